@@ -1,0 +1,76 @@
+"""Runs the product's own procedure objects on a made-up simulator, with no storage between."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_server.procedures.arrays import Floats, Ints, ranges
+from simselect_server.procedures.base import Assessment, Finished, Memory, Procedure, Stage
+from simselect_server.procedures.evidence import Evidence
+
+# (design numbers, replications) -> outputs to minimise
+Simulator = Callable[[Ints, Ints], Floats]
+
+
+@dataclass
+class Trial:
+    """One study. `advance` takes it a stage further; `run` takes it to the end."""
+
+    procedure: Procedure
+    simulate: Simulator
+
+    def __post_init__(self) -> None:
+        self.evidence = Evidence(
+            self.procedure.goal.designs, sampled=self.procedure.samples_designs
+        )
+        self.memory: Memory = {}
+        self.stop_reason: str | None = None
+
+    def advance(self) -> bool:
+        """Plan and run one stage. False once the study has finished."""
+        decision = self.procedure.plan(self.evidence, self.memory)
+        if isinstance(decision, Finished):
+            self.stop_reason = decision.reason
+            return False
+        assert isinstance(decision, Stage), "a procedure may not wait with no run out"
+        self.evidence.record(*self._results(decision))
+        return True
+
+    def run(self) -> "Trial":
+        while self.advance():
+            pass
+        return self
+
+    def run_with_workers(self, workers: int) -> "Trial":
+        """As `run`, with `workers` runs out at a time that come back in the order they left."""
+        queued: deque[tuple[int, int, float]] = deque()
+        returned: list[tuple[int, int, float]] = []
+        while True:
+            if len(queued) < workers:
+                if returned:
+                    self.evidence.record(*map(np.array, zip(*returned, strict=True)))
+                    returned.clear()
+                out = np.array([run[:2] for run in queued], dtype=np.int64).reshape(-1, 2)
+                self.evidence.set_out(out[:, 0], out[:, 1])
+                memory = dict(self.memory)
+                decision = self.procedure.plan(self.evidence, memory)
+                if isinstance(decision, Stage):
+                    self.memory = memory
+                    queued.extend(zip(*self._results(decision), strict=True))
+                    continue
+                if not queued:
+                    assert isinstance(decision, Finished)
+                    self.memory, self.stop_reason = memory, decision.reason
+                    return self
+            returned.append(queued.popleft())
+
+    def assess(self) -> Assessment:
+        return self.procedure.assess(self.evidence, self.memory, self.stop_reason)
+
+    def _results(self, stage: Stage) -> tuple[Ints, Ints, Floats]:
+        slots = stage.slots.repeat(stage.counts)
+        replications = ranges(self.evidence.issue(stage.slots, stage.counts), stage.counts)
+        numbers = np.array(self.evidence.numbers)[slots] if self.evidence.sampled else slots
+        return slots, replications, self.simulate(numbers, replications)

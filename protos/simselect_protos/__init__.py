@@ -1,0 +1,1 @@
+"""What client and server share: the generated messages, typed values, errors and limits."""

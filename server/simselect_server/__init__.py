@@ -1,0 +1,1 @@
+"""The simselect service. Nothing here is a public interface: import `simselect`."""

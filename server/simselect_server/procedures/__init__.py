@@ -1,0 +1,46 @@
+"""The mathematics: rules that plan runs and pick the answer. No I/O and no clock."""
+
+from collections.abc import Mapping
+from importlib import import_module
+
+from simselect_server.procedures.base import Goal, Procedure
+from simselect_server.procedures.options import Options, RefusalError, unknown
+
+# Name -> class, as "module.Class" in this package. Imported on first use: SciPy loads slowly.
+PROCEDURES = {
+    "auto": "auto.Auto",
+    "ocba": "ocba.Ocba",
+    "equal": "equal.Equal",
+    "ptv": "ptv.Ptv",
+    "ccy": "ccy.Ccy",
+    "greedy": "greedy.Greedy",
+    "ocba-m": "ocba_m.OcbaM",
+    "sapi": "sapi.Sapi",
+    "dapi": "dapi.Dapi",
+    "rinott": "rinott.Rinott",
+    "nsgs": "nsgs.Nsgs",
+    "kn": "kn.Kn",
+    "ordinal": "ordinal.Ordinal",
+    "sdba": "sdba.Sdba",
+}
+
+
+def procedure_class(name: str) -> type[Procedure]:
+    if name not in PROCEDURES:
+        raise RefusalError(unknown("procedure", name, PROCEDURES))
+    module, _, attribute = PROCEDURES[name].rpartition(".")
+    found: type[Procedure] = getattr(import_module(f"{__name__}.{module}"), attribute)
+    return found
+
+
+def resolve(name: str, goal: Goal) -> str:
+    """The name of the rule that `name` stands for, given the goal. Studies store it."""
+    return procedure_class(name).stands_for(goal) or name
+
+
+def build(name: str, goal: Goal, options: Mapping[str, object] | None = None) -> Procedure:
+    """The procedure, ready to plan. Raises `RefusalError` if it cannot honour its arguments."""
+    reader = Options(name, options or {})
+    procedure = procedure_class(resolve(name, goal))(goal, reader)
+    reader.refuse_unread()
+    return procedure

@@ -1,0 +1,151 @@
+"""What a procedure is given, and what it answers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.options import Options
+
+MOST_RUNS = 10**9
+
+# Stored as JSON with each stage, and all that a procedure keeps across a restart.
+Memory = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The question. Each field is in range; whether they suit a procedure is for it to say."""
+
+    designs: int
+    budget: int | None = None
+    confidence: float | None = None
+    indifference: float | None = None
+    top: int = 1
+    common_seeds: bool = False
+    seed: int = 0
+    # Evidence is always to be minimised: it is the user's outputs times this. A procedure needs
+    # the sign only for options and details that are in the user's own terms.
+    sign: float = 1.0
+    # How many of `designs` came after the study was created.
+    added: int = 0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`counts[j]` more runs of the design in `slots[j]`, each count at least one.
+
+    Runs are handed out in rounds, one from each entry in turn. A slot may have several entries
+    only when they carry `lengths`.
+    """
+
+    slots: Ints
+    counts: Ints
+    lengths: Ints | None = None
+
+    @classmethod
+    def of(cls, extra: Ints) -> "Stage":
+        """From the number of further runs for every slot."""
+        slots = np.flatnonzero(extra)
+        return cls(slots, extra[slots])
+
+
+class Wait(Enum):
+    """Nothing can be planned until a run that is out comes back."""
+
+    WAIT = "wait"
+
+
+WAIT = Wait.WAIT
+
+
+@dataclass(frozen=True)
+class Finished:
+    reason: Literal["budget", "confidence", "tie"]
+
+
+Decision = Stage | Wait | Finished
+
+
+@dataclass(frozen=True)
+class Note:
+    """A warning for the analyst. `{designs}` in the text becomes the names of `slots`."""
+
+    text: str
+    slots: tuple[int, ...] = ()
+
+
+@dataclass
+class Assessment:
+    """The answer so far, in minimising terms. Arrays have an entry a slot, NaN where unknown."""
+
+    # Active slots with a result, best first. The first `goal.top` are the selection.
+    order: Ints
+    estimate: Floats
+    std_error: Floats
+    # The 95% interval of `estimate`.
+    low: Floats
+    high: Floats
+    # The 95% interval of each design's gap to the best, `estimate - estimate[order[0]]`.
+    gap_low: Floats
+    gap_high: Floats
+    # The selection and every design that is not ruled out at 95%, best first.
+    contenders: Ints
+    # That all of the selection is right; None when the evidence cannot say.
+    confidence: float | None
+    guaranteed: bool = False
+    # Designs that have equalled the best so far, the best included; empty without a tie.
+    tied: tuple[int, ...] = ()
+    # About how many more runs would bring the confidence to 95%; None if unknown or reached.
+    runs_to_95: int | None = None
+    notes: list[Note] = field(default_factory=list)
+    # Plain JSON for the user, so in the user's sign: about the study, and about single slots.
+    details: dict[str, Any] = field(default_factory=dict)
+    design_details: dict[int, dict[str, Any]] = field(default_factory=dict)
+
+
+class Procedure(ABC):
+    """A rule that plans runs and picks the answer.
+
+    It is rebuilt from the goal and options after every restart or extension, so its answers
+    depend on its arguments alone. The constructor reads the options and raises `RefusalError`
+    for whatever it cannot honour.
+    """
+
+    # One sentence each, for the result and the report.
+    method: ClassVar[str]
+    assumptions: ClassVar[str]
+    # The default of `common_seeds`.
+    prefers_common_seeds: ClassVar[bool] = False
+    # It draws designs from a space that may be too large to list: see `Evidence.admit`.
+    samples_designs: ClassVar[bool] = False
+    # Runs carry a length and return a path, and the budget counts observations.
+    takes_paths: ClassVar[bool] = False
+
+    def __init__(self, goal: Goal, options: Options) -> None:
+        self.goal = goal
+
+    @classmethod
+    def stands_for(cls, goal: Goal) -> str | None:
+        """The name of another procedure, if this one is a choice among several."""
+        return None
+
+    @abstractmethod
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        """The next stage, within the budget. Called once every planned run has been handed out.
+
+        With no run out the answer is never `WAIT`, and `wanted` is 1. With runs out, idle workers
+        want `wanted` more: plan around the runs out if the rule allows it. `Finished` then only
+        means "no more for now": the study takes the rest in and asks again. Changes to `memory`
+        are kept only with a stage, or with `Finished` when no run is out.
+
+        At least one design is active. A finished study is planned again if it is extended.
+        """
+
+    @abstractmethod
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        """The answer at any moment, even with no result yet. Changes neither argument."""
