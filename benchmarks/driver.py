@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,8 +55,9 @@ class Trial:
                     returned.clear()
                 out = np.array([run[:2] for run in queued], dtype=np.int64).reshape(-1, 2)
                 self.evidence.set_out(out[:, 0], out[:, 1])
-                memory = dict(self.memory)
-                decision = self.procedure.plan(self.evidence, memory)
+                memory = deepcopy(self.memory)
+                wanted = workers - len(queued) if queued else 1
+                decision = self.procedure.plan(self.evidence, memory, wanted)
                 if isinstance(decision, Stage):
                     self.memory = memory
                     queued.extend(zip(*self._results(decision), strict=True))
