@@ -1,0 +1,48 @@
+"""Turning a rule's weights into whole runs."""
+
+import numpy as np
+
+from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.base import Stage
+from simselect_server.procedures.evidence import Evidence
+
+# Added to a number of runs before dividing by it, so that a design with none sorts first.
+_NO_RUNS = 1e-100
+
+
+def apportion(weights: Floats, have: Ints, runs: int) -> Ints:
+    """Exactly `runs` more runs, bringing `have` as near to the proportions of `weights` as can be.
+
+    Designs already above their share get none. Weights that are all zero count as equal.
+    """
+    heaviest = weights.max()
+    weights = weights / heaviest if heaviest > 0 else np.ones(weights.size)
+    # Freezing the designs above their share and scaling the rest again, over and over, ends at
+    # the lowest scale that any set of the neediest designs gives. One sort finds it.
+    neediest = (weights / (have + _NO_RUNS)).argsort()[::-1]
+    scale = ((have[neediest].cumsum() + runs) / weights[neediest].cumsum()).min()
+    shortfall = np.maximum(scale * weights - have, 0)
+    extra: Ints = shortfall.astype(np.int64)
+    extra[(extra - shortfall).argsort(kind="stable")[: runs - extra.sum()]] += 1
+    return extra
+
+
+def stage_of(slots: Ints, extra: Ints) -> Stage:
+    """From the number of further runs, zero or more, for each of `slots`."""
+    chosen = extra.nonzero()[0]
+    return Stage(slots[chosen], extra[chosen])
+
+
+def top_up(evidence: Evidence, slots: Ints, target: Ints | int, most: int) -> Stage | None:
+    """What `slots` lack of `target` runs, counting those out; None if nothing.
+
+    If that is more than `most` runs, which must be positive, each gets a like part of its target.
+    """
+    have = evidence.count[slots] + evidence.pending[slots]
+    owed = np.maximum(target - have, 0)
+    total = owed.sum()
+    if total == 0:
+        return None
+    if total > most:
+        owed = apportion(np.where(owed > 0, target, 0.0), have, most)
+    return stage_of(slots, owed)

@@ -1,0 +1,16 @@
+"""Equal allocation: the baseline."""
+
+import numpy as np
+
+from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.fixed_budget import WeightedRule
+
+
+class Equal(WeightedRule):
+    method = "Every design gets the same number of runs."
+    assumptions = "The confidence is an estimate that takes each design's mean as roughly normal."
+    selects_several = True
+    reads_results = False
+
+    def weights(self, mean: Floats, variance: Floats, count: Ints) -> Floats:
+        return np.ones(mean.size)
