@@ -1,0 +1,44 @@
+"""The documented limits, which client and server both enforce."""
+
+from simselect_protos.errors import InvalidArgumentError, LimitError
+
+LISTED_DESIGNS = 1_000_000
+GRID_DESIGNS = 10**12
+BUDGET = 10**9
+RUNS_PER_MESSAGE = 10_000
+MESSAGE_BYTES = 64 * 2**20
+PARAMS_BYTES = 64 * 2**10
+PARAMS_DEPTH = 8
+# A procedure's options, and a grid's axes, go back in one reply.
+OPTIONS_BYTES = 2 * 2**20
+NAMED_OUTPUTS = 1_000
+NAME_LENGTH = 500
+FAILURE_BYTES = 4 * 2**10
+# Squares of larger outputs, summed over a budget's worth of runs, come too near to overflow.
+OUTPUT_SIZE = 1e100
+LEASE_SECONDS = 366 * 24 * 3600
+# What a page of a reply may fill, leaving room under gRPC's default of 4 MB.
+PAGE_BYTES = 3 * 2**20
+
+
+def check_count(count: int, limit: int, what: str, mend: str) -> None:
+    if count > limit:
+        raise LimitError(f"{count:,} {what} is past the limit of {limit:,}. {mend}")
+
+
+def check_text(text: str, what: str) -> str:
+    """A name, id or key that may be empty."""
+    if len(text) > NAME_LENGTH:
+        raise LimitError(
+            f"{what} {text[:40]!r}... has {len(text):,} characters, past the limit of "
+            f"{NAME_LENGTH}. Shorten it."
+        )
+    if "\0" in text:
+        raise InvalidArgumentError(f"{what} {text!r} holds a NUL character. Remove it.")
+    return text
+
+
+def check_name(name: str, what: str) -> str:
+    if not name.strip():
+        raise InvalidArgumentError(f"{what} is empty. Give one.")
+    return check_text(name, what)

@@ -1,0 +1,626 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Direction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    DIRECTION_UNSPECIFIED: _ClassVar[Direction]
+    DIRECTION_MINIMIZE: _ClassVar[Direction]
+    DIRECTION_MAXIMIZE: _ClassVar[Direction]
+
+class StopReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STOP_REASON_UNSPECIFIED: _ClassVar[StopReason]
+    STOP_REASON_BUDGET: _ClassVar[StopReason]
+    STOP_REASON_CONFIDENCE: _ClassVar[StopReason]
+    STOP_REASON_TIE: _ClassVar[StopReason]
+    STOP_REASON_STOPPED: _ClassVar[StopReason]
+    STOP_REASON_FAILED: _ClassVar[StopReason]
+
+class AskState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    ASK_STATE_UNSPECIFIED: _ClassVar[AskState]
+    ASK_STATE_WORK: _ClassVar[AskState]
+    ASK_STATE_WAIT: _ClassVar[AskState]
+    ASK_STATE_FINISHED: _ClassVar[AskState]
+DIRECTION_UNSPECIFIED: Direction
+DIRECTION_MINIMIZE: Direction
+DIRECTION_MAXIMIZE: Direction
+STOP_REASON_UNSPECIFIED: StopReason
+STOP_REASON_BUDGET: StopReason
+STOP_REASON_CONFIDENCE: StopReason
+STOP_REASON_TIE: StopReason
+STOP_REASON_STOPPED: StopReason
+STOP_REASON_FAILED: StopReason
+ASK_STATE_UNSPECIFIED: AskState
+ASK_STATE_WORK: AskState
+ASK_STATE_WAIT: AskState
+ASK_STATE_FINISHED: AskState
+
+class Value(_message.Message):
+    __slots__ = ("bool_value", "int_value", "double_value", "string_value", "list_value", "map_value", "null_value", "big_int_value")
+    BOOL_VALUE_FIELD_NUMBER: _ClassVar[int]
+    INT_VALUE_FIELD_NUMBER: _ClassVar[int]
+    DOUBLE_VALUE_FIELD_NUMBER: _ClassVar[int]
+    STRING_VALUE_FIELD_NUMBER: _ClassVar[int]
+    LIST_VALUE_FIELD_NUMBER: _ClassVar[int]
+    MAP_VALUE_FIELD_NUMBER: _ClassVar[int]
+    NULL_VALUE_FIELD_NUMBER: _ClassVar[int]
+    BIG_INT_VALUE_FIELD_NUMBER: _ClassVar[int]
+    bool_value: bool
+    int_value: int
+    double_value: float
+    string_value: str
+    list_value: ValueList
+    map_value: ValueMap
+    null_value: bool
+    big_int_value: str
+    def __init__(self, bool_value: bool = ..., int_value: _Optional[int] = ..., double_value: _Optional[float] = ..., string_value: _Optional[str] = ..., list_value: _Optional[_Union[ValueList, _Mapping]] = ..., map_value: _Optional[_Union[ValueMap, _Mapping]] = ..., null_value: bool = ..., big_int_value: _Optional[str] = ...) -> None: ...
+
+class ValueList(_message.Message):
+    __slots__ = ("values",)
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    values: _containers.RepeatedCompositeFieldContainer[Value]
+    def __init__(self, values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
+
+class ValueMap(_message.Message):
+    __slots__ = ("entries",)
+    ENTRIES_FIELD_NUMBER: _ClassVar[int]
+    entries: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    def __init__(self, entries: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
+
+class NamedValue(_message.Message):
+    __slots__ = ("name", "value")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    value: Value
+    def __init__(self, name: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
+
+class Design(_message.Message):
+    __slots__ = ("name", "params")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    PARAMS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    params: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    def __init__(self, name: _Optional[str] = ..., params: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
+
+class Axis(_message.Message):
+    __slots__ = ("name", "values")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    values: _containers.RepeatedCompositeFieldContainer[Value]
+    def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
+
+class DesignSet(_message.Message):
+    __slots__ = ("designs", "grid", "upload_id", "upload_pages")
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    GRID_FIELD_NUMBER: _ClassVar[int]
+    UPLOAD_ID_FIELD_NUMBER: _ClassVar[int]
+    UPLOAD_PAGES_FIELD_NUMBER: _ClassVar[int]
+    designs: _containers.RepeatedCompositeFieldContainer[Design]
+    grid: _containers.RepeatedCompositeFieldContainer[Axis]
+    upload_id: str
+    upload_pages: int
+    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., grid: _Optional[_Iterable[_Union[Axis, _Mapping]]] = ..., upload_id: _Optional[str] = ..., upload_pages: _Optional[int] = ...) -> None: ...
+
+class Settings(_message.Message):
+    __slots__ = ("direction", "budget", "confidence", "indifference", "top", "procedure", "options", "objective", "common_seeds", "seed")
+    DIRECTION_FIELD_NUMBER: _ClassVar[int]
+    BUDGET_FIELD_NUMBER: _ClassVar[int]
+    CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
+    INDIFFERENCE_FIELD_NUMBER: _ClassVar[int]
+    TOP_FIELD_NUMBER: _ClassVar[int]
+    PROCEDURE_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    COMMON_SEEDS_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    direction: Direction
+    budget: int
+    confidence: float
+    indifference: float
+    top: int
+    procedure: str
+    options: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    objective: str
+    common_seeds: bool
+    seed: int
+    def __init__(self, direction: _Optional[_Union[Direction, str]] = ..., budget: _Optional[int] = ..., confidence: _Optional[float] = ..., indifference: _Optional[float] = ..., top: _Optional[int] = ..., procedure: _Optional[str] = ..., options: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., objective: _Optional[str] = ..., common_seeds: bool = ..., seed: _Optional[int] = ...) -> None: ...
+
+class Study(_message.Message):
+    __slots__ = ("name", "uid", "settings", "rule", "design_count", "spent", "runs_out", "failures", "finished", "stop_reason")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    UID_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    RULE_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SPENT_FIELD_NUMBER: _ClassVar[int]
+    RUNS_OUT_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    FINISHED_FIELD_NUMBER: _ClassVar[int]
+    STOP_REASON_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    uid: str
+    settings: Settings
+    rule: str
+    design_count: int
+    spent: int
+    runs_out: int
+    failures: int
+    finished: bool
+    stop_reason: StopReason
+    def __init__(self, name: _Optional[str] = ..., uid: _Optional[str] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., rule: _Optional[str] = ..., design_count: _Optional[int] = ..., spent: _Optional[int] = ..., runs_out: _Optional[int] = ..., failures: _Optional[int] = ..., finished: bool = ..., stop_reason: _Optional[_Union[StopReason, str]] = ...) -> None: ...
+
+class Run(_message.Message):
+    __slots__ = ("id", "design", "params", "replication", "seed", "length", "attempt")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    PARAMS_FIELD_NUMBER: _ClassVar[int]
+    REPLICATION_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    LENGTH_FIELD_NUMBER: _ClassVar[int]
+    ATTEMPT_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    design: str
+    params: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    replication: int
+    seed: int
+    length: int
+    attempt: int
+    def __init__(self, id: _Optional[int] = ..., design: _Optional[str] = ..., params: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., replication: _Optional[int] = ..., seed: _Optional[int] = ..., length: _Optional[int] = ..., attempt: _Optional[int] = ...) -> None: ...
+
+class AskRequest(_message.Message):
+    __slots__ = ("study", "count", "lease_seconds", "worker", "request_id", "within_stage", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    LEASE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    WORKER_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    WITHIN_STAGE_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    count: int
+    lease_seconds: float
+    worker: str
+    request_id: str
+    within_stage: bool
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., worker: _Optional[str] = ..., request_id: _Optional[str] = ..., within_stage: bool = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class AskResponse(_message.Message):
+    __slots__ = ("state", "runs", "retry_seconds", "waiting_on_caller", "stop_reason", "spent")
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    RUNS_FIELD_NUMBER: _ClassVar[int]
+    RETRY_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    WAITING_ON_CALLER_FIELD_NUMBER: _ClassVar[int]
+    STOP_REASON_FIELD_NUMBER: _ClassVar[int]
+    SPENT_FIELD_NUMBER: _ClassVar[int]
+    state: AskState
+    runs: _containers.RepeatedCompositeFieldContainer[Run]
+    retry_seconds: float
+    waiting_on_caller: bool
+    stop_reason: StopReason
+    spent: int
+    def __init__(self, state: _Optional[_Union[AskState, str]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., retry_seconds: _Optional[float] = ..., waiting_on_caller: bool = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., spent: _Optional[int] = ...) -> None: ...
+
+class Outputs(_message.Message):
+    __slots__ = ("values",)
+    class ValuesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    values: _containers.ScalarMap[str, float]
+    def __init__(self, values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class Path(_message.Message):
+    __slots__ = ("values",)
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    values: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, values: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Outcome(_message.Message):
+    __slots__ = ("run_id", "value", "outputs", "path", "failure", "attempt")
+    RUN_ID_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_FIELD_NUMBER: _ClassVar[int]
+    ATTEMPT_FIELD_NUMBER: _ClassVar[int]
+    run_id: int
+    value: float
+    outputs: Outputs
+    path: Path
+    failure: str
+    attempt: int
+    def __init__(self, run_id: _Optional[int] = ..., value: _Optional[float] = ..., outputs: _Optional[_Union[Outputs, _Mapping]] = ..., path: _Optional[_Union[Path, _Mapping]] = ..., failure: _Optional[str] = ..., attempt: _Optional[int] = ...) -> None: ...
+
+class TellRequest(_message.Message):
+    __slots__ = ("study", "outcomes", "next_ask", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    NEXT_ASK_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    outcomes: _containers.RepeatedCompositeFieldContainer[Outcome]
+    next_ask: AskRequest
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., next_ask: _Optional[_Union[AskRequest, _Mapping]] = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class TellResponse(_message.Message):
+    __slots__ = ("next_ask", "repeated_run_ids", "conflicting_run_ids", "uncounted_run_ids", "finished")
+    NEXT_ASK_FIELD_NUMBER: _ClassVar[int]
+    REPEATED_RUN_IDS_FIELD_NUMBER: _ClassVar[int]
+    CONFLICTING_RUN_IDS_FIELD_NUMBER: _ClassVar[int]
+    UNCOUNTED_RUN_IDS_FIELD_NUMBER: _ClassVar[int]
+    FINISHED_FIELD_NUMBER: _ClassVar[int]
+    next_ask: AskResponse
+    repeated_run_ids: _containers.RepeatedScalarFieldContainer[int]
+    conflicting_run_ids: _containers.RepeatedScalarFieldContainer[int]
+    uncounted_run_ids: _containers.RepeatedScalarFieldContainer[int]
+    finished: bool
+    def __init__(self, next_ask: _Optional[_Union[AskResponse, _Mapping]] = ..., repeated_run_ids: _Optional[_Iterable[int]] = ..., conflicting_run_ids: _Optional[_Iterable[int]] = ..., uncounted_run_ids: _Optional[_Iterable[int]] = ..., finished: bool = ...) -> None: ...
+
+class RenewLeasesRequest(_message.Message):
+    __slots__ = ("study", "worker", "run_ids", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    WORKER_FIELD_NUMBER: _ClassVar[int]
+    RUN_IDS_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    worker: str
+    run_ids: _containers.RepeatedScalarFieldContainer[int]
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., worker: _Optional[str] = ..., run_ids: _Optional[_Iterable[int]] = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class RenewLeasesResponse(_message.Message):
+    __slots__ = ("lost_run_ids",)
+    LOST_RUN_IDS_FIELD_NUMBER: _ClassVar[int]
+    lost_run_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, lost_run_ids: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class ReleaseRunsRequest(_message.Message):
+    __slots__ = ("study", "worker", "run_ids", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    WORKER_FIELD_NUMBER: _ClassVar[int]
+    RUN_IDS_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    worker: str
+    run_ids: _containers.RepeatedScalarFieldContainer[int]
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., worker: _Optional[str] = ..., run_ids: _Optional[_Iterable[int]] = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class ReleaseRunsResponse(_message.Message):
+    __slots__ = ("released",)
+    RELEASED_FIELD_NUMBER: _ClassVar[int]
+    released: int
+    def __init__(self, released: _Optional[int] = ...) -> None: ...
+
+class GetResultRequest(_message.Message):
+    __slots__ = ("study", "page_size", "page_token")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    page_size: int
+    page_token: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class GetResultResponse(_message.Message):
+    __slots__ = ("result", "designs", "next_page_token")
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    result: Result
+    designs: _containers.RepeatedCompositeFieldContainer[DesignResult]
+    next_page_token: str
+    def __init__(self, result: _Optional[_Union[Result, _Mapping]] = ..., designs: _Optional[_Iterable[_Union[DesignResult, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class Interval(_message.Message):
+    __slots__ = ("low", "high")
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    low: float
+    high: float
+    def __init__(self, low: _Optional[float] = ..., high: _Optional[float] = ...) -> None: ...
+
+class Result(_message.Message):
+    __slots__ = ("study", "summary", "best", "confidence", "guaranteed", "warnings", "runs_to_95", "method", "assumptions", "details", "designs_run")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    BEST_FIELD_NUMBER: _ClassVar[int]
+    CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
+    GUARANTEED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    RUNS_TO_95_FIELD_NUMBER: _ClassVar[int]
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    ASSUMPTIONS_FIELD_NUMBER: _ClassVar[int]
+    DETAILS_FIELD_NUMBER: _ClassVar[int]
+    DESIGNS_RUN_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    summary: str
+    best: str
+    confidence: float
+    guaranteed: bool
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    runs_to_95: int
+    method: str
+    assumptions: str
+    details: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    designs_run: int
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., summary: _Optional[str] = ..., best: _Optional[str] = ..., confidence: _Optional[float] = ..., guaranteed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., runs_to_95: _Optional[int] = ..., method: _Optional[str] = ..., assumptions: _Optional[str] = ..., details: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., designs_run: _Optional[int] = ...) -> None: ...
+
+class DesignResult(_message.Message):
+    __slots__ = ("name", "params", "n", "mean", "sample_mean", "std", "std_error", "interval", "gap", "gap_interval", "failures", "selected", "contender", "tied", "set_aside", "details")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    PARAMS_FIELD_NUMBER: _ClassVar[int]
+    N_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_MEAN_FIELD_NUMBER: _ClassVar[int]
+    STD_FIELD_NUMBER: _ClassVar[int]
+    STD_ERROR_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    GAP_FIELD_NUMBER: _ClassVar[int]
+    GAP_INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    SELECTED_FIELD_NUMBER: _ClassVar[int]
+    CONTENDER_FIELD_NUMBER: _ClassVar[int]
+    TIED_FIELD_NUMBER: _ClassVar[int]
+    SET_ASIDE_FIELD_NUMBER: _ClassVar[int]
+    DETAILS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    params: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    n: int
+    mean: float
+    sample_mean: float
+    std: float
+    std_error: float
+    interval: Interval
+    gap: float
+    gap_interval: Interval
+    failures: int
+    selected: bool
+    contender: bool
+    tied: bool
+    set_aside: bool
+    details: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    def __init__(self, name: _Optional[str] = ..., params: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., n: _Optional[int] = ..., mean: _Optional[float] = ..., sample_mean: _Optional[float] = ..., std: _Optional[float] = ..., std_error: _Optional[float] = ..., interval: _Optional[_Union[Interval, _Mapping]] = ..., gap: _Optional[float] = ..., gap_interval: _Optional[_Union[Interval, _Mapping]] = ..., failures: _Optional[int] = ..., selected: bool = ..., contender: bool = ..., tied: bool = ..., set_aside: bool = ..., details: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
+
+class CreateStudyRequest(_message.Message):
+    __slots__ = ("study", "designs", "settings", "load_if_exists", "request_id")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    LOAD_IF_EXISTS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    designs: DesignSet
+    settings: Settings
+    load_if_exists: bool
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., designs: _Optional[_Union[DesignSet, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., load_if_exists: bool = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class CreateStudyResponse(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+
+class UploadDesignsRequest(_message.Message):
+    __slots__ = ("upload_id", "page", "designs")
+    UPLOAD_ID_FIELD_NUMBER: _ClassVar[int]
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    upload_id: str
+    page: int
+    designs: _containers.RepeatedCompositeFieldContainer[Design]
+    def __init__(self, upload_id: _Optional[str] = ..., page: _Optional[int] = ..., designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ...) -> None: ...
+
+class UploadDesignsResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class GetStudyRequest(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    def __init__(self, study: _Optional[str] = ...) -> None: ...
+
+class GetStudyResponse(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+
+class ListStudiesRequest(_message.Message):
+    __slots__ = ("page_size", "page_token")
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    page_size: int
+    page_token: str
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListStudiesResponse(_message.Message):
+    __slots__ = ("studies", "next_page_token")
+    STUDIES_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    studies: _containers.RepeatedCompositeFieldContainer[Study]
+    next_page_token: str
+    def __init__(self, studies: _Optional[_Iterable[_Union[Study, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ExtendStudyRequest(_message.Message):
+    __slots__ = ("study", "budget", "designs", "request_id")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    BUDGET_FIELD_NUMBER: _ClassVar[int]
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    budget: int
+    designs: DesignSet
+    request_id: str
+    def __init__(self, study: _Optional[str] = ..., budget: _Optional[int] = ..., designs: _Optional[_Union[DesignSet, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class ExtendStudyResponse(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+
+class StopStudyRequest(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    def __init__(self, study: _Optional[str] = ...) -> None: ...
+
+class StopStudyResponse(_message.Message):
+    __slots__ = ("study",)
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    study: Study
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+
+class DeleteStudyRequest(_message.Message):
+    __slots__ = ("study", "allow_missing", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    ALLOW_MISSING_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    allow_missing: bool
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., allow_missing: bool = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class DeleteStudyResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ListDesignsRequest(_message.Message):
+    __slots__ = ("study", "page_size", "page_token")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    page_size: int
+    page_token: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListDesignsResponse(_message.Message):
+    __slots__ = ("designs", "next_page_token")
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    designs: _containers.RepeatedCompositeFieldContainer[Design]
+    next_page_token: str
+    def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListRunsRequest(_message.Message):
+    __slots__ = ("study", "page_size", "page_token")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    page_size: int
+    page_token: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class Record(_message.Message):
+    __slots__ = ("run", "value", "outputs", "path", "counted", "imported", "imported_seed")
+    class OutputsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    COUNTED_FIELD_NUMBER: _ClassVar[int]
+    IMPORTED_FIELD_NUMBER: _ClassVar[int]
+    IMPORTED_SEED_FIELD_NUMBER: _ClassVar[int]
+    run: Run
+    value: float
+    outputs: _containers.ScalarMap[str, float]
+    path: _containers.RepeatedScalarFieldContainer[float]
+    counted: bool
+    imported: bool
+    imported_seed: int
+    def __init__(self, run: _Optional[_Union[Run, _Mapping]] = ..., value: _Optional[float] = ..., outputs: _Optional[_Mapping[str, float]] = ..., path: _Optional[_Iterable[float]] = ..., counted: bool = ..., imported: bool = ..., imported_seed: _Optional[int] = ...) -> None: ...
+
+class ListRunsResponse(_message.Message):
+    __slots__ = ("records", "next_page_token")
+    RECORDS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    records: _containers.RepeatedCompositeFieldContainer[Record]
+    next_page_token: str
+    def __init__(self, records: _Optional[_Iterable[_Union[Record, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListWorkersRequest(_message.Message):
+    __slots__ = ("study", "prefix", "page_size", "page_token")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PREFIX_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    prefix: str
+    page_size: int
+    page_token: str
+    def __init__(self, study: _Optional[str] = ..., prefix: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class Worker(_message.Message):
+    __slots__ = ("name", "runs_out")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    RUNS_OUT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    runs_out: int
+    def __init__(self, name: _Optional[str] = ..., runs_out: _Optional[int] = ...) -> None: ...
+
+class ListWorkersResponse(_message.Message):
+    __slots__ = ("workers", "next_page_token")
+    WORKERS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    workers: _containers.RepeatedCompositeFieldContainer[Worker]
+    next_page_token: str
+    def __init__(self, workers: _Optional[_Iterable[_Union[Worker, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ImportedResult(_message.Message):
+    __slots__ = ("design", "key", "value", "outputs", "path", "replication", "seed")
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    REPLICATION_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    design: str
+    key: str
+    value: float
+    outputs: Outputs
+    path: Path
+    replication: int
+    seed: int
+    def __init__(self, design: _Optional[str] = ..., key: _Optional[str] = ..., value: _Optional[float] = ..., outputs: _Optional[_Union[Outputs, _Mapping]] = ..., path: _Optional[_Union[Path, _Mapping]] = ..., replication: _Optional[int] = ..., seed: _Optional[int] = ...) -> None: ...
+
+class ImportResultsRequest(_message.Message):
+    __slots__ = ("study", "results", "paired")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    PAIRED_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    results: _containers.RepeatedCompositeFieldContainer[ImportedResult]
+    paired: bool
+    def __init__(self, study: _Optional[str] = ..., results: _Optional[_Iterable[_Union[ImportedResult, _Mapping]]] = ..., paired: bool = ...) -> None: ...
+
+class ImportResultsResponse(_message.Message):
+    __slots__ = ("added",)
+    ADDED_FIELD_NUMBER: _ClassVar[int]
+    added: int
+    def __init__(self, added: _Optional[int] = ...) -> None: ...

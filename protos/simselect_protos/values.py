@@ -1,0 +1,106 @@
+"""Parameters, between Python and the wire, with their types kept."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
+
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import InvalidArgumentError, LimitError
+
+# Python refuses to convert longer integers to and from text.
+_MOST_DIGITS = 4000
+_BIG_INT = re.compile(rf"-?[0-9]{{1,{_MOST_DIGITS}}}")
+
+
+def write_named(
+    target: "RepeatedCompositeFieldContainer[pb.NamedValue]",
+    named: Mapping[str, Any],
+    depth: int = 0,
+) -> None:
+    for name, value in named.items():
+        if not isinstance(name, str):
+            raise InvalidArgumentError(f"The name {name!r:.80} is not text. Use str({name!r:.80}).")
+        write_value(target.add(name=name).value, value, depth)
+
+
+def write_value(target: pb.Value, value: Any, depth: int = 0) -> None:
+    if isinstance(value, bool):
+        target.bool_value = value
+    elif isinstance(value, int):
+        _write_int(target, value)
+    elif isinstance(value, float):
+        target.double_value = value
+    elif isinstance(value, str):
+        target.string_value = value
+    elif value is None:
+        target.null_value = True
+    elif isinstance(value, list | tuple | range):
+        _check_depth(depth)
+        limits.check_count(len(value), limits.OPTIONS_BYTES, "values in a list", "Use fewer.")
+        target.list_value.SetInParent()
+        for each in value:
+            write_value(target.list_value.values.add(), each, depth + 1)
+    elif isinstance(value, Mapping):
+        _check_depth(depth)
+        target.map_value.SetInParent()
+        write_named(target.map_value.entries, value, depth + 1)
+    elif hasattr(value, "tolist") and type(plain := value.tolist()) is not type(value):  # NumPy
+        write_value(target, plain, depth)
+    else:
+        raise InvalidArgumentError(
+            f"A parameter or option cannot be a {type(value).__name__} ({value!r:.80}). "
+            "Use numbers, text, True, False, None, or lists and dicts of them."
+        )
+
+
+def read_named(entries: Iterable[pb.NamedValue], depth: int = 0) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for entry in entries:
+        name = entry.name
+        if name in named:
+            raise InvalidArgumentError(f"{name!r:.80} is given twice. Give it once.")
+        named[name] = read_value(entry.value, depth)
+    return named
+
+
+def read_value(value: pb.Value, depth: int = 0) -> Any:
+    kind = value.WhichOneof("kind")
+    if kind in ("int_value", "string_value", "bool_value"):
+        return getattr(value, kind)
+    if kind == "double_value":
+        if not math.isfinite(value.double_value):
+            raise InvalidArgumentError(
+                f"A parameter or option is {value.double_value}. Use a finite number, or text."
+            )
+        return value.double_value
+    if kind == "list_value":
+        _check_depth(depth)
+        return [read_value(each, depth + 1) for each in value.list_value.values]
+    if kind == "map_value":
+        _check_depth(depth)
+        return read_named(value.map_value.entries, depth + 1)
+    if kind == "null_value":
+        return None
+    if kind == "big_int_value" and _BIG_INT.fullmatch(value.big_int_value):
+        return int(value.big_int_value)
+    raise InvalidArgumentError("A parameter or option has no valid value. Set one of its kinds.")
+
+
+def _write_int(target: pb.Value, value: int) -> None:
+    if -(2**63) <= value < 2**63:
+        target.int_value = value
+    elif value.bit_length() <= 3 * _MOST_DIGITS:
+        target.big_int_value = str(int(value))
+    else:
+        raise LimitError("An integer parameter has thousands of digits. Pass it as text.")
+
+
+def _check_depth(depth: int) -> None:
+    if depth >= limits.PARAMS_DEPTH:
+        raise LimitError(
+            f"A parameter is nested more than {limits.PARAMS_DEPTH} deep, the limit. Flatten it."
+        )
