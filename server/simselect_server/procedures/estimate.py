@@ -1,0 +1,230 @@
+"""The answer so far and an estimate of how sure it is, for any procedure."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from simselect_server.procedures.arrays import Bools, Floats, Ints
+from simselect_server.procedures.base import MOST_RUNS, Assessment, Goal, Note
+from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.gaps import Gaps, compare
+from simselect_server.procedures.posterior import Chances, Field, chances
+
+# True means are assumed to be spread by at least this many deviations of one run's noise.
+_LEAST_SPREAD = 0.1
+# No study stops on an estimate that rests on fewer runs of the selected designs.
+_LEAST_RUNS_TO_STOP = 10
+
+
+def estimate(
+    evidence: Evidence,
+    goal: Goal,
+    stop_reason: str | None = None,
+    estimates: Floats | None = None,
+) -> Assessment:
+    """Rank by `estimates`, an entry a slot, or else by the sample means."""
+    order = _ranking(evidence, estimates)
+    ranked = (evidence.mean if estimates is None else estimates)[order]
+    answer = _with_intervals(evidence, order, ranked)
+    if not order.size:
+        return answer
+    gaps = compare(evidence, order, 0, goal.common_seeds)
+    _add_gap_intervals(answer, evidence, gaps)
+    repeated = evidence.count[order] > 1
+    if (tied := order[gaps.tied & repeated]).size > 1 and repeated[0]:
+        answer.tied = tuple(tied.tolist())
+    answer.notes += _notes_on_seeds(evidence, goal, order, gaps)
+    if np.count_nonzero(evidence.active) <= goal.top:
+        answer.confidence = 1.0 if order.size == np.count_nonzero(evidence.active) else None
+    elif _can_judge(evidence, order):
+        edge = gaps if goal.top == 1 else compare(evidence, order, goal.top - 1, goal.common_seeds)
+        _add_confidence(answer, _Contest.of(evidence, goal, order, edge), evidence.spent)
+    return answer
+
+
+def sure_enough(evidence: Evidence, goal: Goal, estimates: Floats | None = None) -> bool:
+    """Whether a study with a budget and a `confidence` may stop now."""
+    if goal.confidence is None:
+        return False
+    order = _ranking(evidence, estimates)
+    if not _can_judge(evidence, order):
+        return False
+    if order.size <= goal.top:
+        return True
+    if evidence.count[order[: goal.top]].min() < _LEAST_RUNS_TO_STOP:
+        return False
+    edge = compare(evidence, order, goal.top - 1, goal.common_seeds)
+    contest = _Contest.of(evidence, goal, order, edge)
+    # The bound is cheap, and most calls end at it.
+    return (
+        contest.ties_have_held(goal.confidence)
+        and contest.bound() >= goal.confidence
+        and contest.judge().right >= goal.confidence
+    )
+
+
+def _ranking(evidence: Evidence, estimates: Floats | None) -> Ints:
+    """Best first; of equals, the one with more results."""
+    slots = np.flatnonzero(evidence.active & (evidence.count > 0))
+    ranked = (evidence.mean if estimates is None else estimates)[slots]
+    return slots[np.lexsort((-evidence.count[slots], ranked))]
+
+
+def _can_judge(evidence: Evidence, order: Ints) -> bool:
+    """Every design has been tried, and there is some measure of the noise."""
+    return 0 < order.size == np.count_nonzero(evidence.active) and evidence.count[order].max() > 1
+
+
+def _t_quantile(degrees: Floats) -> Floats:
+    """For a 95% interval. The quantile is slow to compute, so only distinct degrees are."""
+    distinct, places = np.unique(np.floor(degrees * 10) / 10, return_inverse=True)
+    quantiles: Floats = stdtrit(np.maximum(distinct, 1), 0.975)[places]
+    return quantiles
+
+
+def _with_intervals(evidence: Evidence, order: Ints, ranked: Floats) -> Assessment:
+    count = evidence.count
+    value = np.where(count > 0, evidence.mean, np.nan)
+    value[order] = ranked
+    error = np.sqrt(np.where(count > 1, evidence.variance, np.nan) / np.maximum(count, 1))
+    reach = error * _t_quantile(count - 1.0)
+    unknown = np.full(evidence.size, np.nan)
+    return Assessment(
+        order, value, error, value - reach, value + reach, unknown, unknown.copy(), order, None
+    )
+
+
+def _add_gap_intervals(answer: Assessment, evidence: Evidence, gaps: Gaps) -> None:
+    order = answer.order
+    if evidence.count[order].max() > 1:
+        gap = answer.estimate[order] - answer.estimate[order[0]]
+        reach = np.sqrt(gaps.variance) * _t_quantile(gaps.degrees) * ~gaps.tied
+        # Plain means of unequal counts stray from the paired gap; the interval holds both.
+        answer.gap_low[order] = np.minimum(gaps.gap - reach, gap)
+        answer.gap_high[order] = np.maximum(gaps.gap + reach, gap)
+    answer.gap_low[order[0]] = answer.gap_high[order[0]] = 0
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """The ranked designs as gaps to the last selected one, those tied with it counting as one."""
+
+    gaps: Gaps
+    counted: Bools
+    top: int
+    indifference: float
+    # The fewest runs over which a constant output has tied with the edge; infinite if none has.
+    constant_tie_runs: float
+
+    @classmethod
+    def of(cls, evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> "_Contest":
+        runs = np.minimum(gaps.runs, gaps.anchor_runs)
+        counted = ~gaps.tied | (runs < 2)
+        counted[: goal.top] = True
+        constant = ~counted & (evidence.variance[order] == 0)
+        held = float(runs[constant].min(initial=math.inf))
+        return cls(gaps, counted, goal.top, goal.indifference or 0.0, held)
+
+    def ties_have_held(self, confidence: float) -> bool:
+        return self._tie_cap() >= confidence
+
+    def _tie_cap(self) -> float:
+        """Equal constants may be rare events that have not happened yet (Laplace's rule)."""
+        return 1 - 1 / (self.constant_tie_runs + 2)
+
+    def bound(self) -> float:
+        """The chance of beating the closest rival, taking the gaps at face value."""
+        rivals = self.top + np.flatnonzero(self.counted[self.top :])
+        if not rivals.size:
+            return 1.0
+        t = self.gaps.t_statistic(self.indifference)[rivals]
+        return float(stdtr(self.gaps.degrees[rivals[t.argmin()]], t.min()))
+
+    def judge(self) -> Chances:
+        misplaced = np.ones(self.counted.size)
+        if not self.counted[self.top :].any():
+            return Chances(self._tie_cap(), misplaced)
+        found = chances(self._field())
+        misplaced[self.counted] = found.misplaced
+        return Chances(min(found.right, self.bound(), self._tie_cap()), misplaced)
+
+    def _field(self) -> Field:
+        """Give the anchor and each other design an error of its own, in a unit near 1."""
+        gaps, counted = self.gaps, self.counted
+        gap, variance = gaps.gap[counted], gaps.variance[counted]
+        others = np.arange(gap.size) != gaps.anchor
+        error = np.maximum(np.sqrt(variance), 1e-12 * np.abs(gap))
+        unit = float(np.median(error[others])) or float(error.max()) or 1.0
+        gap, error = np.clip(gap / unit, -1e50, 1e50), np.clip(error / unit, 1e-12, 1e50)
+        runs, anchor_runs = gaps.runs[counted], gaps.anchor_runs[counted]
+        # As if both designs of a pair were equally noisy, unless the anchor is seen to be less.
+        noise = error**2 / (1 / runs + 1 / anchor_runs)
+        anchors = noise / anchor_runs if gaps.correlation else gaps.anchors[counted] / unit / unit
+        if not gaps.correlation:
+            anchors = np.minimum(anchors / anchor_runs, error**2)
+        anchor_variance = min(np.median(anchors[others]), 0.9 * (error[others] ** 2).min())
+        widened = (error * _widening(gap / error, gaps.degrees[counted])) ** 2
+        variance = np.where(others, widened - anchor_variance, max(anchor_variance, 1e-26))
+        least = _LEAST_SPREAD**2 * float(np.median(noise[others]))
+        return Field(gap, variance, self.top, min(self.indifference / unit, 1e60), least)
+
+    def after(self, factor: float) -> "_Contest":
+        """As it would be with `factor` times the runs, if the gaps stayed as they are."""
+        gaps = self.gaps
+        more = replace(
+            gaps,
+            runs=gaps.runs * factor,
+            anchor_runs=gaps.anchor_runs * factor,
+            degrees=gaps.degrees * factor,
+        )
+        return replace(self, gaps=more, constant_tie_runs=self.constant_tie_runs * factor)
+
+
+def _widening(t: Floats, degrees: Floats) -> Floats:
+    """The factor on an error that gives a normal tail the weight of Student's at `t`."""
+    t = np.maximum(np.abs(t), 1)
+    # Wallace's (1959) approximation to the normal deviate.
+    z = np.sqrt(degrees * np.log1p(t * t / degrees)) * (8 * degrees + 1) / (8 * degrees + 3)
+    widening: Floats = t / z
+    return widening
+
+
+def _add_confidence(answer: Assessment, contest: _Contest, spent: int) -> None:
+    found = contest.judge()
+    answer.confidence = found.right
+    # Rule out the least likely designs while their chances together stay within 5%.
+    rivals = contest.top + np.argsort(found.misplaced[contest.top :], kind="stable")
+    ruled_out = np.zeros(answer.order.size, dtype=bool)
+    ruled_out[rivals] = found.misplaced[rivals].cumsum() <= 0.05
+    ruled_out &= answer.gap_low[answer.order] > 0
+    answer.contenders = answer.order[~ruled_out]
+    if found.right < 0.95:
+        answer.runs_to_95 = _runs_to_95(contest, spent)
+
+
+def _runs_to_95(contest: _Contest, spent: int) -> int | None:
+    """Roughly, if the gaps hold and every design's runs grow alike."""
+    low, high = 0.0, math.log(MOST_RUNS / spent + 1)
+    if contest.after(math.exp(high)).judge().right < 0.95:
+        return None
+    for _ in range(7):
+        middle = (low + high) / 2
+        reached = contest.after(math.exp(middle)).judge().right >= 0.95
+        low, high = (low, middle) if reached else (middle, high)
+    return math.ceil(float(f"{spent * math.expm1(high):.2g}"))
+
+
+def _notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> list[Note]:
+    varied = ~gaps.tied & (evidence.variance[order] > 0) & (evidence.variance[order[0]] > 0)
+    pairs = (np.minimum(gaps.runs, gaps.anchor_runs)[varied] - 1).sum()
+    if not goal.common_seeds or pairs < 100 or gaps.correlation > 0.2:
+        return []
+    return [
+        Note(
+            "Common seeds are not helping: under one seed the designs' outputs hardly move "
+            "together. Draw all of the simulator's random numbers from run.seed, with one stream "
+            "for each source of chance, and far fewer runs may do."
+        )
+    ]
