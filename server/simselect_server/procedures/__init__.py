@@ -9,6 +9,7 @@ from simselect_server.procedures.options import Options, RefusalError, unknown
 # Name -> class, as "module.Class" in this package. Imported on first use: SciPy loads slowly.
 PROCEDURES = {
     "auto": "auto.Auto",
+    "auto-budget": "auto_budget.AutoBudget",
     "ocba": "ocba.Ocba",
     "equal": "equal.Equal",
     "ptv": "ptv.Ptv",
