@@ -1,0 +1,95 @@
+"""Text with a separator between its cells: CSV, TSV and their relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from simselect._tables.cells import is_number
+from simselect._tables.source import FILE_BYTES, HEAD_ROWS, Row, Sheet, Source
+
+# In order of precedence: a comma may be a decimal mark, and the others cannot.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_NAMES = {character: name for name, character in SEPARATORS.items()}
+_SEP_LINE = re.compile(r'"?sep=([^"\n])"?[^\w\n]*$', re.IGNORECASE | re.MULTILINE)
+_SAMPLE_CHARACTERS = 2**18
+
+
+def delimited_sheet(source: Source, text: str) -> Sheet:
+    declared = _SEP_LINE.match(text)
+    if declared:
+        text = text[declared.end() :]
+    separator = source.format.separator or (declared[1] if declared else _detect_separator(text))
+    lines = text.count("\n") + (not text.endswith("\n"))
+    if separator == " ":
+        source.check_cells(lines + text.count(" ") + text.count("\t"))
+        text = text.replace("\t", " ")
+    else:
+        source.check_cells(lines + text.count(separator))
+    if separator in text:
+        source.manner.append(f"{_NAMES.get(separator, repr(separator))}-separated")
+    # Bytes, because a StringIO would take four for each character.
+    content = text.encode(errors="replace")
+    return Sheet(lambda: _rows(source, content, separator), lines, separator)
+
+
+def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
+    csv.field_size_limit(FILE_BYTES)
+    record: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"):
+            record.append(line)
+            yield line
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    for raw in reader:
+        line = reader.line_num - len(record) + 1
+        if len(record) > 1 and not _is_well_quoted(record, separator):
+            raise source.error('a quote (") opens and is never closed. Close or remove it.', line)
+        record.clear()
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells, len(raw))
+
+
+def _is_well_quoted(lines: list[str], separator: str) -> bool:
+    """Whether a cell of several lines is meant. A stray quote would swallow the rows after it."""
+    try:
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _detect_separator(text: str) -> str:
+    csv.field_size_limit(FILE_BYTES)
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line.strip()][:HEAD_ROWS]
+    comma_split, comma_even = _fit(lines, ",")
+    for separator in "\t;|":
+        split, even = _fit(lines, separator)
+        if split > len(lines) / 3 and (split >= comma_split or even >= comma_even):
+            return separator
+    return " " if comma_split <= len(lines) / 2 and _is_spaced(lines) else ","
+
+
+def _fit(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many rows the separator splits, and how many into the most usual number of cells."""
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return widths.total(), max(widths.values(), default=0)
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces part cells, and not just the words of names such as `Design 1`."""
+    body = [line.split() for line in islice(lines, len(lines) // 2, None)]
+
+    def has_results(words: list[str]) -> bool:
+        numbers = [word for word in words[:50] if is_number(word)]
+        return len(words) > 1 and (len(numbers) > 1 or any("." in each for each in numbers))
+
+    return sum(map(has_results, body)) > len(body) / 2

@@ -1,0 +1,149 @@
+"""Finding the header among titles, export details and rows of units."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from simselect._tables import words
+from simselect._tables.cells import COMMA, POINT, TRUTH, is_quantity, is_words, plain_number
+from simselect._tables.source import Row, Source, quoted
+from simselect._tables.words import key
+
+_KNOWN = words.DESIGN | words.NAME | words.REPLICATION | words.RUN | words.RUN_ID | words.SEED
+_SETTLE = "Give --header-row {} if it does, or --header-row 0 if there is no header."
+# A shape shows in this many columns, however wide the table is.
+_JUDGED_COLUMNS = 100
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The columns that a table's rows usually fill, and those that they fill with numbers."""
+
+    filled: frozenset[int]
+    numeric: frozenset[int]
+
+    @classmethod
+    def of(cls, head: Sequence[Row]) -> "Shape":
+        rows = [row for row in head if any(map(is_quantity, row.cells[:_JUDGED_COLUMNS]))]
+        if len(rows) < len(head) / 4:
+            rows = list(head)
+        body = rows[len(rows) // 3 :]
+        cells = [each for row in body for each in enumerate(row.cells[:_JUDGED_COLUMNS]) if each[1]]
+        filled = Counter(column for column, _ in cells)
+        numbers = Counter(column for column, cell in cells if is_quantity(cell))
+        texts = Counter(column for column, cell in cells if is_words(cell))
+        usual = frozenset(column for column, count in filled.items() if count >= len(body) / 2)
+        return cls(usual, frozenset(each for each in usual if numbers[each] > texts[each]))
+
+    def covers(self, row: Row) -> bool:
+        count = sum(bool(row.cell(column)) for column in self.filled)
+        # pandas leaves the heading of its first column empty.
+        count += bool(count) and not row.cell(min(self.filled)) and min(self.filled) in self.numeric
+        return count > len(self.filled) / 2
+
+    def is_heading(self, row: Row) -> bool:
+        """Whether the row has words where the table has numbers."""
+        if not any(is_words(row.cell(column)) for column in self.numeric) or not self.covers(row):
+            return False
+        first = key(next(filter(None, row.cells)))
+        cells = [row.cell(column) for column in self.numeric]
+        return first in _KNOWN or not any(_number(cell) is not None for cell in cells)
+
+    def is_data(self, row: Row) -> bool:
+        return self.covers(row) and any(is_quantity(row.cell(column)) for column in self.numeric)
+
+
+def find_header(source: Source, head: Sequence[Row], shape: Shape) -> tuple[Row | None, int]:
+    """The header, if there is one, and the line at which the rest of the table starts."""
+    told = source.format.header_row
+    if told is None:
+        header = _heading_over_numbers(source, head, shape) or _first_row(source, head, shape)
+    elif told:
+        header = next((row for row in head if row.line == told), None)
+        if header is None:
+            raise source.error("there is no header here. Correct --header-row.", told)
+    else:
+        header = None
+    if header is not None:
+        return header, header.line + 1
+    is_first = shape.is_data if shape.numeric else shape.covers
+    return None, next(filter(is_first, head), head[0]).line
+
+
+def is_units(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    is_unit = [(cell[0] in "([" and cell[-1] in ")]") or key(cell) in words.UNITS for cell in cells]
+    return sum(is_unit) >= len(cells) / 2 and not any(map(is_quantity, cells))
+
+
+def _heading_over_numbers(source: Source, head: Sequence[Row], shape: Shape) -> Row | None:
+    """Of the rows that look like headings, the one with the most data under it."""
+    hints = {key(hint) for hint in source.hints}
+
+    def merit(row: Row) -> tuple[int, int, bool, int, int]:
+        keys = {key(cell) for cell in row.cells if cell}
+        return len(keys & hints), len(keys & _KNOWN), not is_units(row), len(keys), row.line
+
+    firsts: dict[tuple[str, ...], Row] = {}
+    data: Counter[tuple[str, ...]] = Counter()
+    block: list[Row] = []
+    heading: tuple[str, ...] | None = None
+    for row in head:
+        if shape.is_heading(row):
+            block.append(row)
+        elif shape.is_data(row):
+            if block:
+                best = max(block, key=merit)
+                heading, block = tuple(best.cells), []
+                firsts.setdefault(heading, best)
+            data[heading or ()] += 1
+    if not firsts:
+        return None
+    chosen = max(firsts, key=lambda each: (bool(hints & set(map(key, each))), data[each]))
+    # Words far down a table of bare numbers are a fault in it, not its header.
+    return firsts[chosen] if data[()] <= max(data[chosen], 1) else None
+
+
+def _first_row(source: Source, head: Sequence[Row], shape: Shape) -> Row | None:
+    """The header of a table in which nothing sets it apart, such as one of text alone."""
+    rows = [row for row in head if shape.covers(row) and row.cells[0][:1] != "#"] or list(head)
+    if shape.numeric:
+        return _numeric_header(source, [row for row in rows if shape.is_data(row)] or rows)
+    known = _KNOWN | {key(hint) for hint in source.hints}
+    for row in rows[:20]:
+        if any(key(cell) in known for cell in row.cells):
+            return row
+    if len(shape.filled) > 1 or any(row.cells[-1].casefold() in TRUTH for row in rows[1:2]):
+        return next((row for row in rows[:20] if all(map(row.cell, shape.filled))), rows[0])
+    raise source.error(
+        f"{quoted(rows[0].cells[-1])} may or may not name a column. "
+        + _SETTLE.format(rows[0].line),
+        rows[0].line,
+    )
+
+
+def _numeric_header(source: Source, rows: Sequence[Row]) -> Row | None:
+    """A first row of numbers, if they are the designs' names rather than their first results."""
+    first = rows[0]
+    cells = first.cells[1:] if not first.cells[0] else first.cells
+    numbers = [number for number in map(_number, cells) if number is not None]
+    if len(numbers) < max(2, len(cells)) or len(set(numbers)) < len(numbers) or len(rows) < 3:
+        return None
+    steps = {round(after - before, 9) for before, after in pairwise(numbers)}
+    below = [_number(cell) for row in rows[1:50] for cell in row.cells[:_JUDGED_COLUMNS]]
+    fractions = sum(number is not None and not number.is_integer() for number in below)
+    stands_out = all(map(float.is_integer, numbers)) and fractions > 0.75 * len(below)
+    if stands_out and steps == {1} and numbers[0] in (0, 1):
+        return first
+    if stands_out or (len(steps) == 1 and len(numbers) > 2):
+        raise source.error(
+            "these numbers may or may not name the columns. " + _SETTLE.format(first.line),
+            first.line,
+        )
+    return None
+
+
+def _number(cell: str) -> float | None:
+    plain = plain_number(cell, POINT) or plain_number(cell, COMMA)
+    return None if plain is None else float(plain)

@@ -1,0 +1,131 @@
+"""A file that is being read: what the user said about it, its limits, and how it was read."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from simselect_protos.errors import InvalidArgumentError, LimitError
+
+FILE_BYTES = 128 * 2**20
+FILE_CELLS = 10_000_000
+STANDARD_INPUT = Path("-")
+# The separator and the header are judged from this many rows.
+HEAD_ROWS = 1_000
+
+
+class FileError(InvalidArgumentError):
+    """A file cannot be read, or could be read in more than one way."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """What the user says about how files are written. None leaves it to be detected."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None  # 0 means that there is no header
+
+
+class Row(NamedTuple):
+    """A row that is not empty. Its cells are trimmed, and empty ones at its end are left off."""
+
+    line: int
+    cells: list[str]
+    # How many cells a line of text had, counting those left off.
+    width: int = 0
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A file's rows. They are parsed on demand, so that they can be counted before being kept."""
+
+    rows: Callable[[], Iterator[Row]]
+    lines: int
+    separator: str | None = None
+    starts_with_header: bool = False
+
+
+@dataclass
+class Source:
+    path: Path
+    format: Format = Format()
+    # Column names that the user gave. They help to find the encoding, the sheet and the header.
+    hints: Sequence[str] = ()
+    manner: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    row_word: str = "line"
+
+    @property
+    def name(self) -> str:
+        return "standard input" if self.path == STANDARD_INPUT else str(self.path)
+
+    def read_bytes(self) -> bytes:
+        try:
+            if self.path == STANDARD_INPUT:
+                content = sys.stdin.buffer.read(FILE_BYTES + 1)
+            else:
+                self.check_size(self.path.stat().st_size)
+                with self.path.open("rb") as file:
+                    content = file.read(FILE_BYTES + 1)
+        except OSError as error:
+            raise self.error(f"cannot be opened ({error.strerror}). Check the path.") from error
+        self.check_size(len(content))
+        return content
+
+    def check_size(self, size: int) -> None:
+        if size > FILE_BYTES:
+            raise self.past_limit(f"holds more than {FILE_BYTES >> 20} MB", "Split it.")
+
+    def check_cells(self, count: int) -> None:
+        if count > FILE_CELLS:
+            raise self.past_limit(
+                f"spans more than {FILE_CELLS:,} cells", "Split it, or remove what is not needed."
+            )
+
+    def past_limit(self, what: str, mend: str, line: int | None = None) -> LimitError:
+        return LimitError(f"{self._place(line)}: {what}, the limit. {mend}")
+
+    def error(self, message: str, line: int | None = None) -> FileError:
+        return FileError(f"{self._place(line)}: {message}")
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def note_skipped(self, lines: Sequence[int], kind: str, why: str = "") -> None:
+        if lines:
+            where = f"{self.row_word}{'s' * (len(lines) > 1)} {listed(map(str, lines))}"
+            self.note(f"Skipped {counted(len(lines), kind)}{why} ({where}).")
+
+    def account(self) -> list[str]:
+        """How the file was read and what was skipped, as lines for the user."""
+        manner = ", ".join(dict.fromkeys(self.manner))
+        return [f"Read {self.name}: {manner}.", *(f"  {note}" for note in self.notes)]
+
+    def _place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}, {self.row_word} {line}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    shown = list(islice(items, most + 1))
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def names(texts: Iterable[str], most: int = 12) -> str:
+    return listed(map(quoted, texts), most)

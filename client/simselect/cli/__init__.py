@@ -1,0 +1,100 @@
+"""The command line."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from simselect.cli import batches, results, run, server, studies
+from simselect.cli.output import say
+from simselect_protos.errors import Error
+
+# Typer has no public name for the class of mistakes in arguments, only for one kind of them.
+_UsageError: Any = typer.BadParameter.__base__
+
+app = typer.Typer(
+    name="simselect",
+    rich_markup_mode="markdown",
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_COMMANDS: dict[str, dict[str, Any]] = {
+    "Run a simulator": {"run": run.run, "ask": batches.ask, "tell": batches.tell},
+    "Results in files": {
+        "analyze": results.analyze,
+        "import": results.import_,
+        "export": results.export,
+    },
+    "Studies": {
+        "create": studies.create,
+        "status": studies.status,
+        "extend": studies.extend,
+        "stop": studies.stop,
+        "delete": studies.delete,
+    },
+    "Server": {"serve": server.serve, "backup": server.backup},
+}
+for _panel, _commands in _COMMANDS.items():
+    for _name, _command in _commands.items():
+        app.command(_name, rich_help_panel=_panel)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"simselect {version('simselect')}")
+        raise typer.Exit
+
+
+@app.callback(invoke_without_command=True)
+def _simselect(
+    context: typer.Context,
+    _: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Find the best of many simulated designs in the fewest runs.
+
+    With results already: `simselect analyze results.csv --objective cost`
+
+    With a program: `simselect run study.toml -- ./model {nurses} {seed}`
+    """
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status. An error is one line on standard error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Data in a pipe or a file is UTF-8, whatever the machine's locale.
+            is_data = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if is_data else None, errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            command = typer.main.get_command(app)
+            return command.main(arguments, "simselect", standalone_mode=False) or 0
+    except _UsageError as error:
+        command_path = error.ctx.command_path if error.ctx else "simselect"
+        message = error.format_message().rstrip()
+        ending = "" if message.endswith((".", "?", ")")) else "."
+        return _fail(f"{message}{ending} See `{command_path} --help`.", 2)
+    except Error as error:
+        return _fail(str(error), 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}. Check the path and the disk.", 1)
+    except MemoryError:
+        return _fail("Out of memory. Split the work into smaller files or batches.", 1)
+    except (typer.Abort, KeyboardInterrupt):
+        return 130
+
+
+def _fail(message: str, status: int) -> int:
+    say("Error: " + " | ".join(line.strip() for line in message.splitlines() if line.strip()))
+    return status

@@ -1,0 +1,83 @@
+"""`ask` and `tell`: batches in files, for a cluster's queue or a desktop tool."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import simselect
+from simselect._tables.batches import Batch, Expected, read_batch
+from simselect._tables.source import Source, counted
+from simselect._tables.writing import OutputFormat, write_batch
+from simselect.cli import options
+from simselect.cli.entries import parameter_names, run_entry
+from simselect.cli.output import say, writing_to
+from simselect.cli.studies import describe
+from simselect_protos.errors import InvalidArgumentError
+
+_DAY = 24 * 3600
+
+
+def ask(
+    name: options.Name,
+    count: Annotated[
+        int, typer.Option("-n", metavar="N", min=1, help="The most runs wanted. Fewer may come.")
+    ] = 1,
+    lease: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            callback=options.positive,
+            help="How long the runs are yours. After that they are handed out again.",
+        ),
+    ] = _DAY,
+    output: options.Output = None,
+    written_as: options.WrittenAs = None,
+    storage: options.Storage = None,
+) -> None:
+    """Write the next runs as a table. Fill in its column `value`, then give it to `tell`."""
+    study = simselect.load_study(name, storage=storage)
+    if output is not None and output.is_file():
+        raise InvalidArgumentError(f"{output} exists, and may hold results. Give another name.")
+    with writing_to(output) as out:
+        runs = [run_entry(run) for run in study.ask(count, lease=lease)]
+        write_batch(out, written_as or OutputFormat.of(output), name, runs)
+    info = study.info()
+    if runs:
+        say(f"Handed out {counted(len(runs), 'run')}.")
+    elif info.finished:
+        say(f"No runs: the study has finished. `simselect status {name}` shows its answer.")
+    else:
+        say(f"No runs for now: first tell some of the {info.runs_out:,} that are out.")
+
+
+def tell(
+    name: options.Name,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE", help="Tables with a run's id and result on each row."),
+    ],
+    objective: options.Objective = None,
+    storage: options.Storage = None,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    header_row: options.HeaderRow = None,
+) -> None:
+    """Store the results of runs from `ask`, in any order. Telling one twice changes nothing."""
+    study = simselect.load_study(name, storage=storage)
+    expected = Expected(name, study.info().objective, parameter_names(study), objective)
+    file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+    batch = Batch()
+    for file in files:
+        source = Source(file, file_format, ["id", *filter(None, [objective])])
+        read_batch(source, expected, batch)
+        say("\n".join(source.account()))
+    failures = {run: each for run, each in batch.outcomes.items() if isinstance(each, str)}
+    results = [(run, each) for run, each in batch.outcomes.items() if run not in failures]
+    study.tell_many(results)
+    for run, reason in failures.items():
+        study.fail(run, reason)
+    failed = f" and {counted(len(failures), 'failure')}" if failures else ""
+    say(f"Told {counted(len(results), 'result')}{failed}. {describe(study.info())}")

@@ -1,0 +1,173 @@
+"""`analyze`, `import` and `export`: results in files."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import simselect
+from simselect._importing import add_results, study_for
+from simselect._tables.results import read_results
+from simselect._tables.runs import Layout, Question
+from simselect._tables.source import FileError, counted
+from simselect._tables.writing import OutputFormat, write_history
+from simselect.cli import options
+from simselect.cli.entries import record_entry
+from simselect.cli.output import print_json, print_result, print_table, say, writing_to
+from simselect.cli.studies import describe
+from simselect_protos.errors import InvalidArgumentError, NotFoundError
+
+_MOST_NEXT_RUNS = 1_000_000
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or JSON Lines; `-` is standard input."),
+]
+Design = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COLUMN", help="A column that tells designs apart. Repeat it for several."
+    ),
+]
+Maximize = Annotated[bool, typer.Option("--maximize", help="Larger is better.")]
+Paired = Annotated[
+    bool,
+    typer.Option("--paired", help="Each replication used the same random numbers in all designs."),
+]
+Top = Annotated[int, typer.Option(metavar="M", min=1, help="How many designs to select.")]
+Indifference = Annotated[
+    float | None, typer.Option(metavar="X", help="The smallest difference that matters.")
+]
+LaidOut = Annotated[
+    Layout | None,
+    typer.Option(
+        help="A row for each run (long); or a column, a row or a file for each design.",
+        rich_help_panel=options.READING,
+    ),
+]
+
+
+def analyze(
+    files: Files,
+    objective: options.Objective = None,
+    design: Design = None,
+    maximize: Maximize = False,
+    paired: Paired = False,
+    top: Top = 1,
+    indifference: Indifference = None,
+    next_runs: Annotated[
+        int | None,
+        typer.Option(
+            "--next", metavar="N", min=1, max=_MOST_NEXT_RUNS, help="Advise on N more runs."
+        ),
+    ] = None,
+    as_json: options.Json = False,
+    storage: Annotated[
+        str | None, typer.Option(metavar="PLACE", help="Not used: `analyze` stores nothing.")
+    ] = None,
+    layout: LaidOut = None,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    header_row: options.HeaderRow = None,
+) -> None:
+    """Find the best design in results that you already have, and what to run next."""
+    question = Question(objective, options.texts(design), layout, paired)
+    file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+    results = read_results(files, file_format, question, say)
+    if len(results.designs) < 2:
+        raise FileError("There is only one design. Give --design, or a file for each design.")
+    if len(results.runs) == len(results.designs):
+        raise FileError("Each design has one run, which cannot show how results vary. Run more.")
+    goal = _goal(maximize, top, indifference)
+    study = study_for("analysis", results, storage=":memory:", seed=1, **goal)
+    add_results(study, results, say)
+    result = study.result()
+    advice = None if next_runs is None else _advice(study, next_runs)
+    if as_json:
+        print_json(result.to_dict() | ({} if advice is None else {"next": advice}))
+        return
+    print_result(result, as_json)
+    if advice is not None:
+        print(f"\nThe next {counted(sum(each['runs'] for each in advice), 'run')}:")
+        print_table(
+            [("design", "runs"), *((each["design"], f"{each['runs']:,}") for each in advice)]
+        )
+
+
+def import_(
+    name: options.Name,
+    files: Files,
+    objective: options.Objective = None,
+    design: Design = None,
+    maximize: Maximize = False,
+    paired: Paired = False,
+    budget: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most runs in all, counting those in the files."),
+    ] = None,
+    storage: options.Storage = None,
+    layout: LaidOut = None,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    header_row: options.HeaderRow = None,
+) -> None:
+    """Start a study from results in files, or add them to one. The same file twice adds nothing."""
+    try:
+        study = simselect.load_study(name, storage=storage)
+    except NotFoundError:
+        study = None
+    info = study.info() if study else None
+    if info and maximize and info.direction != "maximize":
+        raise InvalidArgumentError(f"{name!r} minimizes. Leave out --maximize, or use a new name.")
+    question = Question(
+        objective,
+        options.texts(design),
+        layout,
+        paired,
+        study_objective=info.objective if info else None,
+        with_outputs=True,
+    )
+    file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+    results = read_results(files, file_format, question, say)
+    if study is None:
+        study = study_for(name, results, budget, storage=storage, **_goal(maximize))
+    elif budget is not None:
+        study.extend(budget=budget)
+    added = add_results(study, results, say)
+    say(f"Imported {counted(added, 'result')}. {describe(study.info())}")
+    if study.info().stop_reason == "budget":
+        say("To run more, raise the budget: `simselect extend NAME --budget N`.")
+
+
+def export(
+    name: options.Name,
+    output: options.Output = None,
+    written_as: options.WrittenAs = None,
+    storage: options.Storage = None,
+) -> None:
+    """Write every run of a study with its seed and results. `import` reads the file back."""
+    study = simselect.load_study(name, storage=storage)
+    with writing_to(output) as out:
+        records = map(record_entry, study.history())
+        count = write_history(out, written_as or OutputFormat.of(output), records)
+    say(f"Exported {counted(count, 'run')}.")
+
+
+def _goal(maximize: bool, top: int = 1, indifference: float | None = None) -> dict[str, Any]:
+    direction = "maximize" if maximize else "minimize"
+    return {"direction": direction, "top": top, "indifference": indifference}
+
+
+def _advice(study: "simselect.Study", count: int) -> list[dict[str, Any]]:
+    """The designs that the study would run next, and how often."""
+    info = study.info()
+    study.extend(budget=max(info.budget or 0, info.spent + count))
+    runs = study.ask(count, lease=3600)
+    params = {run.design: run.params for run in runs}
+    tally = Counter(run.design for run in runs).most_common()
+    return [{"design": design, "params": params[design], "runs": runs} for design, runs in tally]

@@ -1,0 +1,111 @@
+"""`run`: any executable as the simulator."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import simselect
+from simselect._executable.processes import Processes
+from simselect._executable.simulator import Executable, check_program
+from simselect._executable.template import Template
+from simselect.cli import options
+from simselect.cli.entries import parameter_names, run_entry
+from simselect.cli.output import print_result, say
+from simselect.cli.studies import describe, study_from_file
+
+
+def run(
+    study: Annotated[
+        str,
+        typer.Argument(
+            metavar="STUDY", help="A .toml file, to create or resume; or a name, to join."
+        ),
+    ],
+    command: Annotated[
+        list[str],
+        typer.Argument(metavar="COMMAND", help="The program and its arguments, after `--`."),
+    ],
+    workers: Annotated[
+        int, typer.Option(metavar="N", min=1, max=4096, help="How many runs at once.")
+    ] = 1,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", callback=options.positive, help="A run that takes longer fails."
+        ),
+    ] = None,
+    storage: options.Storage = None,
+    as_json: options.Json = False,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    header_row: options.HeaderRow = None,
+) -> None:
+    """Run a program until the study finishes. The same command again resumes.
+
+    `simselect run study.toml --workers 4 -- ./model --nurses {nurses} --seed {seed}`
+
+    `{name}` stands for a parameter; `{seed}`, `{design}`, `{replication}` and `{length}` for the
+    run's own values. The run is also in the variable `SIMSELECT_RUN`, as JSON. The last line that
+    the program prints is its result: a number, or JSON.
+    """
+    check_program(command[0])
+    if study.lower().endswith(".toml"):
+        design_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+        opened = study_from_file(Path(study), storage, design_format, resume=True)
+    else:
+        opened = simselect.load_study(options.as_typed(study) or "", storage=storage)
+    template = _template(opened, command)
+    if opened.info().stop_reason == "failed":
+        # The simulator may have been mended since.
+        opened.extend()
+    say(describe(opened.info()))
+    try:
+        result = _optimize(opened, template, workers, timeout)
+    except KeyboardInterrupt:
+        say("Interrupted. What had finished is stored; the same command resumes.")
+        raise
+    print_result(result, as_json)
+
+
+def _template(study: "simselect.Study", command: list[str]) -> Template:
+    template = Template(command, parameter_names(study), study.info().procedure == "sdba")
+    for name in template.shadowed():
+        say(f"Warning: {{{name}}} is the run's own {name}. The parameter is {{params.{name}}}.")
+    return template
+
+
+def _optimize(
+    study: "simselect.Study", template: Template, workers: int, timeout: float | None
+) -> "simselect.Result":
+    # The simulators are ended first, since the pool then waits for its threads.
+    with (
+        _interrupted_by_termination(),
+        ThreadPoolExecutor(workers) as pool,
+        contextlib.closing(Processes()) as processes,
+    ):
+        executable = Executable(template, timeout, processes)
+        return study.optimize(lambda run: executable.simulate(run_entry(run)), executor=pool)
+
+
+@contextlib.contextmanager
+def _interrupted_by_termination() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM, or a closed terminal, as Ctrl-C."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    # One that is ignored, as under nohup, stays so.
+    taken = [each for each in numbers if is_main and signal.getsignal(each) is signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

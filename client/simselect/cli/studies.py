@@ -1,0 +1,129 @@
+"""`create`, `status`, `extend`, `stop` and `delete`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import simselect
+from simselect._study_file import read_study_file
+from simselect._tables.designs import read_designs
+from simselect._tables.source import Format, Source, counted
+from simselect.cli import options
+from simselect.cli.output import print_json, print_result, print_table, say
+from simselect_protos.errors import InvalidArgumentError
+
+
+def create(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The study's definition, in TOML.")],
+    storage: options.Storage = None,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    header_row: options.HeaderRow = None,
+) -> None:
+    """Create a study from a TOML file."""
+    design_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+    say(describe(study_from_file(file, storage, design_format).info()))
+
+
+def status(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="NAME", help="A study's name.", callback=options.as_typed),
+    ] = None,
+    storage: options.Storage = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show a study's answer so far, or list all studies."""
+    if name is not None:
+        print_result(simselect.load_study(name, storage=storage).result(), as_json)
+        return
+    names = simselect.list_studies(storage=storage)
+    infos = [simselect.load_study(each, storage=storage).info() for each in names]
+    if as_json:
+        fields = "name", "design_count", "budget", "spent", "runs_out", "finished", "stop_reason"
+        print_json([{field: getattr(info, field) for field in fields} for info in infos])
+    elif infos:
+        rows = [(each.name, f"{each.design_count:,}", _spent(each), _state(each)) for each in infos]
+        print_table([("study", "designs", "spent", "state"), *rows])
+    else:
+        say("There is no study here yet. `simselect create FILE` starts one.")
+
+
+def extend(
+    name: options.Name,
+    budget: Annotated[
+        int | None, typer.Option(metavar="N", help="The new total, counting what is spent.")
+    ] = None,
+    designs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of designs to add.")
+    ] = None,
+    storage: options.Storage = None,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    header_row: options.HeaderRow = None,
+) -> None:
+    """Raise a study's budget or add designs. With neither, reopen a stopped study."""
+    study = simselect.load_study(name, storage=storage)
+    added = None
+    if designs is not None:
+        design_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+        source = Source(designs, design_format)
+        added = read_designs(source)
+        say("\n".join(source.account()))
+    study.extend(budget=budget, designs=added)
+    say(describe(study.info()))
+
+
+def stop(
+    name: options.Name, storage: options.Storage = None, as_json: options.Json = False
+) -> None:
+    """End a study now and show its answer. `extend` reopens it."""
+    study = simselect.load_study(name, storage=storage)
+    study.stop()
+    print_result(study.result(), as_json)
+
+
+def delete(
+    name: options.Name,
+    storage: options.Storage = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+) -> None:
+    """Remove a study and all of its runs. On a terminal it asks first."""
+    info = simselect.load_study(name, storage=storage).info()
+    question = f"Delete {name!r} and its {counted(info.spent, 'result')} for good?"
+    if not yes and sys.stdin.isatty() and not typer.confirm(question, err=True):
+        raise InvalidArgumentError("Nothing was deleted. Answer y, or give --yes.")
+    simselect.delete_study(name, storage=storage)
+    say(f"Deleted {name!r}.")
+
+
+def study_from_file(
+    file: Path, storage: str | None, design_format: Format, resume: bool = False
+) -> "simselect.Study":
+    definition = read_study_file(file, design_format, say)
+    if storage is not None:
+        definition["storage"] = storage
+    if resume:
+        definition["load_if_exists"] = True
+    return simselect.create_study(**definition)
+
+
+def describe(info: "simselect.StudyInfo") -> str:
+    designs = counted(info.design_count, "design")
+    return f"Study {info.name!r}: {designs}, {_spent(info)} spent, {_state(info)}."
+
+
+def _spent(info: "simselect.StudyInfo") -> str:
+    return f"{info.spent:,}" + (f" of {info.budget:,}" if info.budget else "")
+
+
+def _state(info: "simselect.StudyInfo") -> str:
+    if info.finished:
+        return f"finished ({info.stop_reason})"
+    return f"{counted(info.runs_out, 'run')} out" if info.runs_out else "open"
