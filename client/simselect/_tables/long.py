@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from simselect._tables import words
-from simselect._tables.cells import is_missing, spelled, text_of, whole_number
+from simselect._tables.cells import TRUTH, is_missing, spelled, text_of, whole_number
 from simselect._tables.columns import is_numeric, numbers, parameters, path_of
 from simselect._tables.roles import (
     Roles,
@@ -36,11 +36,15 @@ def read_long(table: Table, question: Question, file_design: str) -> FileResults
     roles = Roles.of(table, question)
     objective = objective_column(table, roles, question)
     table = _single_runs(table, roles, objective)
+    if not table.rows:
+        raise no_results(table)
     design = design_columns(table, roles, objective, question)
-    if design:
-        table = _with_designs(table, design, objective)
-    else:
-        table = without_unlabelled(table, [objective])
+    if roles.counted is None:
+        table = (
+            _with_designs(table, design, objective)
+            if design
+            else without_unlabelled(table, [objective])
+        )
     if not table.rows:
         raise no_results(table)
     row_designs, designs = _designs(table, roles, design, objective, file_design)
@@ -64,19 +68,18 @@ def no_results(table: Table) -> FileError:
 
 def _single_runs(table: Table, roles: Roles, objective: int) -> Table:
     """The table without summaries, uncounted runs, and the steps before a run's last."""
+    if (counted := roles.counted) is not None:
+        table = table.skipping(lambda row: row.cell(counted).casefold() not in TRUTH, SUMMARY_ROW)
+        why = " that its study did not count"
+        return table.skipping(lambda row: not TRUTH[row.cell(counted).casefold()], "run", why)
     if roles.replication is not None:
         table = without_unnumbered(table, roles.replication)
     labels = {0, roles.name, roles.seed} | set(roles.free(table)[:20])
     for column in sorted(each for each in labels - {objective} if each is not None):
         if any(key(row.cell(column)) in words.SUMMARY for row in _ends(table.rows)):
             table = without_labelled(table, column, objective)
-    if (counted := table.find("counted")) is not None and roles.run_id is not None:
-        why = " that its study did not count"
-        table = table.skipping(lambda row: row.cell(counted).casefold() == "false", "run", why)
     if roles.step is not None and roles.replication is not None:
         table = _last_steps(table, roles.replication, roles.step)
-    if not table.rows:
-        raise no_results(table)
     return table
 
 
@@ -98,7 +101,7 @@ def _with_designs(table: Table, design: Sequence[int], objective: int) -> Table:
         return not any(row.cell(column) for column in design)
 
     if any(map(is_blank, table.rows[-6:])):
-        rest = without_unlabelled(table, [objective])
+        rest = without_unlabelled(table, [objective], most_chance=0.1)
         table = rest if all(map(is_blank, table.rows[len(rest.rows) :])) else table
     table = table.skipping(
         lambda row: is_blank(row) and any(key(cell) in words.SUMMARY for cell in row.cells),
@@ -136,7 +139,7 @@ def _designs(
                 for column in columns
                 if (cell := row.cell(column))
             }
-            if is_named or (len(design) == 1 and isinstance(values[design[0]][group[0]], str)):
+            if is_named or (len(design) == 1 and isinstance(values[design[0]].get(group[0]), str)):
                 name = text_of(group[0]) if design else file_design
             else:
                 name = by_value.setdefault(params_key(params), _name_from(params))
@@ -236,7 +239,7 @@ def _add_outputs(
 ) -> str | None:
     """Give each run its other columns of numbers. Returns the objective's name."""
     columns = [each for each in free if table.has_header and is_numeric(table, each)]
-    if len(columns) > limits.NAMED_OUTPUTS:
+    if len(columns) + (objective != "value") > limits.NAMED_OUTPUTS:
         what = f"has more than {limits.NAMED_OUTPUTS:,} named outputs"
         raise table.source.past_limit(what, "Remove some columns.")
     for column in columns:

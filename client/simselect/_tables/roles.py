@@ -28,6 +28,8 @@ class Roles:
     # Parameters that the file marks as such. Then the other columns are all outputs.
     params: tuple[int, ...]
     step: int | None
+    # Only an export has this column, and it marks every run.
+    counted: int | None
     unused: frozenset[int]
 
     @classmethod
@@ -56,6 +58,7 @@ class Roles:
             run_id=numbering(words.RUN_ID),
             params=tuple(params),
             step=step,
+            counted=table.find("counted") if table.find("imported") is not None else None,
             unused=frozenset(unused if step is None else {*unused, step}),
         )
 

@@ -1,11 +1,12 @@
 """A file that is being read: what the user said about it, its limits, and how it was read."""
 
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from simselect_protos.errors import InvalidArgumentError, LimitError
 
@@ -70,11 +71,11 @@ class Source:
     def read_bytes(self) -> bytes:
         try:
             if self.path == STANDARD_INPUT:
-                content = sys.stdin.buffer.read(FILE_BYTES + 1)
+                content = _read_up_to(sys.stdin.buffer, FILE_BYTES + 1)
             else:
                 self.check_size(self.path.stat().st_size)
                 with self.path.open("rb") as file:
-                    content = file.read(FILE_BYTES + 1)
+                    content = _read_up_to(file, FILE_BYTES + 1)
         except OSError as error:
             raise self.error(f"cannot be opened ({error.strerror}). Check the path.") from error
         self.check_size(len(content))
@@ -112,6 +113,14 @@ class Source:
 
     def _place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}, {self.row_word} {line}"
+
+
+def _read_up_to(file: BinaryIO, size: int) -> bytes:
+    """In pieces, since one large `read` reserves all that it might need."""
+    content = io.BytesIO()
+    while piece := file.read(min(2**20, size - content.tell())):
+        content.write(piece)
+    return content.getvalue()
 
 
 def counted(count: int, noun: str) -> str:

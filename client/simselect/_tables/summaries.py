@@ -47,7 +47,7 @@ def without_labelled(table: Table, column: int, measure: int | None) -> Table:
     return table.skipping(lambda row: row.cell(column) in summaries, SUMMARY_ROW)
 
 
-def without_unlabelled(table: Table, columns: Sequence[int]) -> Table:
+def without_unlabelled(table: Table, columns: Sequence[int], most_chance: float = _CHANCE) -> Table:
     """Without last rows that have no label but start with the mean or sum of those above."""
     rows = table.rows
     for start in range(max(3, len(rows) - _MOST_SUMMARY_ROWS), len(rows)):
@@ -58,7 +58,7 @@ def without_unlabelled(table: Table, columns: Sequence[int]) -> Table:
                 break
             chance *= share
         else:
-            if chance < _CHANCE:
+            if chance <= most_chance:
                 first = rows[start].line
                 return table.skipping(lambda row: row.line >= first, SUMMARY_ROW)  # noqa: B023
     return table

@@ -155,7 +155,7 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
     comments: list[int] = []
     probe = min(shape.numeric, default=None)
     for row in rows:
-        if row.cells[0].startswith(("# ", "##")) or not any(map(_has_content, row.cells)):
+        if _is_comment(row, shape):
             comments.append(row.line)
         elif header and (row.cells == header.cells or (not kept and _is_subheading(row, shape))):
             headings.append(row.line)
@@ -175,8 +175,10 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
     return kept
 
 
-def _has_content(cell: str) -> bool:
-    return bool(cell.strip("-=:_ "))
+def _is_comment(row: Row, shape: Shape) -> bool:
+    if row.cells[0].startswith(("# ", "##")):
+        return not shape.is_data(row)
+    return not any(cell.strip("-=:_ ") for cell in row.cells)
 
 
 def _is_subheading(row: Row, shape: Shape) -> bool:
