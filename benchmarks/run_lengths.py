@@ -1,0 +1,197 @@
+"""What run-length plans gain, and whether their error bars hold.
+
+python -m benchmarks.run_lengths [plans] [curves] [queue] [confidence] [--studies N]
+"""
+
+import argparse
+import time
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.signal import lfilter
+
+from benchmarks.path_driver import PathSimulator, queue, study
+from examples import mm1_queue
+from simselect_server.procedures.sdba.features import NAMED, Model, parse_terms
+from simselect_server.procedures.sdba.information import RunTable, information, pvf
+from simselect_server.procedures.sdba.planner import plan_runs
+from simselect_server.procedures.sdba.search import every_plan
+
+QUEUE_OPTIONS = {"point": 20, "features": "log", "noise": "linear"}
+QUEUE_MEAN = mm1_queue.exact_means(20)[-1]
+FEATURES = NAMED | {"sine": ["x", "sin(x)"]}
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Of repeated studies of one design: an entry a study."""
+
+    error: np.ndarray
+    std_error: np.ndarray
+    model_std_error: np.ndarray
+    covered: np.ndarray
+    width: np.ndarray  # of the interval, over the width that the formula gives
+    correlated: np.ndarray
+    misfit: np.ndarray
+    pvf: float
+
+    @property
+    def mse(self) -> float:
+        return float(np.mean(self.error**2))
+
+    @property
+    def formula_covered(self) -> np.ndarray:
+        return np.abs(self.error) <= 1.96 * self.model_std_error
+
+
+def repeat(simulate: PathSimulator, truth: float, studies: int, budget: int, **options) -> Outcomes:
+    rows = []
+    for _ in range(studies):
+        answer = study(simulate, budget, **options)
+        details, low, high = answer.design_details[0], answer.low[0], answer.high[0]
+        formula = details["model_std_error"]
+        warnings = " ".join(note.text for note in answer.notes)
+        errors = (answer.estimate[0] - truth, answer.std_error[0], formula)
+        interval = (low <= truth <= high, (high - low) / (2 * 1.96 * formula))
+        rows.append((*errors, *interval, "are correlated" in warnings, "not fit" in warnings))
+    return Outcomes(*map(np.array, zip(*rows, strict=True)), pvf=details["pvf"])
+
+
+def parabola(x):
+    return 1 + 0.2 * x - 0.002 * x**2
+
+
+def curve_cases(rng: np.random.Generator) -> dict:
+    """Name -> (mean curve, noise for so many runs of such a length)."""
+
+    def normal(*shape):
+        return rng.normal(size=shape)
+
+    def growing(runs, length):
+        return normal(runs, length) * np.sqrt(np.arange(1, length + 1) / 30)
+
+    def saturating(height):
+        return lambda x: height * (1 - np.exp(-x / 15))
+
+    return {
+        "independent": (parabola, normal),
+        "skewed": (parabola, lambda *shape: rng.exponential(size=shape) - 1),
+        "growing noise": (parabola, growing),
+        "autocorrelated": (parabola, lambda *shape: lfilter([1], [1, -0.5], normal(*shape))),
+        "slight run effect": (parabola, lambda n, length: normal(n, length) + 0.1 * normal(n, 1)),
+        "run effect": (parabola, lambda n, length: normal(n, length) + 0.3 * normal(n, 1)),
+        "slight misfit": (saturating(0.3), normal),
+        "moderate misfit": (saturating(1), normal),
+        "plain misfit": (saturating(3), normal),
+        "cycle left out": (lambda x: parabola(x) + 0.5 * np.sin(x), normal),
+    }
+
+
+def repeat_case(name: str, studies: int, seed: int = 0, **options) -> Outcomes:
+    """A quadratic fit at position 30 with 1,000 observations."""
+    mean, noise = curve_cases(np.random.default_rng(seed))[name]
+
+    def simulate(design, runs, length):
+        return mean(np.arange(1.0, length + 1)) + noise(runs, length)
+
+    return repeat(simulate, mean(30.0), studies, 1000, point=30, **options)
+
+
+def repeat_queue(plan: str, budget: int, studies: int) -> Outcomes:
+    simulate = queue(np.random.default_rng(budget), mm1_queue.ARRIVAL_RATE)
+    return repeat(simulate, QUEUE_MEAN, studies, budget, plan=plan, **QUEUE_OPTIONS)
+
+
+def repeat_selection(spread: float, studies: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Five parabolas at normal heights: the confidence, and whether the best and the contenders
+    held the true best.
+    """
+    rng = np.random.default_rng(0)
+    rows = []
+    for _ in range(studies):
+        heights = spread * rng.normal(size=5)
+
+        def simulate(design, runs, length, heights=heights):
+            noise = rng.normal(size=(runs, length))
+            return heights[design] + parabola(np.arange(1.0, length + 1)) + noise
+
+        answer, best = study(simulate, 1000, designs=5, point=6), heights.argmin()
+        rows.append((answer.confidence, answer.order[0] == best, best in answer.contenders))
+    return tuple(map(np.array, zip(*rows, strict=True)))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_plans(studies: int) -> None:
+    quadratic = Model(parse_terms(NAMED["quadratic"]), 30)
+    row("Budget", "optimal", "PVF", "single", "regression")
+    for budget in (1000, 2000, 3000, 4000):
+        plans = [plan_runs(quadratic, kind, budget) for kind in ("optimal", "single", "regression")]
+        runs = ", ".join(f"{count} x {length}" for length, count in sorted(plans[0].items()))
+        row(budget, runs, *(f"{pvf(quadratic, plan):.8f}" for plan in plans))
+    excesses, seconds = [], []
+    for terms, point, grows in product(FEATURES.values(), (1, 3, 6, 11, 25), (False, True)):
+        model = Model(parse_terms(terms), point, grows)
+        best = +every_plan(RunTable(model, 45), information(model, {}), 45)
+        excesses.append(pvf(model, plan_runs(model, "optimal", 45)) / pvf(model, best) - 1)
+    for terms, point, budget in product(FEATURES.values(), (30, 5000), (10**5, 10**7)):
+        started = time.process_time()
+        plan_runs(Model(parse_terms(terms), point), "optimal", budget)
+        seconds.append(time.process_time() - started)
+    print(f"Search at budget 45, {len(excesses)} cases: at most {max(excesses):.4%} above the best")
+    print(f"Slowest of {len(seconds)} plans for budgets up to 10^7: {max(seconds):.2f} s of CPU")
+
+
+def print_curves(studies: int) -> None:
+    row("Outputs", "MSE / PVF", "MSE of sampling / MSE", "Covers", "Formula", "Width", "Warned")
+    for name in curve_cases(np.random.default_rng()):
+        found, plain = repeat_case(name, studies), repeat_case(name, studies, plan="sampling")
+        ratios = (f"{found.mse / found.pvf:.2f}", f"{plain.mse / found.mse:.1f}")
+        covers = (f"{found.covered.mean():.1%}", f"{found.formula_covered.mean():.1%}")
+        warned = np.mean(found.correlated | found.misfit)
+        row(name, *ratios, *covers, f"{np.median(found.width):.2f}", f"{warned:.0%}")
+
+
+def print_queue(studies: int) -> None:
+    row("Budget", "Plan", "Mean", "Variance", "Formula's", "MSE", "Covers", "Formula", "Width")
+    plans = ("optimal", "single", "regression", "sampling")
+    for budget, plan in product(range(1000, 6001, 1000), plans):
+        found = repeat_queue(plan, budget, studies)
+        mean = f"{QUEUE_MEAN + found.error.mean():.3f}"
+        figures = (found.error.var(), np.mean(found.model_std_error**2), found.mse)
+        covers = (f"{found.covered.mean():.1%}", f"{found.formula_covered.mean():.1%}")
+        width = np.median(found.width * 2 * 1.96 * found.model_std_error)
+        row(budget, plan, mean, *(f"{each:.4f}" for each in figures), *covers, f"{width:.2f}")
+
+
+def print_confidence(studies: int) -> None:
+    row("Spread of the designs", "Mean confidence", "Right", "Best among the contenders")
+    for spread in (0.03, 0.1, 0.3, 1.0):
+        row(spread, *(f"{each.mean():.3f}" for each in repeat_selection(spread, studies // 2)))
+
+
+PARTS = {
+    "plans": print_plans,
+    "curves": print_curves,
+    "queue": print_queue,
+    "confidence": print_confidence,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--studies", type=int, default=2000)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()!r}")
+    for part in arguments.parts or PARTS:
+        PARTS[part](arguments.studies)
+        print()
+
+
+if __name__ == "__main__":
+    main()
