@@ -1,7 +1,7 @@
 """Putting results from files into a study."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import simselect
@@ -10,6 +10,7 @@ from simselect._tables.results import Results
 from simselect._tables.runs import FileRun
 from simselect._tables.source import FileError, counted, names, quoted
 from simselect._tables.text import tidy
+from simselect_protos.errors import ConflictError
 from simselect_protos.outcomes import Output
 
 
@@ -30,23 +31,70 @@ def study_for(
     )
 
 
-def add_results(study: "simselect.Study", results: Results, say: Callable[[str], None]) -> int:
-    """Import the results that the study does not have yet. Returns how many those were."""
+def add_results(
+    study: "simselect.Study", results: Results, say: Callable[[str], None], may_grow: bool = False
+) -> int:
+    """Import the results that the study does not have yet. Returns how many those were.
+
+    With `may_grow`, a study that holds nothing but imports gets the budget that they need.
+    """
     info = study.info()
-    own_name = _matched_designs(study, results, say)
-    stored = _stored_runs(study) if info.spent else set()
-    imports = [
-        simselect.ImportedResult(
-            design=own_name[run.design],
-            value=_output(run, info.objective),
-            key=key,
-            replication=results.pairing[index] if results.pairing else None,
-            seed=run.seed if run.seed is not None and abs(run.seed) < 2**63 else None,
-        )
-        for index, (run, key) in enumerate(zip(results.runs, results.keys(), strict=True))
-        if not _marks(own_name[run.design], run.run_id, run.seed, run.value) & stored
-    ]
-    return study.import_results(imports, paired=results.pairing is not None)
+    own_name, new_designs = _matched_designs(study, results)
+    records = list(study.history()) if info.spent else []
+    imports = _imports(results, own_name, records, info.objective)
+    budget = info.budget
+    grows = may_grow and bool(records) and all(each.imported for each in records)
+    if grows and budget is not None:
+        needed = info.spent + _least_new(results, own_name, records)
+        budget = max(budget, needed, 2 * (info.design_count + len(new_designs)))
+    if new_designs or budget != info.budget:
+        study.extend(budget=budget, designs=new_designs or None)
+    if new_designs:
+        say(f"Added {counted(len(new_designs), 'design')} to the study: {names(new_designs)}.")
+    try:
+        return study.import_results(imports, paired=results.pairing is not None)
+    except ConflictError:
+        if not grows:
+            raise
+        # Some new results equal old ones, which only the study can tell apart.
+        study.extend(budget=info.spent + len(imports))
+        return study.import_results(imports, paired=results.pairing is not None)
+
+
+def _imports(
+    results: Results,
+    own_name: dict[str, str],
+    records: list["simselect.Record"],
+    objective: str | None,
+) -> list["simselect.ImportedResult"]:
+    """The runs, less those that the study itself ran or exported: it has no key for them."""
+    exported = {(each.id, each.design, each.seed, _result(each)) for each in records}
+    simulated = {(each.design, each.seed, _result(each)) for each in records if not each.imported}
+    imports = []
+    for index, (run, key) in enumerate(zip(results.runs, results.keys(), strict=True)):
+        mark = own_name[run.design], run.seed, repr(run.value)
+        if mark not in simulated and (run.run_id, *mark) not in exported:
+            imports.append(
+                simselect.ImportedResult(
+                    design=own_name[run.design],
+                    value=_output(run, objective),
+                    key=key,
+                    replication=results.pairing[index] if results.pairing else None,
+                    seed=run.seed if run.seed is not None and abs(run.seed) < 2**63 else None,
+                )
+            )
+    return imports
+
+
+def _least_new(
+    results: Results, own_name: dict[str, str], records: list["simselect.Record"]
+) -> int:
+    given = Counter((own_name[run.design], repr(run.value)) for run in results.runs)
+    return (given - Counter((each.design, _result(each)) for each in records)).total()
+
+
+def _result(record: "simselect.Record") -> str:
+    return repr(list(record.path) if record.path else record.value)
 
 
 def _output(run: FileRun, objective: str | None) -> Output:
@@ -55,27 +103,13 @@ def _output(run: FileRun, objective: str | None) -> Output:
     return run.value
 
 
-def _stored_runs(study: "simselect.Study") -> set[Hashable]:
-    """Marks of the runs that a study has, so that its own export adds nothing to it."""
-    stored: set[Hashable] = set()
-    for record in study.history():
-        stored |= _marks(record.design, record.id, record.seed, list(record.path) or record.value)
-    return stored
-
-
-def _marks(design: str, run_id: int | None, seed: int | None, value: object) -> set[Hashable]:
-    if run_id is None:
-        return set()
-    return {(design, run_id, seed, repr(value))}
-
-
 def _matched_designs(
-    study: "simselect.Study", results: Results, say: Callable[[str], None]
-) -> dict[str, str]:
-    """The study's name for each design in the files. Designs that it lacks are added to it."""
+    study: "simselect.Study", results: Results
+) -> tuple[dict[str, str], dict[str, Params]]:
+    """The study's name for each design in the files, and the designs that it lacks."""
     known = study.designs()
     if all(name in known for name in results.designs):
-        return {name: name for name in results.designs}
+        return {name: name for name in results.designs}, {}
     wanted = {param.casefold() for params in known.values() for param in params}
     by_name = {_plain(name): name for name in known}
     by_params = {params_key(params): name for name, params in known.items() if params}
@@ -92,10 +126,7 @@ def _matched_designs(
         if count > 1:
             same = names(each for each, own in own_name.items() if own == name)
             raise FileError(f"{same} all fit the study's design {quoted(name)}. Check --design.")
-    if new:
-        study.extend(designs=new)
-        say(f"Added {counted(len(new), 'design')} to the study: {names(new)}.")
-    return own_name
+    return own_name, new
 
 
 def _plain(name: str) -> str:

@@ -36,6 +36,8 @@ def test_parameters_keep_their_types(designs, content):
     ("content", "expected"),
     [
         ("nurses\n3\n4\n", [{"nurses": 3}, {"nurses": 4}]),
+        ("n,params.m\n3.0,1.0\n4.00E+00,2.0\n", [{"n": 3, "m": 1.0}, {"n": 4, "m": 2.0}]),
+        ("rate\n0.5\n1.0\n2\n", [{"rate": 0.5}, {"rate": 1.0}, {"rate": 2}]),
         ("name\nDesign 1\nDesign 2\n", {"Design 1": {}, "Design 2": {}}),
         (
             "rule,order\nmin,a\naverage,b\n",

@@ -73,6 +73,7 @@ def test_jaamsim_summary_rows_have_no_replication(read):
         "Rep,A,B\n1,1.5,4.5\n2,2.75,3.25\n3,2.1,5.3\nMean,2.1,4.4\nStd,0.6,1\n",
         ",A,B,Mean\n0,1.5,4.5,3\n1,2.75,3.25,3\n2,2.1,5.3,3.7\n",
         "A,B\n1.5,4.5\n2.75,3.25\n2.1,5.3\n\n2.116667,4.35\n0.625,1.03\n",
+        "A,B,Notes\n1.5,4.5,\n2.75,3.25,rerun\n2.1,5.3,\n",
         "A,B\nmin,min\n1.5,4.5\n2.75,3.25\n2.1,5.3\n",
         "Scenario,Rep 1,Rep 2,Rep 3,Mean\nA,1.5,2.75,2.1,2\nB,4.5,3.25,5.3,4\nAverage,3,3,3.7,3\n",
         "layout,x\nA,1.5\nB,4.5\nA,2.75\nB,3.25\nA,2.1\nB,5.3\n",
@@ -188,7 +189,7 @@ def test_replication_numbers_alone_do_not_pair(read):
 
 
 def test_seeds_pair_only_where_designs_share_them(read):
-    assert read("design,seed,x\nA,70,1\nA,9,2\nB,9,4\nB,70,3\n").results.pairing == [1, 2, 2, 1]
+    assert read("design,seed,x\nA,70,1\nA,9,2\nB,9,4\nB,70,3\n").results.pairing == [2, 1, 1, 2]
     assert read("design,seed,x\nA,70,1\nA,9,2\nB,8,4\nB,71,3\n").results.pairing is None
 
 

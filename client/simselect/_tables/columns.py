@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -20,8 +21,10 @@ from simselect._tables.cells import (
 )
 from simselect._tables.source import HEAD_ROWS, FileError, Row, quoted
 from simselect._tables.table import Table
+from simselect._tables.words import PARAM_PREFIX
 from simselect_protos import limits
 
+_ORDINARY = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]+)?(?:[eE](?:-[0-9]+|\+?[0-5]?[0-9]))?")
 _MARK_NAMES = {POINT: "decimal point", COMMA: "decimal comma"}
 
 
@@ -35,6 +38,9 @@ def is_numeric(table: Table, column: int) -> bool:
 def numbers(table: Table, column: int) -> list[float | None]:
     """The column's numbers, with None where a run gave none. Any other text is an error."""
     cells = table.cells(column)
+    # The usual column, of a program's own output, needs none of the slower care below.
+    if all(map(_ORDINARY.fullmatch, cells)) and decimal_mark(table, column, cells) == POINT:
+        return list(map(float, cells))
     bare = {cell: split_unit(cell) for cell in set(cells) if not is_missing(cell)}
     if bare and all(cell.casefold() in TRUTH for cell in bare):
         table.source.note(f"Read true as 1 and false as 0 in {_title(table, column)}.")
@@ -82,7 +88,22 @@ def parameters(table: Table, column: int) -> dict[str, Any]:
                 what = f"{_title(table, column)} holds the spreadsheet error {cell}"
                 raise table.source.error(f"{what}. Correct it.", row.line)
             values[cell] = value_of(cell, mark)
-    return values
+    return _as_whole(table, column, values)
+
+
+def _as_whole(table: Table, column: int, values: dict[str, Any]) -> dict[str, Any]:
+    """A column of nothing but whole numbers as integers: pandas and number formats write 3.0."""
+    floats = {cell: value for cell, value in values.items() if type(value) is not int}
+    is_whole = all(
+        type(each) is float and each.is_integer() and abs(each) <= 2**53 for each in floats.values()
+    )
+    if not floats or not is_whole or table.columns[column].startswith(PARAM_PREFIX):
+        return values
+    example = next(iter(floats))
+    table.source.note(
+        f"Read {_title(table, column)} as integers: {example} is {floats[example]:.0f}."
+    )
+    return values | {cell: int(value) for cell, value in floats.items()}
 
 
 def path_of(table: Table, row: Row, column: int) -> list[float]:

@@ -1,10 +1,11 @@
 """Text with a separator between its cells: CSV, TSV and their relatives."""
 
+import _csv
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from simselect._tables.cells import is_number
@@ -32,25 +33,38 @@ def delimited_sheet(source: Source, text: str) -> Sheet:
         source.manner.append(f"{_NAMES.get(separator, repr(separator))}-separated")
     # Bytes, because a StringIO would take four for each character.
     content = text.encode(errors="replace")
-    return Sheet(lambda: _rows(source, content, separator), lines, separator)
+    return Sheet(
+        rows=lambda: _rows(source, content, separator),
+        lines=lines,
+        count_rows=lambda: sum(map(any, _reader(_lines(content), separator))),
+        separator=separator,
+    )
+
+
+def _lines(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
+
+
+def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> "_csv.Reader":
+    csv.field_size_limit(FILE_BYTES)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
-    csv.field_size_limit(FILE_BYTES)
     record: list[str] = []
 
     def lines() -> Iterator[str]:
-        for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"):
+        for line in _lines(content):
             record.append(line)
             yield line
 
-    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    reader = _reader(lines(), separator)
     for raw in reader:
         line = reader.line_num - len(record) + 1
         if len(record) > 1 and not _is_well_quoted(record, separator):
             raise source.error('a quote (") opens and is never closed. Close or remove it.', line)
         record.clear()
-        cells = [cell.strip() for cell in raw]
+        cells = list(map(str.strip, raw))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -60,14 +74,13 @@ def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
 def _is_well_quoted(lines: list[str], separator: str) -> bool:
     """Whether a cell of several lines is meant. A stray quote would swallow the rows after it."""
     try:
-        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        list(_reader(lines, separator, strict=True))
     except csv.Error:
         return False
     return True
 
 
 def _detect_separator(text: str) -> str:
-    csv.field_size_limit(FILE_BYTES)
     lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line.strip()][:HEAD_ROWS]
     comma_split, comma_even = _fit(lines, ",")
     for separator in "\t;|":
@@ -79,7 +92,7 @@ def _detect_separator(text: str) -> str:
 
 def _fit(lines: list[str], separator: str) -> tuple[int, int]:
     """How many rows the separator splits, and how many into the most usual number of cells."""
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows = _reader(lines, separator)
     widths = Counter(len(row) for row in rows if len(row) > 1)
     return widths.total(), max(widths.values(), default=0)
 

@@ -23,7 +23,7 @@ def json_lines_sheet(source: Source, text: str) -> Sheet:
             rows.append(Row(number, [named.get(name, "") for name in columns]))
     source.manner.append("JSON Lines")
     rows.insert(0, Row(0, list(columns)))
-    return Sheet(lambda: iter(rows), len(rows), starts_with_header=True)
+    return Sheet(lambda: iter(rows), len(rows), lambda: len(rows), starts_with_header=True)
 
 
 def _object(source: Source, line: str, number: int) -> dict[str, Any]:

@@ -154,9 +154,13 @@ def _pairing(runs: Sequence[FileRun], said_paired: bool) -> tuple[list[int] | No
     if all(run.seed is not None for run in runs):
         # A seed that repeats within a design is a base seed: the replication picks the stream.
         is_base = len({(run.design, run.seed) for run in runs}) < len(runs)
-        numbers = _numbered(runs, [(run.seed, run.replication if is_base else 0) for run in runs])
+        numbers = _numbered(
+            runs, [(run.seed or 0, (run.replication or 0) * is_base) for run in runs]
+        )
         uses = Counter(numbers)
-        if sum(uses[number] > 1 for number in numbers) > len(runs) / 2:
+        # The design with the most runs may have gone on alone.
+        others = len(runs) - max(Counter(run.design for run in runs).values())
+        if sum(uses[number] > 1 for number in numbers) > others:
             return numbers, "paired by their seeds"
         if not said_paired:
             return None, "independent, as their seeds differ"
@@ -164,8 +168,8 @@ def _pairing(runs: Sequence[FileRun], said_paired: bool) -> tuple[list[int] | No
         return None, "taken as independent (if designs shared random numbers, give --paired)"
     uses = Counter(run.replication or 0 for run in runs)
     if None in (run.replication for run in runs) or max(uses.values()) == 1:
-        return _numbered(runs, _places(runs)), "paired in their order"
-    return _numbered(runs, [run.replication for run in runs]), "paired by replication"
+        return _numbered(runs, [(place,) for place in _places(runs)]), "paired in their order"
+    return _numbered(runs, [(run.replication or 0,) for run in runs]), "paired by replication"
 
 
 def _places(runs: Sequence[FileRun]) -> list[int]:
@@ -180,12 +184,14 @@ def _places(runs: Sequence[FileRun]) -> list[int]:
     return places
 
 
-def _numbered(runs: Sequence[FileRun], labels: Sequence[Hashable]) -> list[int]:
+def _numbered(runs: Sequence[FileRun], labels: Sequence[tuple[int, ...]]) -> list[int]:
     """Numbers from 1 for the labels, with those that most designs share first."""
     seen: Counter[Hashable] = Counter()
     distinct = []
     for run, label in zip(runs, labels, strict=True):
         seen[run.design, label] += 1
-        distinct.append((label, seen[run.design, label]))
-    numbers = {label: n for n, (label, _) in enumerate(Counter(distinct).most_common(), 1)}
+        distinct.append((seen[run.design, label], *label))
+    uses = Counter(distinct)
+    in_order = sorted(uses, key=lambda label: (-uses[label], label))
+    numbers = {label: number for number, label in enumerate(in_order, 1)}
     return [numbers[label] for label in distinct]

@@ -49,7 +49,9 @@ class Sheet:
     """A file's rows. They are parsed on demand, so that they can be counted before being kept."""
 
     rows: Callable[[], Iterator[Row]]
+    # At least as many as there are rows, and known at once.
     lines: int
+    count_rows: Callable[[], int]
     separator: str | None = None
     starts_with_header: bool = False
 

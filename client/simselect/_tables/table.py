@@ -85,7 +85,7 @@ def read_table(source: Source, most_designs: int | None = None) -> Table:
     shape = Shape.of(head)
     header, start = (head[0], 1) if sheet.starts_with_header else find_header(source, head, shape)
     if most_designs is not None and sheet.lines > most_designs:
-        count = sum(row.line >= start for row in islice(sheet.rows(), most_designs + HEAD_ROWS + 1))
+        count = sheet.count_rows() - sum(row.line < start for row in head)
         if count > most_designs:
             raise source.past_limit(
                 f"lists more than {most_designs:,} designs",
@@ -153,13 +153,13 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
     kept: list[Row] = []
     headings: list[int] = []
     comments: list[int] = []
-    probe = min(shape.numeric, default=None)
+    probe = min(shape.numeric, default=0)
     for row in rows:
         if _is_comment(row, shape):
             comments.append(row.line)
         elif header and (row.cells == header.cells or (not kept and _is_subheading(row, shape))):
             headings.append(row.line)
-        elif kept and probe is not None and _starts_table(row, shape):
+        elif kept and row.cell(probe)[:1].isalpha() and _starts_table(row, shape):
             if not any(key(cell) in words.SUMMARY for cell in row.cells[1:]):
                 raise source.error(
                     f"there are words ({names(filter(None, row.cells), 3)}) where the table has "
@@ -178,7 +178,7 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
 def _is_comment(row: Row, shape: Shape) -> bool:
     if row.cells[0].startswith(("# ", "##")):
         return not shape.is_data(row)
-    return not any(cell.strip("-=:_ ") for cell in row.cells)
+    return not "".join(row.cells).strip("-=:_ ")
 
 
 def _is_subheading(row: Row, shape: Shape) -> bool:

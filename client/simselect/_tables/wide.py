@@ -32,7 +32,7 @@ def has_column_per_design(table: Table, question: Question) -> bool:
     if table.has_header and (question.objective or (named and table.find(named) is not None)):
         return False
     index = _index_column(table, roles)
-    columns = roles.free(table, index)
+    columns = [each for each in roles.free(table, index) if not _is_remark(table, each)]
     if len(columns) < 2 or not all(is_numeric(table, column) for column in columns[:100]):
         return False
     if table.with_role(words.VALUE) is not None or (table.has_header and question.several_files):
@@ -195,6 +195,13 @@ def _index_column(table: Table, roles: Roles) -> int | None:
     counts = [replication_number(cell) for cell in cells]
     is_index = any(counts == list(range(first, first + len(counts))) for first in (0, 1))
     return 0 if is_index and len(counts) > (2 if table.columns[0] else 1) else None
+
+
+def _is_remark(table: Table, column: int) -> bool:
+    """Whether a column is empty, or has text that cannot be the names of designs."""
+    if is_numeric(table, column):
+        return False
+    return key(table.columns[column]) in words.REMARK or len(set(table.cells(column))) == 1
 
 
 def _looks_set(table: Table, column: int) -> bool:

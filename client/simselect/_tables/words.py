@@ -43,6 +43,7 @@ VALUE = _keys("value result")
 STATISTIC = _keys("statistic output metric response measure kpi variable dataitem", "name")
 # What `ask` and `export` write beside a run.
 BOOKKEEPING = _keys("study counted imported attempt")
+REMARK = _keys("remark note comment", "s")
 FAILURE = _keys("failure error")
 
 TOTAL = _keys("total totals sum grandtotal subtotal overall summe gesamt somme suma итого 合计")

@@ -46,7 +46,7 @@ def workbook_sheet(source: Source, content: bytes) -> Sheet:
     ) as error:
         raise source.error(f"the workbook is damaged ({error}). {_SAVE_AGAIN}") from error
     source.manner.append(f"sheet {quoted(sheet.name)}")
-    return Sheet(lambda: _rows(sheet), sheet.height)
+    return Sheet(lambda: _rows(sheet), sheet.height, lambda: sum(1 for _ in _rows(sheet)))
 
 
 def _check_before_loading(source: Source, content: bytes) -> None:

@@ -138,7 +138,12 @@ def import_(
         study = study_for(name, results, budget, storage=storage, **_goal(maximize))
     elif budget is not None:
         study.extend(budget=budget)
-    added = add_results(study, results, say)
+    added = add_results(study, results, say, may_grow=budget is None)
+    if added < len(results.runs):
+        say(
+            f"The study already had {len(results.runs) - added:,} of these runs. If they are new "
+            "runs with equal results, import the old and the new files in one command."
+        )
     say(f"Imported {counted(added, 'result')}. {describe(study.info())}")
     if study.info().stop_reason == "budget":
         say("To run more, raise the budget: `simselect extend NAME --budget N`.")
