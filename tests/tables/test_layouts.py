@@ -74,6 +74,8 @@ def test_jaamsim_summary_rows_have_no_replication(read):
         ",A,B,Mean\n0,1.5,4.5,3\n1,2.75,3.25,3\n2,2.1,5.3,3.7\n",
         "A,B\n1.5,4.5\n2.75,3.25\n2.1,5.3\n\n2.116667,4.35\n0.625,1.03\n",
         "A,B,Notes\n1.5,4.5,\n2.75,3.25,rerun\n2.1,5.3,\n",
+        "# A B\n1.5e+00 4.5e+00\n2.75e+00 3.25e+00\n2.1e+00 5.3e+00\n",
+        "Design,1,2,3\nA,1.5,2.75,2.1\nB,4.5,3.25,5.3\n",
         "A,B\nmin,min\n1.5,4.5\n2.75,3.25\n2.1,5.3\n",
         "Scenario,Rep 1,Rep 2,Rep 3,Mean\nA,1.5,2.75,2.1,2\nB,4.5,3.25,5.3,4\nAverage,3,3,3.7,3\n",
         "layout,x\nA,1.5\nB,4.5\nA,2.75\nB,3.25\nA,2.1\nB,5.3\n",
@@ -129,6 +131,21 @@ def test_3_and_3_point_0_are_one_design(read):
     }
 
 
+@pytest.mark.parametrize(
+    ("content", "designs"),
+    [
+        ("3 nurses,4 nurses\n1.5,2.5\n3.5,4.5\n2.2,1.1\n", ["3 nurses", "4 nurses"]),
+        ("Rep,Run 1,Run 2\n1,1.5,2.75\n2,4.5,3.25\n", ["Run 1", "Run 2"]),
+        ("A,B\n1,0\n0,0\n1,1\n0,1\n", ["A", "B"]),
+        ("policy,cost\nnone,1.5\nnone,2.5\nall,3.5\nall,4.5\n", ["none", "all"]),
+        ("system,design,x\nlinux,A,1\nlinux,A,2\nlinux,B,3\nlinux,B,5\n", ["A", "B"]),
+        ("design x\nA 1\nA 2\nB 3\nB 5\n", ["A", "B"]),
+    ],
+)
+def test_names_that_look_like_something_else(read, content, designs):
+    assert list(read(content).values) == designs
+
+
 def test_designs_may_be_called_min_max_and_average(read):
     content = "design,x\nmin,1\nmin,2\nmax,3\nmax,5\naverage,7\naverage,6\n"
     assert list(read(content).values) == ["min", "max", "average"]
@@ -143,6 +160,19 @@ def test_designs_may_be_called_min_max_and_average(read):
         ("nurses,cost\n3,1.5\n3,2.5\n4,3.5\n4,4.25\n", {}, "--layout columns"),
         ("nurses,cost\n3,1.5\n4,2.5\n5,3.75\n", {}, "--layout columns"),
         ("1,1,8.5\n1,2,7.5\n2,1,6.25\n2,2,5.5\n", {}, "--layout columns"),
+        ("id,x\n1,1.5\n1,2.5\n2,3\n2,4\n", {"objective": "x"}, "--design id"),
+        (
+            "design,of,x\nA,mean,1.5\nA,std,0.2\nB,mean,2\nB,std,0.3\n",
+            {"design": ("design",)},
+            "no single runs",
+        ),
+        (
+            "Base\nx,y\n1.2,1.5\n2.2,2.5\nMore\nx,y\n1.1,3.5\n",
+            {"objective": "y"},
+            "line 5: 'More' starts",
+        ),
+        ("design,x\nA,(12.5)\nA,3\nB,4\nB,5\n", {}, "line 2: .* not a number"),
+        ("design,x\nA,1\nA,crashed\nA,3\nB,3\nB,5\nB,6\n", {}, "line 3: 'crashed'"),
         ("cost,wait\n1.5,3\n2.5,4.5\n", {"objective": "cots"}, "Did you mean 'cost'"),
         ("n,x\n3,1\n4,2\n3,3\n4,5\n3,8\n", {"objective": "x"}, "--design n"),
         ("design,x,x\nA,1,2\nA,3,4\n", {"objective": "x"}, "two columns are named 'x'"),

@@ -8,8 +8,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from simselect._tables import words
 from simselect._tables.cells import is_number
 from simselect._tables.source import FILE_BYTES, HEAD_ROWS, Row, Sheet, Source
+from simselect._tables.words import key
 
 # In order of precedence: a comma may be a decimal mark, and the others cannot.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
@@ -99,10 +101,15 @@ def _fit(lines: list[str], separator: str) -> tuple[int, int]:
 
 def _is_spaced(lines: list[str]) -> bool:
     """Whether spaces part cells, and not just the words of names such as `Design 1`."""
+    heading = lines[0].split() if lines else []
+    if len(heading) > 1 and key(heading[0]) in words.DESIGN and key(lines[0]) not in words.DESIGN:
+        is_even = all(len(line.split()) == len(heading) for line in lines)
+        if is_even and not is_number(heading[-1]) and is_number(lines[-1].split()[-1]):
+            return True
     body = [line.split() for line in islice(lines, len(lines) // 2, None)]
 
-    def has_results(words: list[str]) -> bool:
-        numbers = [word for word in words[:50] if is_number(word)]
-        return len(words) > 1 and (len(numbers) > 1 or any("." in each for each in numbers))
+    def has_results(cells: list[str]) -> bool:
+        numbers = [cell for cell in cells[:50] if is_number(cell)]
+        return len(cells) > 1 and (len(numbers) > 1 or any("." in each for each in numbers))
 
     return sum(map(has_results, body)) > len(body) / 2

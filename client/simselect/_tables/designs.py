@@ -20,7 +20,7 @@ def read_designs(source: Source) -> dict[str, Params] | list[Params]:
     """Names to parameters, or just the parameters if the file names no design."""
     table = read_table(source, most_designs=limits.LISTED_DESIGNS)
     if table.has_header:
-        name = table.with_role(words.DESIGN, words.NAME)
+        name = table.with_role(*words.NAMING)
     elif len(table.columns) == 1:
         name = 0
     else:

@@ -1,16 +1,27 @@
 """Finding the header among titles, export details and rows of units."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from simselect._tables import words
-from simselect._tables.cells import COMMA, POINT, TRUTH, is_quantity, is_words, plain_number
+from simselect._tables.cells import (
+    COMMA,
+    POINT,
+    TRUTH,
+    is_missing,
+    is_number,
+    is_quantity,
+    is_words,
+    plain_number,
+)
 from simselect._tables.source import Row, Source, quoted
 from simselect._tables.words import key
 
 _KNOWN = words.DESIGN | words.NAME | words.REPLICATION | words.RUN | words.RUN_ID | words.SEED
+_BRACKETED_UNIT = re.compile(r"[(\[](?![-\d.,]+.$).{1,30}[)\]]")
 _SETTLE = "Give --header-row {} if it does, or --header-row 0 if there is no header."
 # A shape shows in this many columns, however wide the table is.
 _JUDGED_COLUMNS = 100
@@ -18,40 +29,62 @@ _JUDGED_COLUMNS = 100
 
 @dataclass(frozen=True)
 class Shape:
-    """The columns that a table's rows usually fill, and those that they fill with numbers."""
+    """What a table's rows usually look like, by column."""
 
     filled: frozenset[int]
     numeric: frozenset[int]
+    # Numbers with no unit beside them: above these, `3 nurses` is a heading.
+    bare: frozenset[int]
+    # Text that recurs beside numbers, such as a design's name.
+    labels: frozenset[tuple[int, str]]
 
     @classmethod
     def of(cls, head: Sequence[Row]) -> "Shape":
         rows = [row for row in head if any(map(is_quantity, row.cells[:_JUDGED_COLUMNS]))]
+        recurring = Counter(_cells(rows))
         if len(rows) < len(head) / 4:
             rows = list(head)
         body = rows[len(rows) // 3 :]
-        cells = [each for row in body for each in enumerate(row.cells[:_JUDGED_COLUMNS]) if each[1]]
-        filled = Counter(column for column, _ in cells)
-        numbers = Counter(column for column, cell in cells if is_quantity(cell))
-        texts = Counter(column for column, cell in cells if is_words(cell))
-        usual = frozenset(column for column, count in filled.items() if count >= len(body) / 2)
-        return cls(usual, frozenset(each for each in usual if numbers[each] > texts[each]))
+        cells = _cells(body)
+
+        def tally(test: Callable[[str], object]) -> Counter[int]:
+            return Counter(column for column, cell in cells if test(cell))
+
+        quantities, numbers, texts = tally(is_quantity), tally(is_number), tally(is_words)
+        filled = frozenset(each for each, count in tally(bool).items() if count >= len(body) / 2)
+        numeric = frozenset(each for each in filled if quantities[each] > texts[each])
+        bare = frozenset(each for each in numeric if numbers[each] > quantities[each] / 2)
+        labels = (each for each, count in recurring.items() if count > 1 and each[0] not in numeric)
+        return cls(filled, numeric, bare, frozenset(labels))
 
     def covers(self, row: Row) -> bool:
         count = sum(bool(row.cell(column)) for column in self.filled)
         # pandas leaves the heading of its first column empty.
-        count += bool(count) and not row.cell(min(self.filled)) and min(self.filled) in self.numeric
+        if count and not row.cell(min(self.filled)) and min(self.filled) in self.numeric:
+            count += 1
         return count > len(self.filled) / 2
 
     def is_heading(self, row: Row) -> bool:
         """Whether the row has words where the table has numbers."""
-        if not any(is_words(row.cell(column)) for column in self.numeric) or not self.covers(row):
+        if not any(self._has_words(row, column) for column in self.numeric) or not self.covers(row):
             return False
-        first = key(next(filter(None, row.cells)))
-        cells = [row.cell(column) for column in self.numeric]
-        return first in _KNOWN or not any(_number(cell) is not None for cell in cells)
+        if key(next(filter(None, row.cells))) in _KNOWN:
+            return True
+        has_numbers = any(is_number(row.cell(column)) for column in self.numeric)
+        return not has_numbers and self.labels.isdisjoint(_cells([row]))
 
     def is_data(self, row: Row) -> bool:
         return self.covers(row) and any(is_quantity(row.cell(column)) for column in self.numeric)
+
+    def _has_words(self, row: Row, column: int) -> bool:
+        cell = row.cell(column)
+        if column in self.bare and len(self.filled) > 1 and self.filled == self.numeric:
+            return not is_number(cell) and not is_missing(cell)
+        return is_words(cell)
+
+
+def _cells(rows: Sequence[Row]) -> list[tuple[int, str]]:
+    return [each for row in rows for each in enumerate(row.cells[:_JUDGED_COLUMNS]) if each[1]]
 
 
 def find_header(source: Source, head: Sequence[Row], shape: Shape) -> tuple[Row | None, int]:
@@ -73,7 +106,7 @@ def find_header(source: Source, head: Sequence[Row], shape: Shape) -> tuple[Row 
 
 def is_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
-    is_unit = [(cell[0] in "([" and cell[-1] in ")]") or key(cell) in words.UNITS for cell in cells]
+    is_unit = [bool(_BRACKETED_UNIT.fullmatch(cell)) or key(cell) in words.UNITS for cell in cells]
     return sum(is_unit) >= len(cells) / 2 and not any(map(is_quantity, cells))
 
 
@@ -109,7 +142,9 @@ def _first_row(source: Source, head: Sequence[Row], shape: Shape) -> Row | None:
     """The header of a table in which nothing sets it apart, such as one of text alone."""
     rows = [row for row in head if shape.covers(row) and row.cells[0][:1] != "#"] or list(head)
     if shape.numeric:
-        return _numeric_header(source, [row for row in rows if shape.is_data(row)] or rows)
+        rows = [row for row in rows if shape.is_data(row)] or rows
+        is_named = key(rows[0].cells[0]) in words.DESIGN and 0 not in shape.numeric
+        return rows[0] if is_named and len(shape.numeric) > 1 else _numeric_header(source, rows)
     known = _KNOWN | {key(hint) for hint in source.hints}
     for row in rows[:20]:
         if any(key(cell) in known for cell in row.cells):

@@ -187,11 +187,13 @@ def _check_not_means(
     table: Table, roles: Roles, design: Sequence[int], designs: dict[str, Params]
 ) -> None:
     is_numbered = roles.replication is not None or roles.seed is not None
-    if design and len(designs) == len(table.rows) and not is_numbered:
+    labels = ({key(row.cell(column)) for row in table.rows[:50]} for column in roles.free(table))
+    has_statistics = any(each & words.MEAN and each & words.SPREAD for each in labels)
+    if not is_numbered and (has_statistics or (design and len(designs) == len(table.rows))):
         raise table.source.error(
-            "there is one row for each design, as in a table of means, and no single runs to "
-            "show how much results vary. Export the result of each replication; or give "
-            "--layout rows if the cells of a row are its replications."
+            "this looks like one mean for each design, with no single runs to show how much "
+            "results vary. Export the result of each replication; or give --layout rows if the "
+            "cells of a row are its replications."
         )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from simselect._tables import words
-from simselect._tables.cells import TRUTH, is_missing
+from simselect._tables.cells import TRUTH
 from simselect._tables.columns import is_numeric
 from simselect._tables.runs import Layout, Question
 from simselect._tables.source import FileError, names, quoted
@@ -52,7 +52,7 @@ class Roles:
         numbered = words.REPLICATION | words.RUN | words.RUN_ID | words.SEED | words.BOOKKEEPING
         unused = {each for each in table.named() if key(table.columns[each]) in numbered}
         return cls(
-            name=None if step is not None else table.with_role(words.DESIGN, words.NAME),
+            name=None if step is not None else table.with_role(*words.NAMING),
             replication=numbering(words.REPLICATION, words.RUN),
             seed=seed,
             run_id=numbering(words.RUN_ID),
@@ -88,10 +88,10 @@ def objective_column(table: Table, roles: Roles, question: Question) -> int:
             f"no column holds results. The columns are {names(filter(None, table.columns))}. "
             "If they are split wrongly, give --separator."
         )
-    several = " If each is a design, give --layout columns." if roles.name is None else ""
     raise table.source.error(
         "it is not clear which column to optimize. Give --objective with one of "
-        f"{names(table.columns[each] for each in candidates)}.{several}"
+        f"{names(table.columns[each] for each in candidates)}; or, if they all hold the same "
+        "output, --layout columns (a design in each) or --layout rows (a replication in each)."
     )
 
 
@@ -118,7 +118,7 @@ def constant_within(table: Table, column: int, groups: Sequence[object]) -> bool
 
 def is_factor(table: Table, column: int) -> bool:
     """Whether the column looks set by an experimenter: its values repeat, in blocks or evenly."""
-    cells = [cell for cell in table.cells(column) if not is_missing(cell)]
+    cells = list(filter(None, table.cells(column)))
     counts = Counter(cells)
     if not 2 <= len(counts) <= len(cells) / 2:
         return False
@@ -134,6 +134,8 @@ def design_flags(table: Table, columns: Iterable[int]) -> str:
 
 
 def _inferred(table: Table, roles: Roles, objective: int, question: Question) -> list[int]:
+    if roles.run_id is not None and is_factor(table, roles.run_id):
+        raise _unclear_designs(table, [roles.run_id])
     free = roles.free(table, objective)
     factors = [each for each in free if is_factor(table, each)]
     numbers = [] if roles.replication is None else table.cells(roles.replication)

@@ -158,6 +158,7 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
         if _is_comment(row, shape):
             comments.append(row.line)
         elif header and (row.cells == header.cells or (not kept and _is_subheading(row, shape))):
+            _check_no_block_title(source, header, kept[-1:])
             headings.append(row.line)
         elif kept and row.cell(probe)[:1].isalpha() and _starts_table(row, shape):
             if not any(key(cell) in words.SUMMARY for cell in row.cells[1:]):
@@ -173,6 +174,18 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
     source.note_skipped(headings, "row", " of units or repeated headings")
     source.note_skipped(comments, "comment or rule")
     return kept
+
+
+def _check_no_block_title(source: Source, header: Row, before: Sequence[Row]) -> None:
+    """A title above a repeated header may be all that names the design of the rows below."""
+    for row in before:
+        is_title = len(row.cells) == 1 < len(header.cells) and is_words(row.cells[0])
+        if is_title and not any(key(cell) in words.DESIGN for cell in header.cells):
+            raise source.error(
+                f"{quoted(row.cells[0])} starts a second table. Put each in its own file, "
+                "or join them with a column 'design'.",
+                row.line,
+            )
 
 
 def _is_comment(row: Row, shape: Shape) -> bool:
@@ -210,6 +223,10 @@ def _columns(
         source.manner.append("no header")
         return [str(number) for number in range(1, width + 1)]
     columns = [text_of(cell) for cell in header.cells]
+    # NumPy writes its header as a comment.
+    columns[0] = columns[0].removeprefix("# ")
+    if columns[0] == "#" and separator == " " and len(columns) > width:
+        del columns[0]
     if width == len(columns) + 1 and _has_row_names(rows, width):
         return ["", *columns]
     if separator not in (None, "\t") and width > len(columns):

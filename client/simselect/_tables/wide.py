@@ -78,8 +78,13 @@ def replication_columns(table: Table, question: Question) -> dict[int, int]:
     """The columns such as `Rep 1` and `Rep 2`, with their numbers."""
     headings = (words.REPLICATION_HEADING.fullmatch(key(name)) for name in table.columns)
     found = {column: int(match[1]) for column, match in enumerate(headings) if match}
-    if found or question.layout is not Layout.ROWS:
-        return found if len(found) > 1 or question.layout is Layout.ROWS else {}
+    counting = {column: column for column in range(1, len(table.columns))}
+    if key(table.columns[0]) in words.DESIGN and table.columns[1:] == list(map(str, counting)):
+        found = counting
+    if question.layout is not Layout.ROWS:
+        return found if len(found) > 1 and table.with_role(words.REPLICATION) is None else {}
+    if found:
+        return found
     labels = {table.find(name) for name in question.design} | {table.with_role(words.DESIGN)}
     summaries = summary_names(table.columns)
     columns = [
@@ -210,13 +215,10 @@ def _looks_set(table: Table, column: int) -> bool:
     whole = [number for cell in cells if (number := whole_number(cell)) is not None]
     steps = {after - before for before, after in pairwise(whole)}
     counts_up = len(whole) == len(cells) > 2 and len(steps) == 1 and steps != {0}
-    return counts_up or is_factor(table, column) or _has_few_levels(table, cells)
-
-
-def _has_few_levels(table: Table, cells: Sequence[str]) -> bool:
-    """Whether the column takes a few values while its last neighbour never repeats one."""
-    last = [cell for cell in table.cells(len(table.columns) - 1) if not is_missing(cell)]
-    return 1 < len(set(cells)) <= len(cells) / 3 and len(set(last)) == len(last) > 0
+    levels = len(set(cells))
+    most_levels = max(len(set(table.cells(each))) for each in table.named()[:10])
+    has_few = 1 < levels <= len(cells) / 3 and most_levels >= len(cells) > len(table.columns)
+    return counts_up or has_few or (is_factor(table, column) and most_levels >= 1.5 * levels)
 
 
 def _design_columns(table: Table, roles: Roles, index: int | None) -> list[int]:

@@ -30,6 +30,7 @@ DESIGN = _keys(
 )
 # These name the design only where no column has one of the names above.
 NAME = _keys("name label nom nombre")
+NAMING = (_keys("design scenario", "name"), DESIGN, NAME)
 REPLICATION = _keys(
     "replication rep repl replicate repetition réplica réplicación repetición "
     "replikation wiederholung повтор",
@@ -40,7 +41,7 @@ RUN = _keys("run trial iteration lauf", "number", "num", "no", "nr", "index")
 RUN_ID = _keys("id runid")
 SEED = _keys("seed randomseed rngseed randomnumberseed graine semilla")
 VALUE = _keys("value result")
-STATISTIC = _keys("statistic output metric response measure kpi variable dataitem", "name")
+STATISTIC = _keys("stat statistic output metric response measure kpi variable dataitem", "name")
 # What `ask` and `export` write beside a run.
 BOOKKEEPING = _keys("study counted imported attempt")
 REMARK = _keys("remark note comment", "s")
@@ -48,11 +49,11 @@ FAILURE = _keys("failure error")
 
 TOTAL = _keys("total totals sum grandtotal subtotal overall summe gesamt somme suma итого 合计")
 MEAN = _keys("mean average avg moyenne mittelwert durchschnitt media promedio среднее")
-_SPREAD = _keys(
+SPREAD = _keys(
     "std sd stdev stddev standarddeviation stderr standarderror se sem variance var "
-    "halfwidth ci 95ci ci95 écarttype standardabweichung count n min max minimum maximum median"
+    "halfwidth ci 95ci ci95 écarttype standardabweichung"
 )
-SUMMARY = TOTAL | MEAN | _SPREAD
+SUMMARY = TOTAL | MEAN | SPREAD | _keys("count n min max minimum maximum median")
 UNITS = _keys(
     "s sec secs seconds ms min mins minutes h hr hrs hours d days weeks m km cm mm kg g t kw kwh "
     "usd eur gbp units unit pcs count percent text $ € £ % -"
