@@ -9,9 +9,11 @@ RUNS_PER_MESSAGE = 10_000
 MESSAGE_BYTES = 64 * 2**20
 PARAMS_BYTES = 64 * 2**10
 PARAMS_DEPTH = 8
-# A procedure's options, and a grid's axes, go back in one reply.
+# A procedure's options go back in one reply.
 OPTIONS_BYTES = 2 * 2**20
+GRID_BYTES = 16 * 2**20
 NAMED_OUTPUTS = 1_000
+PATH_LENGTH = 1_000_000
 NAME_LENGTH = 500
 FAILURE_BYTES = 4 * 2**10
 # Squares of larger outputs, summed over a budget's worth of runs, come too near to overflow.

@@ -8,7 +8,6 @@ from simselect_server.procedures.fixed_budget import WeightedRule
 
 class Equal(WeightedRule):
     method = "Every design gets the same number of runs."
-    assumptions = "The confidence is an estimate that takes each design's mean as roughly normal."
     selects_several = True
     reads_results = False
 

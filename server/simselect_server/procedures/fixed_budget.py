@@ -28,6 +28,7 @@ class FixedBudget(Procedure):
     """Runs every design `initial` times, then asks `next_stage` until the budget is spent."""
 
     default_initial: ClassVar[int] = 10
+    least_initial: ClassVar[int] = 2
     selects_several: ClassVar[bool] = False
     # False for a rule that plans without looking at results, and so never waits for them.
     reads_results: ClassVar[bool] = True
@@ -37,7 +38,7 @@ class FixedBudget(Procedure):
         self.budget = required_budget(goal, options.procedure)
         if not self.selects_several:
             refuse_top(goal, options.procedure)
-        self.initial = options.integer("initial", self.default_initial, minimum=2)
+        self.initial = options.integer("initial", self.default_initial, self.least_initial)
         self.increment = options.integer("increment", self.default_increment())
         refuse_small_budget(self.budget, goal.designs - goal.added, self.initial)
 
@@ -61,27 +62,23 @@ class FixedBudget(Procedure):
         if fewest < self.initial:
             if first_stage := top_up(evidence, slots, self.initial, left):
                 return first_stage
-            # A straggler should not idle the other workers, but a rule needs something to go on.
-            if self.reads_results and fewest < max(2, self.initial // 2):
+            if self.reads_results and fewest < enough_to_plan(self.initial):
                 return WAIT
-        elif self.goal.confidence is not None and self._stops_early(evidence, memory):
+        elif stops_early(evidence, self.goal, memory):
             return Finished("confidence")
         return self.next_stage(evidence, memory, slots, min(max(self.increment, wanted), left))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         return estimate(evidence, self.goal, stop_reason)
 
-    def _stops_early(self, evidence: Evidence, memory: Memory) -> bool:
-        if evidence.spent < memory.get("next_look", 0):
-            return False
-        if sure_enough(evidence, self.goal):
-            return True
-        memory["next_look"] = evidence.spent + evidence.spent // _LOOK_SPACING
-        return False
-
 
 class PublishedRule(FixedBudget):
     """A rule as its paper gives it, which takes a sample variance of zero at its word."""
+
+    assumptions = (
+        "Runs are independent and each design's mean is roughly normal; "
+        "the confidence is an estimate."
+    )
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         assessment = super().assess(evidence, memory, stop_reason)
@@ -100,6 +97,21 @@ class WeightedRule(PublishedRule):
         count = evidence.count[slots]
         weights = self.weights(evidence.mean[slots], evidence.variance[slots], count)
         return stage_of(slots, apportion(weights, count + evidence.pending[slots], runs))
+
+
+def stops_early(evidence: Evidence, goal: Goal, memory: Memory) -> bool:
+    """Whether a look at the confidence is due, and finds the goal's reached."""
+    if goal.confidence is None or evidence.spent < memory.get("next_look", 0):
+        return False
+    if sure_enough(evidence, goal):
+        return True
+    memory["next_look"] = evidence.spent + evidence.spent // _LOOK_SPACING
+    return False
+
+
+def enough_to_plan(initial: int) -> int:
+    """Results of each design. A straggler should not idle workers, but a rule needs something."""
+    return max(2, initial // 2)
 
 
 def constant_notes(evidence: Evidence) -> list[Note]:

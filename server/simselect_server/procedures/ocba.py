@@ -16,18 +16,18 @@ class Ocba(WeightedRule):
         "OCBA (Chen, Lin, Yücesan and Chick, 2000) gives each stage's runs to the leader and to "
         "the rivals that are close to it or noisy."
     )
-    assumptions = (
-        "Runs are independent and each design's mean is roughly normal; "
-        "the confidence is an estimate."
-    )
 
     def weights(self, mean: Floats, variance: Floats, count: Ints) -> Floats:
-        best, squares = squared_gaps(mean, variance, count)
-        weights = variance / squares  # w_i = v_i / d_i^2
-        against = variance[best] / squares
-        balance = math.sqrt((against * weights).sum())  # w_b = sqrt(v_b sum v_i / d_i^4)
-        weights[best] = max(balance, weight_against_constants(against, variance))
-        return weights
+        return ocba_weights(mean, variance, count)
+
+
+def ocba_weights(mean: Floats, variance: Floats, count: Ints) -> Floats:
+    best, squares = squared_gaps(mean, variance, count)
+    weights = variance / squares  # w_i = v_i / d_i^2
+    against = variance[best] / squares
+    balance = math.sqrt((against * weights).sum())  # w_b = sqrt(v_b sum v_i / d_i^4)
+    weights[best] = max(balance, weight_against_constants(against, variance))
+    return weights
 
 
 def squared_gaps(mean: Floats, variance: Floats, count: Ints) -> tuple[int, Floats]:

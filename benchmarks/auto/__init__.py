@@ -1,0 +1,1 @@
+"""Benchmarks of `auto`. `python -m benchmarks.auto --help` lists them."""

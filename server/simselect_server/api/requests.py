@@ -1,0 +1,137 @@
+"""From request messages to checked values."""
+
+from collections.abc import Sequence
+
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import InvalidArgumentError, LimitError
+from simselect_protos.outcomes import Output
+from simselect_protos.values import read_named, read_value
+from simselect_server.studies import lifecycle
+from simselect_server.studies.asking import Ask
+from simselect_server.studies.cache import StudyCache
+from simselect_server.studies.catalogue import Catalogue, Design, Grid
+from simselect_server.studies.definition import Settings
+from simselect_server.studies.failures import Failure
+from simselect_server.studies.importing import ImportedResult
+from simselect_server.studies.telling import Outcome
+
+_DIRECTIONS = {
+    pb.DIRECTION_UNSPECIFIED: "minimize",
+    pb.DIRECTION_MINIMIZE: "minimize",
+    pb.DIRECTION_MAXIMIZE: "maximize",
+}
+# No value takes more than this many times its JSON's size on the wire.
+_WIRE_FACTOR = 8
+
+
+def check_batch(count: int) -> None:
+    limits.check_count(count, limits.RUNS_PER_MESSAGE, "runs in one message", "Send fewer at once.")
+
+
+def ask(request: pb.AskRequest) -> Ask:
+    count = request.count or 1
+    if count < 0:
+        raise InvalidArgumentError(f"{count} runs cannot be asked for. Ask for 1 or more.")
+    check_batch(count)
+    lease = request.lease_seconds if request.HasField("lease_seconds") else 3600.0
+    if not 0 < lease <= limits.LEASE_SECONDS:
+        raise InvalidArgumentError(
+            f"A lease of {lease:g} seconds is not between 0 and a year. Give one that is."
+        )
+    return Ask(
+        count,
+        lease,
+        limits.check_text(request.worker, "The worker's name"),
+        limits.check_text(request.request_id, "The request's id"),
+        request.within_stage,
+    )
+
+
+def outcomes(messages: Sequence[pb.Outcome]) -> list[Outcome]:
+    check_batch(len(messages))
+    return [
+        (
+            message.run_id,
+            Failure(message.failure, message.attempt)
+            if message.HasField("failure")
+            else _output(message),
+        )
+        for message in messages
+    ]
+
+
+def imported_results(messages: Sequence[pb.ImportedResult]) -> list[ImportedResult]:
+    check_batch(len(messages))
+    return [
+        ImportedResult(
+            message.design,
+            message.key,
+            _output(message),
+            message.replication if message.HasField("replication") else None,
+            message.seed if message.HasField("seed") else None,
+        )
+        for message in messages
+    ]
+
+
+def settings(message: pb.Settings) -> Settings:
+    if message.direction not in _DIRECTIONS:
+        raise InvalidArgumentError(f"Unknown direction {message.direction}. Minimize or maximize.")
+    _check_bytes(message.ByteSize(), "The options")
+    given = {field.name: value for field, value in message.ListFields()}
+    given |= {"direction": _DIRECTIONS[message.direction], "options": read_named(message.options)}
+    return Settings(**given)
+
+
+def catalogue(message: pb.DesignSet, cache: StudyCache) -> Catalogue:
+    if sum(map(bool, (message.designs, message.grid, message.upload_id))) > 1:
+        raise InvalidArgumentError("The designs are given in several ways at once. Use one.")
+    if message.upload_id:
+        return Catalogue(listed=lifecycle.uploaded(cache, message.upload_id, message.upload_pages))
+    if not message.grid:
+        return Catalogue(listed=designs(message.designs))
+    limits.check_count(len(message.grid), limits.PARAMS_BYTES // 4, "axes", "Use fewer.")
+    values = sum(len(axis.values) for axis in message.grid)
+    limits.check_count(values, limits.LISTED_DESIGNS, "values on a grid's axes", "Use fewer.")
+    _check_bytes(message.ByteSize(), "The grid's axes", limits.GRID_BYTES)
+    axes = {axis.name: [read_value(value) for value in axis.values] for axis in message.grid}
+    if len(axes) < len(message.grid):
+        raise InvalidArgumentError("Two of the grid's axes have the same name. Rename one.")
+    return Catalogue(Grid(axes))
+
+
+def designs(messages: Sequence[pb.Design]) -> list[Design]:
+    limits.check_count(len(messages), limits.LISTED_DESIGNS, "designs", "Use fewer.")
+    return [_design(message) for message in messages]
+
+
+def _design(message: pb.Design) -> Design:
+    name = limits.check_text(message.name, "A design's name")
+    if message.ByteSize() > _WIRE_FACTOR * limits.PARAMS_BYTES:
+        raise LimitError(
+            f"Design {name!r:.80} has parameters past the limit of 64 KB. "
+            "Keep large inputs in a file and pass its name."
+        )
+    return Design.of(name, read_named(message.params))
+
+
+def _output(message: pb.Outcome | pb.ImportedResult) -> Output:
+    kind = message.WhichOneof("kind")
+    if kind == "value":
+        return message.value
+    if kind == "outputs":
+        named = message.outputs.values
+        limits.check_count(len(named), limits.NAMED_OUTPUTS, "named outputs", "Report fewer.")
+        return dict(named)
+    if kind == "path":
+        path = message.path.values
+        limits.check_count(len(path), limits.PATH_LENGTH, "outputs in a run", "Report fewer.")
+        return list(path)
+    owner = f"Run {message.run_id}" if isinstance(message, pb.Outcome) else "An imported run"
+    raise InvalidArgumentError(f"{owner} has no result. Set its value, outputs, path or failure.")
+
+
+def _check_bytes(size: int, what: str, limit: int = limits.OPTIONS_BYTES) -> None:
+    if size > limit:
+        raise LimitError(f"{what} take {size:,} bytes, past the limit of {limit:,}. Give fewer.")

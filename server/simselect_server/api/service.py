@@ -1,0 +1,174 @@
+"""One method for each call of `simselect.v1.StudyService`."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.calls import CALLS
+from simselect_server.api import paging, replies, requests
+from simselect_server.storage.database import Database
+from simselect_server.studies import asking, lifecycle, queries
+from simselect_server.studies.answer import Answer
+from simselect_server.studies.cache import StudyCache
+from simselect_server.studies.exchange import Exchange
+from simselect_server.studies.leases import Clock
+
+
+class Service:
+    def __init__(self, storage: str, *, served: bool = False, clock: Clock | None = None) -> None:
+        self.cache = StudyCache(Database(storage), clock or Clock(), served=served)
+        self._answers: paging.Snapshots[Answer] = paging.Snapshots(most=16)
+
+    def handler(self, call: str) -> Callable[[Any], Any]:
+        """The method for a call's name in the contract, such as "GetResult"."""
+        method: Callable[[Any], Any] = getattr(self, _METHODS[call])
+        return method
+
+    def close(self) -> None:
+        self.cache.database.close()
+
+    def ask(self, request: pb.AskRequest) -> pb.AskResponse:
+        done = Exchange((), requests.ask(request)).run(self.cache, request.study, request.study_uid)
+        reply = pb.AskResponse()
+        assert done.handout is not None
+        replies.fill_handout(reply, done.handout)
+        return reply
+
+    def tell(self, request: pb.TellRequest) -> pb.TellResponse:
+        next_ask = requests.ask(request.next_ask) if request.HasField("next_ask") else None
+        done = Exchange(requests.outcomes(request.outcomes), next_ask)
+        receipt = done.run(self.cache, request.study, request.study_uid).receipt
+        reply = pb.TellResponse(
+            repeated_run_ids=receipt.repeated,
+            conflicting_run_ids=receipt.conflicting,
+            uncounted_run_ids=receipt.uncounted,
+            finished=done.finished,
+        )
+        if done.handout:
+            replies.fill_handout(reply.next_ask, done.handout)
+        return reply
+
+    def renew_leases(self, request: pb.RenewLeasesRequest) -> pb.RenewLeasesResponse:
+        lost = self._on_leases(asking.renew, request)
+        return pb.RenewLeasesResponse(lost_run_ids=lost)
+
+    def release_runs(self, request: pb.ReleaseRunsRequest) -> pb.ReleaseRunsResponse:
+        return pb.ReleaseRunsResponse(released=self._on_leases(asking.release, request))
+
+    def get_result(self, request: pb.GetResultRequest) -> pb.GetResultResponse:
+        size = paging.page_size(request.page_size)
+        key, _, offset = request.page_token.partition("/")
+        first = paging.position(offset)
+        answer = self._answers.find(key) if key else queries.answer(self.cache, request.study)
+        result = replies.result(answer)
+        room = limits.PAGE_BYTES - result.ByteSize()
+        page = paging.fill(replies.design_results(answer, first), size, room)
+        token = ""
+        if first + len(page) < answer.listing.size:
+            token = f"{key or self._answers.keep(answer)}/{first + len(page)}"
+        elif key:
+            self._answers.drop(key)
+        return pb.GetResultResponse(result=result, designs=page, next_page_token=token)
+
+    def create_study(self, request: pb.CreateStudyRequest) -> pb.CreateStudyResponse:
+        name = limits.check_name(request.study, "The study's name")
+        settings = requests.settings(request.settings)
+        lifecycle.create(
+            self.cache,
+            name,
+            requests.catalogue(request.designs, self.cache),
+            settings,
+            load_if_exists=request.load_if_exists,
+            request_id=limits.check_text(request.request_id, "The request's id"),
+        )
+        return pb.CreateStudyResponse(study=self._study(name))
+
+    def upload_designs(self, request: pb.UploadDesignsRequest) -> pb.UploadDesignsResponse:
+        designs = requests.designs(request.designs)
+        lifecycle.upload(self.cache, request.upload_id, request.page, designs)
+        return pb.UploadDesignsResponse()
+
+    def get_study(self, request: pb.GetStudyRequest) -> pb.GetStudyResponse:
+        return pb.GetStudyResponse(study=self._study(request.study))
+
+    def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
+        size = min(paging.page_size(request.page_size), 500)
+        after = limits.check_text(request.page_token, "The page token")
+        found = queries.statuses(self.cache, after, size + 1)
+        page = [replies.study(*status, with_options=False) for status in found[:size]]
+        token = page[-1].name if len(found) > size else ""
+        return pb.ListStudiesResponse(studies=page, next_page_token=token)
+
+    def extend_study(self, request: pb.ExtendStudyRequest) -> pb.ExtendStudyResponse:
+        lifecycle.extend(
+            self.cache,
+            request.study,
+            request.budget if request.HasField("budget") else None,
+            requests.catalogue(request.designs, self.cache)
+            if request.HasField("designs")
+            else None,
+            limits.check_text(request.request_id, "The request's id"),
+        )
+        return pb.ExtendStudyResponse(study=self._study(request.study))
+
+    def stop_study(self, request: pb.StopStudyRequest) -> pb.StopStudyResponse:
+        lifecycle.stop(self.cache, request.study)
+        return pb.StopStudyResponse(study=self._study(request.study))
+
+    def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
+        lifecycle.delete(
+            self.cache, request.study, request.study_uid, allow_missing=request.allow_missing
+        )
+        return pb.DeleteStudyResponse()
+
+    def list_designs(self, request: pb.ListDesignsRequest) -> pb.ListDesignsResponse:
+        size, first = paging.page_size(request.page_size), paging.position(request.page_token)
+        catalogue = self.cache.read(request.study, lambda ledger: ledger.catalogue)
+        designs = (replies.design(catalogue[number]) for number in range(first, len(catalogue)))
+        page = paging.fill(designs, size)
+        token = str(first + len(page)) if first + len(page) < len(catalogue) else ""
+        return pb.ListDesignsResponse(designs=page, next_page_token=token)
+
+    def list_runs(self, request: pb.ListRunsRequest) -> pb.ListRunsResponse:
+        size, after = paging.page_size(request.page_size), paging.position(request.page_token)
+        row, _ = queries.status(self.cache, request.study)
+        found, more = queries.results_after(self.cache, row.id, after, size, limits.PAGE_BYTES)
+        # Read second, so that it has every design that the runs name.
+        catalogue = self.cache.read(request.study, lambda ledger: ledger.catalogue, row.uid)
+        page = paging.fill((replies.record(run, catalogue[run.design]) for run in found), size)
+        token = str(page[-1].run.id) if more or len(page) < len(found) else ""
+        return pb.ListRunsResponse(records=page, next_page_token=token)
+
+    def list_workers(self, request: pb.ListWorkersRequest) -> pb.ListWorkersResponse:
+        size, after = paging.page_size(request.page_size), request.page_token
+        found = [
+            pb.Worker(name=name, runs_out=count)
+            for name, count in queries.workers(self.cache, request.study).items()
+            if name.startswith(request.prefix) and (not after or f"/{name}" > after)
+        ]
+        page = paging.fill(found, size)
+        # The slash keeps the token of a nameless worker from being empty.
+        token = f"/{page[-1].name}" if len(page) < len(found) else ""
+        return pb.ListWorkersResponse(workers=page, next_page_token=token)
+
+    def import_results(self, request: pb.ImportResultsRequest) -> pb.ImportResultsResponse:
+        results = requests.imported_results(request.results)
+        added = lifecycle.import_results(self.cache, request.study, results, paired=request.paired)
+        return pb.ImportResultsResponse(added=added)
+
+    def _study(self, name: str) -> pb.Study:
+        return replies.study(*queries.status(self.cache, name))
+
+    def _on_leases(
+        self, action: Callable[..., Any], request: pb.RenewLeasesRequest | pb.ReleaseRunsRequest
+    ) -> Any:
+        requests.check_batch(len(request.run_ids))
+        worker, run_ids = limits.check_name(request.worker, "The worker's name"), request.run_ids
+        return self.cache.write(
+            request.study, lambda ledger, _: action(ledger, worker, run_ids), request.study_uid
+        )
+
+
+_METHODS = {call: re.sub("(?<!^)(?=[A-Z])", "_", call).lower() for call in CALLS}

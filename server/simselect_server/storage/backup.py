@@ -1,0 +1,42 @@
+"""A consistent copy of a SQLite database, taken while it is in use."""
+
+import os
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from simselect_protos.errors import AlreadyExistsError, InvalidArgumentError, StorageError
+from simselect_server.storage.database import Database
+
+
+def backup(storage: str, destination: Path) -> None:
+    database = Database(storage)
+    source = database.location.path
+    if source is None:
+        raise InvalidArgumentError(
+            f"Only a SQLite file can be backed up, not {database.location}. "
+            "For PostgreSQL, use pg_dump."
+        )
+    if not database.exists():
+        raise StorageError(f"There is no database at {source}. Check the storage's path.")
+    if destination.exists():
+        raise AlreadyExistsError(f"{destination} exists. Choose a new name, or remove it first.")
+    database.open()
+    # Under its real name the copy is always whole.
+    partial = destination.with_name(f"{destination.name}.{os.getpid()}.partial")
+    try:
+        with (
+            closing(sqlite3.connect(source, timeout=60)) as original,
+            closing(sqlite3.connect(partial)) as copy,
+        ):
+            original.backup(copy)
+        partial.replace(destination)
+    except (sqlite3.Error, OSError) as error:
+        raise StorageError(
+            f"The backup cannot be written to {destination}: {error}. "
+            "Check that its folder exists, has room, and may be written."
+        ) from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+        database.close()

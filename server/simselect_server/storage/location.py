@@ -1,0 +1,129 @@
+"""What a `storage` string points to, and the engine for it."""
+
+import sqlite3
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from sqlalchemy import URL, Engine, QueuePool, StaticPool, create_engine, make_url
+from sqlalchemy.exc import ArgumentError
+
+from simselect_protos.errors import InvalidArgumentError, StorageError
+from simselect_server.storage.session import execute_patiently
+
+_NETWORK_FILE_SYSTEMS = {
+    *("nfs", "nfs4", "cifs", "smb", "smb3", "smbfs", "afpfs", "afs", "9p", "webdav"),
+    *("lustre", "gpfs", "beegfs", "panfs", "ceph", "glusterfs", "sshfs"),
+}
+
+
+@dataclass(frozen=True)
+class Location:
+    """A SQLite file (`path`), a PostgreSQL database (`url`), or with neither, memory."""
+
+    path: Path | None = None
+    url: URL | None = None
+
+    @classmethod
+    def parse(cls, storage: str) -> "Location":
+        if "://" in storage:
+            return cls._from_url(storage)
+        if not storage.strip() or "\0" in storage:
+            raise InvalidArgumentError(f"The storage {storage!r} is no path. Name a file.")
+        return cls() if storage == ":memory:" else cls(Path(storage).expanduser().absolute())
+
+    @classmethod
+    def _from_url(cls, storage: str) -> "Location":
+        scheme = storage.partition("://")[0]
+        try:
+            url = make_url(storage)
+        except (ArgumentError, ValueError):
+            # Neither the text nor the parser's complaint is shown: they may hold a password.
+            raise InvalidArgumentError(
+                "The storage URL cannot be read. Write it as "
+                "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with special characters %-encoded."
+            ) from None
+        if url.get_backend_name() == "sqlite":
+            return cls.parse(url.database or ":memory:")
+        if url.get_backend_name() not in ("postgresql", "postgres"):
+            raise InvalidArgumentError(
+                f"A storage cannot start with {scheme}:// here. Use a SQLite file's path or "
+                "postgresql://..., or from a client, grpc://HOST:PORT."
+            )
+        if "@" in (url.host or ""):
+            raise InvalidArgumentError("The storage URL's password holds an @. Write it as %40.")
+        return cls(url=url.set(drivername="postgresql+psycopg"))
+
+    def __str__(self) -> str:
+        """Never with a password."""
+        if self.url is None:
+            return str(self.path or ":memory:")
+        plain = self.url.set(drivername="postgresql", query={})
+        return plain.render_as_string(hide_password=True)
+
+    def without_password(self, text: str) -> str:
+        if self.url is not None:
+            for secret in (self.url.password, self.url.query.get("password")):
+                if secret and isinstance(secret, str):
+                    text = text.replace(secret, "***")
+        return text
+
+    def on_network_drive(self) -> bool:
+        if self.path is None:
+            return False
+        path = self.path.resolve()
+        if path.drive.startswith("\\\\"):
+            return True
+        mounts = [m for m in psutil.disk_partitions(all=True) if path.is_relative_to(m.mountpoint)]
+        nearest = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
+        return nearest is not None and (
+            nearest.fstype.lower().removeprefix("fuse.") in _NETWORK_FILE_SYSTEMS
+            or "remote" in nearest.opts.split(",")
+        )
+
+    def engine(self) -> Engine:
+        """Its connections begin no transaction by themselves: `Session` does."""
+        if self.url is not None:
+            return _postgres_engine(self.url)
+        if self.path is None:
+            return create_engine("sqlite://", creator=self._connect, poolclass=StaticPool)
+        return create_engine(
+            "sqlite://",
+            creator=self._connect,
+            poolclass=QueuePool,
+            max_overflow=-1,
+            # The connection that wrote last has the pages in its cache.
+            pool_use_lifo=True,
+            pool_reset_on_return=None,
+        )
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            str(self), timeout=0.05, isolation_level=None, check_same_thread=False
+        )
+        try:
+            execute_patiently(connection, "PRAGMA synchronous = FULL")
+            # On macOS a plain fsync stops at the drive's cache.
+            connection.execute("PRAGMA fullfsync = ON")
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+
+def _postgres_engine(url: URL) -> Engine:
+    try:
+        return create_engine(
+            url,
+            isolation_level="AUTOCOMMIT",
+            paramstyle="format",
+            pool_pre_ping=True,
+            pool_size=8,
+            max_overflow=24,
+            pool_reset_on_return=None,
+            connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 10},
+        )
+    except ImportError:
+        raise StorageError(
+            "PostgreSQL needs its driver. Install simselect with the extra [postgres]."
+        ) from None

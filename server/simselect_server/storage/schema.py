@@ -1,0 +1,149 @@
+"""The tables. A change here needs a migration and a frozen fixture: see docs/storage.md."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+VERSION_TABLE = "simselect_version"
+# The newest migration, repeated here so that an up-to-date database opens without Alembic.
+VERSION = "0001"
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only for a plain INTEGER key.
+_Serial = BigInteger().with_variant(Integer, "sqlite")
+
+studies = Table(
+    "studies",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("uid", Text, nullable=False),
+    Column("direction", Text, nullable=False),
+    Column("budget", BigInteger),
+    Column("confidence", Double),
+    Column("indifference", Double),
+    Column("top", Integer, nullable=False),
+    Column("procedure", Text, nullable=False),
+    Column("rule", Text, nullable=False),
+    Column("options", Text, nullable=False),
+    Column("objective", Text),
+    Column("common_seeds", Boolean, nullable=False),
+    Column("seed", BigInteger, nullable=False),
+    Column("grid", Text),
+    Column("first_design_count", BigInteger, nullable=False),
+    Column("design_count", BigInteger, nullable=False),
+    Column("unpaired_imports", Boolean, nullable=False),
+    Column("creation_id", Text, nullable=False),
+    Column("extension_id", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# Apart from `studies`, so that the row which every write touches stays small.
+progress = Table(
+    "progress",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("redefined_at", BigInteger, nullable=False),
+    Column("planned_at", BigInteger, nullable=False),
+    Column("next_run_id", BigInteger, nullable=False),
+    Column("handed_out", BigInteger, nullable=False),
+    Column("spent", BigInteger, nullable=False),
+    Column("runs_out", BigInteger, nullable=False),
+    Column("failures", BigInteger, nullable=False),
+    Column("imported", BigInteger, nullable=False),
+    Column("stop_reason", Text),
+)
+
+plans = Table(
+    "plans",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("stage", Text, nullable=False),
+    Column("memory", Text, nullable=False),
+)
+
+designs = Table(
+    "designs",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("params", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True),
+    Column("id", BigInteger, primary_key=True),
+    Column("design", BigInteger, nullable=False),
+    Column("replication", Integer, nullable=False),
+    Column("seed", BigInteger),
+    Column("length", Integer),
+    Column("state", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("worker", Text),
+    Column("request_id", Text),
+    Column("lease_seconds", Double),
+    Column("updated_at", Double, nullable=False),
+    Column("value", Double),
+    Column("outputs", Text),
+    Column("import_key", Text),
+    Index("runs_by_revision", "study_id", "revision"),
+    Index(
+        "runs_by_import_key",
+        "study_id",
+        "import_key",
+        unique=True,
+        sqlite_where=text("import_key IS NOT NULL"),
+        postgresql_where=text("import_key IS NOT NULL"),
+    ),
+    sqlite_with_rowid=False,
+)
+
+failures = Table(
+    "failures",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("study_id", BigInteger, nullable=False),
+    Column("run_id", BigInteger, nullable=False),
+    Column("design", BigInteger, nullable=False),
+    Column("worker", Text),
+    Column("reason", Text, nullable=False),
+    Column("failed_at", Double, nullable=False),
+    Index("failures_by_study", "study_id", "id"),
+)
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("design", BigInteger, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# Pages of a long list of designs, until the study that they are for is created or extended.
+uploads = Table(
+    "uploads",
+    metadata,
+    Column("upload_id", Text, primary_key=True),
+    Column("page", Integer, primary_key=True),
+    Column("design_count", Integer, nullable=False),
+    Column("uploaded_at", Double, nullable=False),
+    Column("designs", Text, nullable=False),
+)

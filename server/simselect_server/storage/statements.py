@@ -1,0 +1,189 @@
+"""Every SQL statement, built once with SQLAlchemy Core and run on the driver's own cursor.
+
+SQLAlchemy's work for each execution costs several times what SQLite's does, so each statement is
+compiled once for each dialect. Parameters are positional, in the order in which they appear.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from sqlalchemy import (
+    Dialect,
+    Integer,
+    Table,
+    and_,
+    bindparam,
+    delete,
+    func,
+    insert,
+    literal_column,
+    select,
+    update,
+)
+from sqlalchemy.sql import ClauseElement
+
+from simselect_server.storage import rows, schema
+from simselect_server.storage.schema import (
+    designs,
+    failures,
+    plans,
+    progress,
+    runs,
+    set_aside,
+    studies,
+    uploads,
+)
+
+
+class Statement:
+    def __init__(self, clause: ClauseElement | Callable[[Dialect], ClauseElement]) -> None:
+        self._clause = clause
+        self._texts: dict[str, str] = {}
+
+    def text(self, dialect: Dialect) -> str:
+        if dialect.name not in self._texts:
+            clause = self._clause(dialect) if callable(self._clause) else self._clause
+            self._texts[dialect.name] = str(clause.compile(dialect=dialect))
+        return self._texts[dialect.name]
+
+
+def _upsert(table: Table, *changing: str) -> Statement:
+    """Insert a whole row. If its key exists, overwrite the `changing` columns."""
+
+    def build(dialect: Dialect) -> ClauseElement:
+        clause = import_module(f"sqlalchemy.dialects.{dialect.name}").insert(table)
+        keys = list(table.primary_key)
+        changes = {name: clause.excluded[name] for name in changing}
+        if changes:
+            clause = clause.on_conflict_do_update(index_elements=keys, set_=changes)
+        else:
+            clause = clause.on_conflict_do_nothing(index_elements=keys)
+        return clause  # type: ignore[no-any-return]
+
+    return Statement(build)
+
+
+def _others(table: Table) -> list[str]:
+    return [column.name for column in table.columns if not column.primary_key]
+
+
+def _insert_numbered(table: Table) -> Any:
+    return insert(table).values({name: bindparam(name) for name in _others(table)}).inline()
+
+
+def _of_study(table: Table) -> Any:
+    return table.c.study_id == bindparam("study")
+
+
+def _quoted(state: str) -> Any:
+    return literal_column(f"'{state}'")
+
+
+def _page(query: Any) -> Statement:
+    # SQLite's dialect adds a parameter for OFFSET unless it is given one.
+    return Statement(query.limit(bindparam("limit", type_=Integer)).offset(_ZERO))
+
+
+_ZERO: Any = literal_column("0")
+_done = runs.c.state == _quoted(rows.DONE)
+
+STUDY_BY_NAME = Statement(select(studies).where(studies.c.name == bindparam("name")))
+STUDY_BY_ID = Statement(select(studies).where(studies.c.id == bindparam("id")))
+STUDIES_AFTER = _page(
+    select(studies, progress)
+    .join(progress, progress.c.study_id == studies.c.id)
+    .where(studies.c.name > bindparam("name"))
+    .order_by(studies.c.name)
+)
+STUDY_NAMES = _page(select(studies.c.name).order_by(studies.c.id.desc()))
+INSERT_STUDY = Statement(_insert_numbered(studies))
+SAVE_STUDY = _upsert(studies, "budget", "design_count", "unpaired_imports", "extension_id")
+DELETE_STUDY = [
+    Statement(delete(studies).where(studies.c.id == bindparam("id"))),
+    *(
+        Statement(delete(table).where(_of_study(table)))
+        for table in schema.metadata.sorted_tables
+        if "study_id" in table.c
+    ),
+]
+
+PROGRESS = Statement(select(progress).where(_of_study(progress)))
+LOCK_PROGRESS = Statement(select(progress).where(_of_study(progress)).with_for_update())
+SAVE_PROGRESS = _upsert(progress, *_others(progress))
+
+PLAN = Statement(select(plans.c.stage, plans.c.memory).where(_of_study(plans)))
+SAVE_PLAN = _upsert(plans, *_others(plans))
+
+DESIGNS_FROM = Statement(
+    select(designs.c.name, designs.c.params)
+    .where(_of_study(designs), designs.c.number >= bindparam("number"))
+    .order_by(designs.c.number)
+)
+INSERT_DESIGN = _upsert(designs)
+
+RUN = Statement(select(runs).where(_of_study(runs), runs.c.id == bindparam("id")))
+RUNS_SINCE = Statement(select(runs).where(_of_study(runs), runs.c.revision > bindparam("since")))
+LATEST_RUNS = _page(select(runs).where(_of_study(runs)).order_by(runs.c.revision.desc()))
+# Most runs are plain: done at the first attempt, with no length. They are read as three numbers.
+_plain = and_(_done, runs.c.failures == _ZERO, runs.c.length.is_(None))
+PLAIN_RESULTS = Statement(
+    select(runs.c.design, runs.c.replication, runs.c.value)
+    .where(_of_study(runs), _plain)
+    .order_by(runs.c.id)
+)
+OTHER_RUNS = Statement(select(runs).where(_of_study(runs), ~_plain).order_by(runs.c.id))
+RESULTS_AFTER = _page(
+    select(runs)
+    .where(_of_study(runs), runs.c.id > bindparam("id"), runs.c.value.is_not(None))
+    .order_by(runs.c.id)
+)
+IMPORTED = Statement(
+    select(runs.c.id).where(_of_study(runs), runs.c.import_key == bindparam("key"))
+)
+SAVE_RUN = _upsert(
+    runs,
+    *("state", "revision", "failures", "worker", "request_id", "lease_seconds", "updated_at"),
+    *("value", "outputs"),
+)
+COUNT_LATE_RESULTS = Statement(
+    update(runs)
+    .where(_of_study(runs), runs.c.state == _quoted(rows.LATE))
+    .values(state=_quoted(rows.DONE))
+)
+FORGIVE_FAILURES = [
+    Statement(
+        update(runs)
+        .where(_of_study(runs), runs.c.state == _quoted(rows.REPLACED))
+        .values(state=_quoted(rows.CANCELLED))
+    ),
+    Statement(
+        update(runs)
+        .where(_of_study(runs), runs.c.failures > _ZERO)
+        .values(failures=_ZERO)
+    ),
+]
+
+INSERT_FAILURE = Statement(_insert_numbered(failures))
+LATEST_FAILURES = _page(
+    select(*(failures.c[name] for name in _others(failures)))
+    .where(_of_study(failures))
+    .order_by(failures.c.id.desc())
+)
+
+SET_ASIDE = _upsert(set_aside)
+SET_ASIDE_SINCE = Statement(
+    select(set_aside.c.design).where(
+        _of_study(set_aside), set_aside.c.revision > bindparam("since")
+    )
+)
+RESTORE_DESIGNS = Statement(delete(set_aside).where(_of_study(set_aside)))
+
+_of_upload = uploads.c.upload_id == bindparam("upload")
+SAVE_UPLOAD_PAGE = _upsert(uploads, *_others(uploads))
+UPLOAD_PAGES = Statement(
+    select(uploads.c.page, uploads.c.designs).where(_of_upload).order_by(uploads.c.page)
+)
+UPLOAD_SIZE = Statement(select(func.sum(uploads.c.design_count)).where(_of_upload))
+# An upload outlives its use, so that the request which names it can be retried.
+DELETE_OLD_UPLOADS = Statement(delete(uploads).where(uploads.c.uploaded_at < bindparam("before")))

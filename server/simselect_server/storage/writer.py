@@ -1,0 +1,115 @@
+"""Write transactions, in which callers that arrive together share one commit."""
+
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+from sqlalchemy import Engine
+
+from simselect_protos.errors import Error, StorageError
+from simselect_server.storage.session import Session
+
+Reply = TypeVar("Reply")
+
+# How long a caller leaves its transaction open for others who are on their way.
+_PATIENCE_SECONDS = 0.005
+
+
+class _Batch:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.on_loss: list[Callable[[], None]] = []
+        self.error: BaseException | None = None
+        self.ended = False
+        # Held until the batch ends: an Event would cost more than the rest of a call's locking.
+        self.running = threading.Lock()
+        self.running.acquire()
+
+
+class Writer:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.lock = threading.RLock()
+        self._batch: _Batch | None = None
+        self._arriving: set[int] = set()
+
+    def share(
+        self,
+        guard: AbstractContextManager[object],
+        work: Callable[[Session], Reply],
+        on_loss: Callable[[], None],
+    ) -> Reply:
+        """Do `work` holding `guard`, and return once it is committed.
+
+        Work that raises one of our own errors must have written nothing. `on_loss` is called if
+        the transaction is rolled back, before any other begins.
+        """
+        me = threading.get_ident()
+        batch = None
+        try:
+            self._arriving.add(me)
+            with guard, self.lock:
+                batch = self._batch = self._batch or _Batch(Session(self._engine, write=True))
+                batch.on_loss.append(on_loss)
+                try:
+                    reply = work(batch.session)
+                except Error:
+                    raise
+                except BaseException as error:
+                    self._end(batch, error)
+                    raise
+        finally:
+            self._arriving.discard(me)
+            if batch is not None:
+                self._await_commit(batch)
+        if batch.error is not None:
+            raise StorageError(
+                "A write that shared this one's transaction failed, so nothing was stored. "
+                "Try again."
+            ) from batch.error
+        return reply
+
+    def alone(self, work: Callable[[Session], Reply]) -> Reply:
+        """Do `work` in a transaction of its own, which any error rolls back."""
+        with self.lock:
+            self.flush()
+            session = Session(self._engine, write=True)
+            try:
+                reply = work(session)
+            except BaseException:
+                session.roll_back()
+                raise
+            session.commit()
+            return reply
+
+    def flush(self) -> None:
+        with self.lock:
+            if self._batch is not None:
+                self._end(self._batch)
+
+    def _await_commit(self, batch: _Batch) -> None:
+        if self._arriving and batch.running.acquire(timeout=_PATIENCE_SECONDS):
+            batch.running.release()
+        if not batch.ended:
+            with self.lock:
+                if not batch.ended:
+                    self._end(batch)
+
+    def _end(self, batch: _Batch, error: BaseException | None = None) -> None:
+        self._batch = None
+        batch.error = error
+        try:
+            if error is None:
+                batch.session.commit()
+            else:
+                batch.session.roll_back()
+        except BaseException as failure:
+            batch.error = failure
+            raise
+        finally:
+            if batch.error is not None:
+                for forget in batch.on_loss:
+                    forget()
+            batch.ended = True
+            batch.running.release()

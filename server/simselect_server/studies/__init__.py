@@ -1,0 +1,1 @@
+"""A study's life: its definition, asks, tells, leases, failures, seeds and results."""

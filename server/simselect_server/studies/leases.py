@@ -1,0 +1,82 @@
+"""The runs that have been handed out and have no result yet, and when their leases end."""
+
+import heapq
+import math
+import time
+from collections import Counter
+
+from simselect_server.storage.rows import LEASED, QUEUED, RunRow
+
+
+class Clock:
+    """Leases are timed on the steady clock, so setting the date takes no run from a worker."""
+
+    def wall(self) -> float:
+        return time.time()
+
+    def steady(self) -> float:
+        return time.monotonic()
+
+
+class OpenRuns:
+    def __init__(self) -> None:
+        self.rows: dict[int, RunRow] = {}
+        self.by_worker: Counter[str | None] = Counter()
+        self._deadlines: dict[int, float] = {}
+        self._earliest_deadline = math.inf  # a lower bound: it is made exact when it passes
+        self._by_request: dict[str, set[int]] = {}
+        self._queue: list[int] = []  # a heap, which may hold ids that have moved on
+
+    @property
+    def leased(self) -> int:
+        return len(self._deadlines)
+
+    def update(self, row: RunRow, deadline: float) -> None:
+        """Note a run's new state. `deadline` is on the steady clock, and read if it is leased."""
+        before = self.rows.pop(row.id, None)
+        if before is not None and before.state == LEASED:
+            self._end_lease(before)
+        if row.state == QUEUED:
+            self.rows[row.id] = row
+            heapq.heappush(self._queue, row.id)
+        elif row.state == LEASED:
+            self.rows[row.id] = row
+            self._deadlines[row.id] = deadline
+            self._earliest_deadline = min(self._earliest_deadline, deadline)
+            self.by_worker[row.worker] += 1
+            if row.request_id:
+                self._by_request.setdefault(row.request_id, set()).add(row.id)
+
+    def first_queued(self) -> RunRow | None:
+        while self._queue:
+            row = self.rows.get(self._queue[0])
+            if row is not None and row.state == QUEUED:
+                return row
+            heapq.heappop(self._queue)
+        return None
+
+    def leased_by_request(self, request_id: str, worker: str) -> list[RunRow]:
+        rows = (self.rows[run] for run in sorted(self._by_request.get(request_id, ())))
+        return [row for row in rows if row.worker == worker]
+
+    def leased_to(self, worker: str) -> list[RunRow]:
+        return [row for row in self.rows.values() if row.state == LEASED and row.worker == worker]
+
+    def expired(self, now: float) -> list[RunRow]:
+        """The caller must end these leases."""
+        if now < self._earliest_deadline:
+            return []
+        deadlines = self._deadlines
+        self._earliest_deadline = min((d for d in deadlines.values() if d > now), default=math.inf)
+        return [self.rows[run] for run, deadline in deadlines.items() if deadline <= now]
+
+    def _end_lease(self, row: RunRow) -> None:
+        del self._deadlines[row.id]
+        self.by_worker[row.worker] -= 1
+        if not self.by_worker[row.worker]:
+            del self.by_worker[row.worker]
+        if row.request_id:
+            siblings = self._by_request[row.request_id]
+            siblings.discard(row.id)
+            if not siblings:
+                del self._by_request[row.request_id]

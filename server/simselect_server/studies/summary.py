@@ -1,0 +1,60 @@
+"""The answer in plain words."""
+
+import math
+
+from simselect_protos.figures import figure, percent, plural
+from simselect_server.studies.answer import Answer
+
+
+def summary(answer: Answer) -> str:
+    assessment = answer.assessment
+    if not assessment.order.size:
+        failed = answer.progress.stop_reason == "failed"
+        return "There is no answer: every design failed." if failed else "There is no result yet."
+    spent = plural(answer.progress.spent, "observation" if answer.counts_observations else "run")
+    text = f"After {spent}, {_selection(answer)}; {_sureness(answer)}"
+    if assessment.runs_to_95 and not assessment.guaranteed:
+        text += f", and about {assessment.runs_to_95:,} more runs would reach 95%"
+    return text + "."
+
+
+def _selection(answer: Answer) -> str:
+    assessment, top = answer.assessment, answer.row.top
+    order = assessment.order
+    so_far = "" if answer.progress.stop_reason else " so far"
+    if top > 1:
+        chosen = order[:top]
+        return f"the best {chosen.size} designs{so_far} are {answer.names(chosen, chosen.size)}"
+    best = order[0]
+    mean = figure(answer.sign * assessment.estimate[best], assessment.std_error[best])
+    if assessment.tied:
+        tied = answer.names(assessment.tied, len(assessment.tied))
+        return f"{tied} are tied for best so far, with mean {mean}"
+    text = f"the best design{so_far} is {answer.name(best)!r}, with mean {mean}"
+    return text + _lead(answer) if order.size > 1 else text
+
+
+def _lead(answer: Answer) -> str:
+    assessment = answer.assessment
+    best, runner_up = assessment.order[:2]
+    gap = assessment.estimate[runner_up] - assessment.estimate[best]
+    low, high = assessment.gap_low[runner_up], assessment.gap_high[runner_up]
+    error = (high - low) / 4 if math.isfinite(high - low) else None
+    text = f", ahead of {answer.name(runner_up)!r} by {figure(gap, error)}"
+    if error is None:
+        return text
+    return f"{text} (95% interval {figure(low, error)} to {figure(high, error)})"
+
+
+def _sureness(answer: Answer) -> str:
+    assessment, row = answer.assessment, answer.row
+    if row.design_count <= row.top:
+        return "there is no other to compare with"
+    if assessment.confidence is None:
+        return "the runs are too few to say how sure that is"
+    claim = "this is right"
+    if row.indifference is not None:
+        claim += f" to within {figure(row.indifference)}"
+    if assessment.guaranteed:
+        return f"the confidence that {claim} is {percent(assessment.confidence)}, guaranteed"
+    return f"the estimated confidence that {claim} is {percent(assessment.confidence)}"

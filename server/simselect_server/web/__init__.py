@@ -1,0 +1,1 @@
+"""The HTTP side: the JSON adapter, the dashboard and the report."""

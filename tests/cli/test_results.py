@@ -1,0 +1,138 @@
+"""`analyze`, `import` and `export`."""
+
+import csv
+import io
+import random
+import statistics
+
+import pytest
+
+import simselect
+
+MEANS = {3: 12.0, 4: 10.0, 5: 10.3, 6: 20.0}
+
+
+def table(replications=range(1, 11), shared_noise=0):
+    """Runs of four designs. The noise of replication r is the same in every file."""
+    lines = ["nurses,rep,cost,wait"]
+    for nurses, mean in MEANS.items():
+        for number in replications:
+            shared, own = random.Random(number), random.Random(f"{nurses} {number}")
+            cost = mean + shared.gauss(0, shared_noise) + own.gauss(0, 0.5)
+            lines.append(f"{nurses},{number},{cost:.4f},{own.random():.4f}")
+    return "\n".join(lines) + "\n"
+
+
+def runs_of(name):
+    history = simselect.load_study(name).history()
+    return sorted(repr((r.design, r.params, r.seed, r.value, r.outputs)) for r in history)
+
+
+def test_analyze_answers_without_storing(cli, write, tmp_path):
+    done = cli("analyze", write("r.csv", table()), "--objective", "cost", "--json")
+    rows = list(csv.DictReader(io.StringIO(table())))
+    for design in done.json["designs"]:
+        costs = [float(row["cost"]) for row in rows if f"nurses={row['nurses']}" == design["name"]]
+        assert (design["n"], design["sample_mean"]) == (10, pytest.approx(statistics.mean(costs)))
+    assert done.json["best"] in ("nurses=4", "nurses=5")
+    assert not done.json["guaranteed"]
+    assert "4 designs of 10 runs" in done.err
+    assert [path.name for path in tmp_path.iterdir()] == ["r.csv"]
+
+
+def test_analyze_takes_a_goal(cli, write):
+    arguments = ["analyze", write("r.csv", table()), "--objective", "cost", "--json"]
+    assert cli(*arguments, "--maximize", "--top", 2).json["selected"] == ["nurses=6", "nurses=3"]
+    assert (
+        cli(*arguments, "--indifference", 1).json["confidence"] > cli(*arguments).json["confidence"]
+    )
+
+
+def test_pairing_is_used_only_when_stated(cli, write):
+    arguments = ["analyze", write("r.csv", table(shared_noise=20)), "--objective", "cost", "--json"]
+    assert "nurses=6" in cli(*arguments).json["contenders"]
+    assert "nurses=6" not in cli(*arguments, "--paired").json["contenders"]
+
+
+def test_next_runs_go_to_the_contenders(cli, write):
+    arguments = ["analyze", write("r.csv", table()), "--objective", "cost", "--next", 60]
+    runs = {each["design"]: each["runs"] for each in cli(*arguments, "--json").json["next"]}
+    assert sum(runs.values()) == 60
+    assert runs["nurses=4"] + runs["nurses=5"] > 45
+    assert "The next 60 runs" in cli(*arguments).out
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("design,x\nA,1\nA,2\n", "only one design"), ("design,rep,x\nA,1,1\nB,1,2\n", "one run")],
+)
+def test_analyze_needs_something_to_compare(cli, write, content, message):
+    assert message in cli("analyze", write("r.csv", content), status=1).err
+
+
+def test_the_same_rows_twice_add_nothing(cli, write):
+    assert "Imported 40" in cli("import", "s", write("a.csv", table()), "--objective", "cost").err
+    assert "Imported 0" in cli("import", "s", write("b.csv", table().replace(",", ";"))).err
+    assert "Imported 8" in cli("import", "s", write("a.csv", table(range(1, 13)))).err
+    info = simselect.load_study("s").info()
+    assert (info.spent, info.budget, info.objective) == (48, 48, "cost")
+
+
+def test_equal_results_of_later_replications_are_new(cli, write):
+    cli("import", "s", write("a.csv", "design,rep,x\nA,1,0\nA,2,1\nB,1,1\nB,2,1\n"))
+    cli("import", "s", write("b.csv", "design,rep,x\nA,3,0\nB,3,1\n"))
+    assert simselect.load_study("s").info().spent == 6
+
+
+def test_an_imported_study_goes_on(cli, write):
+    cli("import", "s", write("a.csv", table()), "--objective", "cost", "--budget", 60)
+    result = simselect.load_study("s").optimize(lambda run: MEANS[run.params["nurses"]])
+    assert result.spent == 60
+
+
+def test_rows_find_an_existing_studys_designs(cli, write):
+    designs = {"low": {"nurses": 3}, "usual": {"nurses": 4}, "high": {"nurses": 5}}
+    study = simselect.create_study("s", designs, budget=50, objective="cost")
+    assert "Added 1 design" in cli("import", "s", write("a.csv", table())).err
+    assert {each.name for each in study.result().designs} == {*designs, "nurses=6"}
+    assert "budget" in cli("import", "s", write("b.csv", table(range(11, 21))), status=1).err
+    stranger = write("c.csv", "design,cost\nlo,1\nlo,2\n")
+    assert "no design 'lo'" in cli("import", "s", stranger, status=1).err
+    assert "minimizes" in cli("import", "s", "a.csv", "--maximize", status=1).err
+    assert study.info().spent == 40
+
+
+@pytest.mark.parametrize("file", ["runs.csv", "runs.tsv", "runs.jsonl"])
+def test_an_export_reads_back(cli, file):
+    designs = {
+        "=1+1": {"n": 3, "code": "007", "seed": 1.0, "flag": "-O2"},
+        "Total": {"n": 2**53 + 1, "code": "true", "seed": [1, "a"], "flag": None},
+    }
+    study = simselect.create_study("a", designs, budget=24, objective="cost")
+    study.optimize(lambda run: {"cost": run.seed / 7, "name": 1e-300, "wait": run.replication})
+    cli("export", "a", "-o", file)
+    assert "paired by their seeds" in cli("import", "b", file).err
+    assert runs_of("b") == runs_of("a")
+    assert "Imported 0" in cli("import", "a", file).err
+    cli("export", "b", "-o", file)
+    assert "Imported 0" in cli("import", "b", file).err
+
+
+def test_no_exported_cell_is_a_formula(cli):
+    designs = {"=cmd()": {"@p": "+1+1"}, "-2+3": {"@p": -4}}
+    study = simselect.create_study("a", designs, budget=20, objective="=o")
+    study.optimize(lambda run: {"=o": -run.seed})
+    cells = {cell for row in csv.reader(io.StringIO(cli("export", "a").out)) for cell in row}
+    assert {"'=cmd()", "'+1+1", "'-2+3", "-4"} <= cells
+    assert all(float(cell) < 0 for cell in cells if cell[:1] in "=+-@" and cell)
+
+
+def test_a_result_that_was_not_counted_is_not_imported(cli):
+    study = simselect.create_study("a", ["x", "y"], budget=40)
+    runs = study.ask(20)
+    study.tell_many([(run, run.seed) for run in runs[1:]])
+    study.stop()
+    with pytest.warns(UserWarning, match="count"):
+        study.tell(runs[0], 1.0)
+    cli("export", "a", "-o", "runs.csv")
+    assert "Imported 19" in cli("import", "b", "runs.csv").err

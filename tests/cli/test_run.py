@@ -1,0 +1,204 @@
+"""`run`, with real simulators."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import simselect
+from simselect._executable.processes import Processes
+from simselect._executable.simulator import Executable, RunFailedError, parse_result
+from simselect._executable.template import Template
+from simselect_protos.errors import InvalidArgumentError
+
+ROOT = Path(__file__).parents[2]
+SIMSELECT = [sys.executable, "-m", "simselect"]
+STUDY = 'budget = 8\nprocedure = "equal"\n[options]\ninitial = 2\n[grid]\nn = [1, 2]\n'
+RUN = {"design": "d", "seed": 7, "replication": 2, "length": None}
+RUN["params"] = {"n": 3, "on": True, "seed": "{n}", "two words": [1.0]}
+
+
+@pytest.fixture(scope="module")
+def inventory(tmp_path_factory):
+    program = tmp_path_factory.mktemp("c") / "inventory"
+    source = ROOT / "examples/c/inventory.c"
+    subprocess.run(["cc", "-O2", "-Wall", "-Werror", "-o", program, source, "-lm"], check=True)
+    return program
+
+
+@pytest.fixture
+def simulate(python):
+    processes = Processes()
+
+    def simulate(code, timeout=None):
+        template = Template([*python, code], RUN["params"], has_length=False)
+        return Executable(template, timeout, processes).simulate(RUN)
+
+    yield simulate
+    processes.close()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize(
+    ("typed", "filled"),
+    [
+        ("--n={n},{on}", "--n=3,true"),
+        ("{design}-{replication}-{seed}", "d-2-7"),
+        ("{params.seed}", "{n}"),
+        ("{two words}", "[1.0]"),
+        ("{{n}} {{print}}", "{n} {print}"),
+        ('{"a": {"n":{n}}} {print $1} ${HOME} {}', '{"a": {"n":3}} {print $1} ${HOME} {}'),
+    ],
+)
+def test_placeholders(typed, filled):
+    assert Template([typed], RUN["params"], has_length=False).fill(RUN) == [filled]
+
+
+@pytest.mark.parametrize(
+    ("typed", "message"), [("{sed}", r"Did you mean \{seed\}"), ("{length}", "sdba")]
+)
+def test_an_unknown_placeholder_is_refused(typed, message):
+    with pytest.raises(InvalidArgumentError, match=message):
+        Template([typed], ["n"], has_length=False)
+
+
+@pytest.mark.parametrize(
+    ("line", "result"),
+    [
+        ("0", 0),
+        ("-.5E+1", -5),
+        ('{"cost": 2, "state": "ok"}', {"cost": 2}),
+        ("[1, 2.5]", [1, 2.5]),
+        *((line, None) for line in ("", "1,234", "1 234", "cost: 3", "[1] 3", "true", '"3"', "{}")),
+    ],
+)
+def test_last_lines(line, result):
+    assert parse_result(line) == result
+
+
+def test_the_last_line_is_found_after_much_chatter(simulate):
+    assert simulate("print('x' * 10**6); print([0.5] * 9000); print()") == [0.5] * 9000
+
+
+@pytest.mark.parametrize(
+    ("code", "reason"),
+    [
+        ("import sys; print(1); sys.exit('x' * 9999 + 'no licence')", "status 1.*xno licence$"),
+        ("print(1); print('Done')", "printed 'Done' last"),
+        ("import os; print(1, flush=True); os.kill(os.getpid(), 9)", "signal 9"),
+        ("input()", "EOFError"),
+    ],
+)
+def test_a_failure_says_why(simulate, code, reason):
+    with pytest.raises(RunFailedError, match=re.compile(reason, re.DOTALL)):
+        simulate(code)
+
+
+def test_a_timeout_ends_even_a_child_that_left_the_group(simulate):
+    code = (
+        "import subprocess as s, sys; child = s.Popen(['sleep', '100'], start_new_session=True);"
+        "print(child.pid, file=sys.stderr, flush=True); child.wait()"
+    )
+    with pytest.raises(RunFailedError, match="timeout of 2 s") as failure:
+        simulate(code, timeout=2)
+    wait_until(lambda: is_gone(int(str(failure.value).split()[-1])))
+
+
+def test_a_child_left_behind_neither_blocks_nor_stays(simulate):
+    child = simulate("import subprocess as s; print(s.Popen(['sleep', '100']).pid)")
+    wait_until(lambda: is_gone(int(child)))
+
+
+def test_a_batch_file_is_not_given_what_cmd_would_act_on():
+    executable = Executable(Template(["model.BAT", "{design}"], [], False), None, None)
+    with pytest.raises(RunFailedError, match=r"cmd\.exe"):
+        executable.simulate(RUN | {"design": "a & b"})
+
+
+def test_a_parameter_stays_one_argument(cli, write, python):
+    texts = ["a b; echo $(x) > y", "'\"{seed}\n*"]
+    write("s.toml", STUDY.replace("[1, 2]", json.dumps(texts)))
+    code = (
+        "import json, os, sys; run = json.loads(os.environ['SIMSELECT_RUN']);"
+        "assert sys.argv[1:] == [run['params']['n'], str(run['seed'])]; print(len(sys.argv[1]))"
+    )
+    result = cli("run", "s.toml", "--json", "--", *python, code, "{n}", "{seed}").json
+    means = {each["params"]["n"]: each["sample_mean"] for each in result["designs"]}
+    assert means == {text: len(text) for text in texts}
+
+
+def test_a_broken_simulator_stops_the_study_and_a_mended_one_resumes_it(cli, write):
+    write("s.toml", STUDY)
+    assert "cannot be started" in cli("run", "s.toml", "--", "./gone", status=1).err
+    assert "{m}" in cli("run", "s.toml", "--", "echo", "{m}", status=1).err
+    broken = cli("run", "s.toml", "--", "sh", "-c", "echo no licence >&2; exit 3", status=1)
+    assert "no licence" in broken.err.splitlines()[-1]
+    result = cli("run", "s", "--json", "--", "echo", "{n}.{seed}").json
+    assert (result["spent"], result["best"]) == (8, "n=1")
+
+
+def test_the_c_example_survives_ctrl_c_and_sigkill(inventory, cli):
+    shutil.copy(ROOT / "examples/c/study.toml", ".")
+    cli("create", "study.toml")
+    study = simselect.load_study("inventory")
+    # While the file "hold" exists, each simulator notes its child's process id and hangs.
+    script = 'if [ -e hold ]; then sleep 100 & echo $! >> held; wait; fi; exec "$@"'
+    arguments = ["run", "study.toml", "--workers", "2", "--json", "--", "sh", "-c", script, "sh"]
+    arguments += [inventory, "{reorder}", "{up_to}", "{seed}"]
+    for ending, status, runs_out in ((signal.SIGINT, 130, 0), (signal.SIGKILL, -9, None)):
+        Path("held").write_text("")
+        target = study.info().spent + 50
+        with subprocess.Popen([*SIMSELECT, *arguments], start_new_session=True) as process:
+            wait_until(lambda: study.info().spent >= target)  # noqa: B023
+            Path("hold").touch()
+            wait_until(lambda: len(Path("held").read_text().split()) == 2)
+            family = [each.pid for each in psutil.Process(process.pid).children(recursive=True)]
+            os.killpg(process.pid, ending)
+            assert process.wait(30) == status
+        wait_until(lambda: all(map(is_gone, family)))  # noqa: B023
+        assert runs_out in (None, study.info().runs_out)
+        Path("hold").unlink()
+    before = set(psutil.Process().children())
+    result = cli(*arguments).json
+    assert (result["spent"], result["stop_reason"]) == (1000, "budget")
+    assert not any(each["failures"] for each in result["designs"])
+    assert len({(each.design, each.replication) for each in study.history()}) == 1000
+    assert set(psutil.Process().children()) <= before
+
+
+def test_the_documented_slurm_task(inventory, cli):
+    scripts = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/command-line.md").read_text(), re.DOTALL)
+    (script,) = [each for each in scripts if "# task.sh" in each]
+    shutil.copy(inventory, ".")
+    cli("create", ROOT / "examples/c/study.toml")
+    cli("ask", "inventory", "-n", 3, "-o", "batch.tsv")
+    for task in "123":
+        environment = os.environ | {"SLURM_ARRAY_TASK_ID": task}
+        subprocess.run(["bash", "-c", script, "task.sh", "batch.tsv"], env=environment, check=True)
+    cli("tell", "inventory", *Path().glob("batch.tsv.*.csv"))
+    records = list(simselect.load_study("inventory").history())
+    assert len(records) == 3
+    for record in records:
+        arguments = map(str, (*record.params.values(), record.seed))
+        assert record.value == float(subprocess.check_output([inventory, *arguments]))
