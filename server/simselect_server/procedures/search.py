@@ -1,4 +1,4 @@
-"""The search of `ordinal`: a pool of random designs whose worse part is replaced again and again."""
+"""The search of `ordinal`: a pool of random designs whose worse part is replaced repeatedly."""
 
 import math
 from dataclasses import dataclass
@@ -72,7 +72,7 @@ class Search:
     def _renew(self, evidence: Evidence, memory: Memory, slots: Ints, left: int) -> Ints:
         """Put fresh draws in place of the worst, as many as the budget can give a fair trial."""
         ranked = [evidence.number(slot) for slot in best_first(evidence, slots)]
-        barred = ranked + [evidence.number(slot) for slot in np.flatnonzero(~evidence.active)]
+        barred = ranked + list(map(evidence.number, np.flatnonzero(~evidence.active).tolist()))
         comparing = self.rounds * self.increment
         affordable = (left - comparing if "pool" in memory else left) // self.initial
         places = self.pool - min(len(ranked), self.keep)
@@ -86,7 +86,7 @@ class Search:
         return slots
 
     def _draw(self, count: int, barred: list[int], draw: int) -> list[int]:
-        """Distinct designs, each of those not `barred` equally likely. The space is never listed."""
+        """Distinct designs, all but the `barred` equally likely. The space is never listed."""
         if count <= 0:
             return []
         generator = np.random.default_rng([self.goal.seed % 2**64, draw])
