@@ -9,15 +9,18 @@ def figure(value: float | None, error: float | None = None) -> str:
         return "-"
     if value == 0:
         return "0"
-    digits = 6
-    if error and 0 < error < math.inf:
-        spare = math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
-        digits = min(max(spare + 2, 2), 15)
-    if not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.{digits - 1}e}"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
-    text = f"{value:,.{decimals}f}"
-    return text if error or not decimals else text.rstrip("0").rstrip(".")
+    size = math.floor(math.log10(abs(value)))
+    if not error or not 0 < error < math.inf:
+        text = _written(value, size, last_digit=size - 5)
+        return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    return _written(value, size, last_digit=max(math.floor(math.log10(error)) - 1, size - 14))
+
+
+def _written(value: float, size: int, last_digit: int) -> str:
+    """`size` and `last_digit` are powers of ten."""
+    if not -5 < max(size, last_digit + 1) < 15:
+        return f"{value:.{max(size - last_digit, 0)}e}"
+    return f"{value:z,.{max(-last_digit, 0)}f}"
 
 
 def percent(confidence: float) -> str:

@@ -28,6 +28,18 @@ def check_count(count: int, limit: int, what: str, mend: str) -> None:
         raise LimitError(f"{count:,} {what} is past the limit of {limit:,}. {mend}")
 
 
+def check_unicode(text: str) -> str:
+    """Python's text can hold halves of characters, which the wire cannot."""
+    if not text.isascii():
+        try:
+            text.encode()
+        except UnicodeEncodeError:
+            raise InvalidArgumentError(
+                f"The text {text[:80]!a} holds an invalid character. Read it with its own encoding."
+            ) from None
+    return text
+
+
 def check_text(text: str, what: str) -> str:
     """A name, id or key that may be empty."""
     if len(text) > NAME_LENGTH:

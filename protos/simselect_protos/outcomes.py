@@ -51,7 +51,7 @@ def _named_objective(outputs: Mapping[str, float], objective: str | None, run: s
     for name, number in outputs.items():
         limits.check_name(name, "An output's name")
         _checked(number, f"{run}, for output {name!r},")
-    if objective in outputs:
+    if objective is not None and objective in outputs:
         return outputs[objective]
     if objective is None and len(outputs) == 1:
         return next(iter(outputs.values()))

@@ -24,7 +24,7 @@ def write_named(
     for name, value in named.items():
         if not isinstance(name, str):
             raise InvalidArgumentError(f"The name {name!r:.80} is not text. Use str({name!r:.80}).")
-        write_value(target.add(name=name).value, value, depth)
+        write_value(target.add(name=limits.check_unicode(name)).value, value, depth)
 
 
 def write_value(target: pb.Value, value: Any, depth: int = 0) -> None:
@@ -35,7 +35,7 @@ def write_value(target: pb.Value, value: Any, depth: int = 0) -> None:
     elif isinstance(value, float):
         target.double_value = value
     elif isinstance(value, str):
-        target.string_value = value
+        target.string_value = limits.check_unicode(value)
     elif value is None:
         target.null_value = True
     elif isinstance(value, list | tuple | range):

@@ -15,7 +15,7 @@ from simselect._tables.cells import POINT, plain_number
 from simselect._tables.source import quoted
 from simselect._tables.text import tidy
 from simselect_protos import limits
-from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.errors import InvalidArgumentError, SimulatorError
 from simselect_protos.outcomes import Output
 
 RUN_VARIABLE = "SIMSELECT_RUN"
@@ -24,7 +24,7 @@ _ERROR_BYTES = 3_000
 _BATCH_SYNTAX = re.compile(r'[&|<>^%!"\n]')
 
 
-class RunFailedError(Exception):
+class RunFailedError(SimulatorError):
     """The simulator gave no result."""
 
 

@@ -8,9 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from rich.cells import cell_len
-
 import simselect
+from simselect._printing import aligned
 
 
 def say(message: str) -> None:
@@ -29,10 +28,7 @@ def print_result(result: "simselect.Result", as_json: bool) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = zip(row, widths, strict=True)
-        print("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+    print("\n".join(aligned(rows)))
 
 
 @contextlib.contextmanager

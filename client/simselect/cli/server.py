@@ -1,6 +1,5 @@
 """`serve` and `backup`."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -35,8 +34,6 @@ def serve(
     """Serve studies to workers in other processes or on other machines."""
     from simselect import _local
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("simselect_server").setLevel(logging.INFO)
     _local.serve(storage, host, port, http_port, token_file, tls_cert, tls_key, insecure)
 
 

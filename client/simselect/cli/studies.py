@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import simselect
+from simselect._studies import study_infos
 from simselect._study_file import read_study_file
 from simselect._tables.designs import read_designs
 from simselect._tables.source import Format, Source, counted
@@ -41,8 +42,7 @@ def status(
     if name is not None:
         print_result(simselect.load_study(name, storage=storage).result(), as_json)
         return
-    names = simselect.list_studies(storage=storage)
-    infos = [simselect.load_study(each, storage=storage).info() for each in names]
+    infos = study_infos(storage)
     if as_json:
         fields = "name", "design_count", "budget", "spent", "runs_out", "finished", "stop_reason"
         print_json([{field: getattr(info, field) for field in fields} for info in infos])

@@ -31,6 +31,8 @@ class GrpcServer:
                 # Otherwise a second server silently shares a busy port.
                 ("grpc.so_reuseport", 0),
                 ("grpc.max_receive_message_length", limits.MESSAGE_BYTES),
+                # Clients ping during a long call, to notice a server that went away.
+                ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
             ],
         )
         handlers = {call: _handler(service, call) for call in CALLS}
@@ -85,5 +87,7 @@ def _abort(context: grpc.ServicerContext, error: errors.Error) -> NoReturn:
     detail = AnyMessage()
     detail.Pack(error_details_pb2.ErrorInfo(reason=error.reason, domain=errors.DOMAIN))
     text = str(error).encode(errors="replace")[:_MOST_ERROR_BYTES].decode(errors="ignore")
-    status = status_pb2.Status(code=code_pb2.Code.Value(error.status), message=text, details=[detail])
+    status = status_pb2.Status(
+        code=code_pb2.Code.Value(error.status), message=text, details=[detail]
+    )
     context.abort_with_status(rpc_status.to_status(status))

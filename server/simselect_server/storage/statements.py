@@ -157,11 +157,7 @@ FORGIVE_FAILURES = [
         .where(_of_study(runs), runs.c.state == _quoted(rows.REPLACED))
         .values(state=_quoted(rows.CANCELLED))
     ),
-    Statement(
-        update(runs)
-        .where(_of_study(runs), runs.c.failures > _ZERO)
-        .values(failures=_ZERO)
-    ),
+    Statement(update(runs).where(_of_study(runs), runs.c.failures > _ZERO).values(failures=_ZERO)),
 ]
 
 INSERT_FAILURE = Statement(_insert_numbered(failures))

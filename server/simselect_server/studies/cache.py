@@ -54,7 +54,11 @@ class Entry:
         stored = self.stored_progress(session, to_write=to_write)
         losses = self._losses
         try:
-            if self.ledger and self.loaded and stored.redefined_at <= self.ledger.progress.redefined_at:
+            if (
+                self.ledger
+                and self.loaded
+                and stored.redefined_at <= self.ledger.progress.redefined_at
+            ):
                 self.ledger.catch_up(session, stored)
             else:
                 self.ledger = None  # frees its memory first
@@ -112,9 +116,7 @@ class StudyCache:
 
         return self._on_entry(name, uid, attempt)
 
-    def rewrite(
-        self, name: str, work: Callable[[Entry, Session], Reply], uid: str = ""
-    ) -> Reply:
+    def rewrite(self, name: str, work: Callable[[Entry, Session], Reply], uid: str = "") -> Reply:
         """Do `work`, which may run SQL of its own, in a transaction that any error rolls back."""
 
         def attempt(entry: Entry) -> Reply:

@@ -50,7 +50,9 @@ def record_failure(ledger: Ledger, run_id: int, failure: Failure) -> None:
 def _ends_a_streak(ledger: Ledger, row: RunRow) -> bool:
     """In a row by replication, not by time: failures tend to come back before results do."""
     return any(
-        all((row.design, first + step) in ledger.tally.replaced for step in range(REPLACED_IN_A_ROW))
+        all(
+            (row.design, first + step) in ledger.tally.replaced for step in range(REPLACED_IN_A_ROW)
+        )
         for first in range(row.replication - REPLACED_IN_A_ROW + 1, row.replication + 1)
     )
 

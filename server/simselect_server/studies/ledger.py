@@ -238,7 +238,9 @@ class Ledger:
     def _read_plan(self, session: Session) -> None:
         if stored := session.one(sql.PLAN, self.row.id):
             stage = PlannedStage.from_json(stored[0])
-            self.tally.note_issued(stage.designs, np.add(stage.first_replications, stage.counts) - 1)
+            self.tally.note_issued(
+                stage.designs, np.add(stage.first_replications, stage.counts) - 1
+            )
             self._begin(stage, json.loads(stored[1]))
 
     def _begin(self, stage: PlannedStage, memory: Memory) -> None:

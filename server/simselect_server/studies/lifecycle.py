@@ -116,7 +116,9 @@ def import_results(
             # What is left of the stage was planned without these results, and without their cost.
             ledger.set_plan(PlannedStage(), ledger.memory)
             unpaired = bool(ledger.row.unpaired_imports or loses_pairing)
-            ledger = _redefine(entry, session, ledger, ledger.row._replace(unpaired_imports=unpaired))
+            ledger = _redefine(
+                entry, session, ledger, ledger.row._replace(unpaired_imports=unpaired)
+            )
         importing.add(ledger, rows)
         if ledger.progress.stop_reason in ("budget", "confidence", "tie"):
             ledger.set_stop_reason(None)

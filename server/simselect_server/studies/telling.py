@@ -76,10 +76,6 @@ def _record_result(
         state = DONE if ledger.progress.stop_reason is None else LATE
     if state != DONE:
         receipt.uncounted.append(row.id)
-    ledger.save(
-        RunRow(
-            *row[:6],
-            *(state, ledger.next_revision, row.failures, row.worker, None, None, ledger.now),
-            *(value, outputs_json(output)),
-        )
-    )
+    # Built by position: `_replace` would cost as much as the rest of the call.
+    told = (state, ledger.next_revision, row.failures, row.worker, None, None, ledger.now, value)
+    ledger.save(RunRow._make((*row[:6], *told, outputs_json(output), None)))

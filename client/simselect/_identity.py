@@ -1,0 +1,60 @@
+"""Workers' names, from which a process can tell that an earlier one on its machine has died."""
+
+import contextlib
+import itertools
+import os
+import re
+import secrets
+import socket
+import threading
+from functools import cache
+from hashlib import blake2b
+from pathlib import Path
+
+_thread = threading.local()
+_thread_numbers = itertools.count(1)
+
+
+@cache
+def machine() -> str:
+    """The start of the name of every worker whose process this one can look up."""
+    # Machines and containers may share a host name, and not their processes.
+    marks = b""
+    with contextlib.suppress(OSError):
+        marks += os.readlink(b"/proc/self/ns/pid")
+        marks += Path("/etc/machine-id").read_bytes()
+    return f"{socket.gethostname()[:200]}#{blake2b(marks, digest_size=3).hexdigest()}:"
+
+
+def this_worker() -> str:
+    """Each thread is a worker of its own."""
+    if not hasattr(_thread, "number"):
+        _thread.number = next(_thread_numbers)
+    return f"{_process(os.getpid())}/{_thread.number}"
+
+
+def timed_worker() -> str:
+    """For runs with a lease that the user chose: they outlive the process that asked."""
+    return f"{_process(os.getpid())}/timed"
+
+
+def has_died(worker: str) -> bool:
+    import psutil
+
+    parts = re.fullmatch(rf"({re.escape(machine())}([0-9]{{1,9}})\.\w+)/[0-9]+", worker)
+    if parts is None:
+        return False
+    if int(parts[2]) == os.getpid():
+        return parts[1] != _process(os.getpid())
+    try:
+        return psutil.Process(int(parts[2])).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+    except psutil.Error:
+        return False
+
+
+@cache
+def _process(pid: int) -> str:
+    # The random part tells this process from a dead one that had its number.
+    return f"{machine()}{pid}.{secrets.token_hex(3)}"

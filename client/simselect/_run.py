@@ -1,0 +1,86 @@
+"""Runs: to be simulated, stored, and imported."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.values import read_named
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """One replication of one design. Simulate `params` with `seed`, and tell what it gave."""
+
+    id: int
+    design: str
+    params: dict[str, Any] = field(hash=False)
+    replication: int
+    seed: int
+    # Under "sdba", how many outputs the run must give.
+    length: int | None = None
+    _attempt: int = field(default=0, compare=False, repr=False)
+    _study_uid: str = field(default="", compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """A stored run and what it gave."""
+
+    id: int
+    design: str
+    params: dict[str, Any] = field(hash=False)
+    replication: int
+    # None for an imported run that came without one.
+    seed: int | None
+    length: int | None
+    # The objective; None under "sdba", where the run gave `path`.
+    value: float | None
+    # Every named output; empty if the run gave one number.
+    outputs: dict[str, float] = field(hash=False)
+    path: list[float] | None = field(hash=False)
+    # False if it came after a stop, or for a run that was replaced or set aside.
+    counted: bool
+    imported: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ImportedResult:
+    """A result that was simulated outside the study."""
+
+    design: str
+    value: Any
+    # Identifies the result: one whose key is already stored adds nothing.
+    key: str
+    replication: int | None = None
+    seed: int | None = None
+
+
+def run_of(message: pb.Run, study_uid: str) -> Run:
+    return Run(
+        message.id,
+        message.design,
+        read_named(message.params),
+        message.replication,
+        message.seed,
+        message.length or None,
+        message.attempt,
+        study_uid,
+    )
+
+
+def record_of(message: pb.Record) -> Record:
+    run = message.run
+    imported_seed = message.imported_seed if message.HasField("imported_seed") else None
+    return Record(
+        id=run.id,
+        design=run.design,
+        params=read_named(run.params),
+        replication=run.replication,
+        seed=run.seed or imported_seed,
+        length=run.length or None,
+        value=message.value if message.HasField("value") else None,
+        outputs=dict(sorted(message.outputs.items())),
+        path=list(message.path) or None,
+        counted=message.counted,
+        imported=message.imported,
+    )
