@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,12 +20,15 @@ class Interval(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DesignResult:
-    """What is known of one design. A figure is None when its runs are too few to give it."""
+    """What is known of one design. A figure is None when its runs are too few to give it.
+
+    It prints as its name and equals its name, so `result.best == "A"` means what it seems to.
+    """
 
     name: str
-    params: dict[str, Any] = field(hash=False)
+    params: dict[str, Any]
     n: int
     # The estimate that ranks the design, which may use the other designs' runs too.
     mean: float | None
@@ -42,13 +45,22 @@ class DesignResult:
     tied: bool
     set_aside: bool
     # Figures that only this procedure has. Each is an attribute too.
-    details: dict[str, Any] = field(hash=False)
+    details: dict[str, Any]
 
     def __getattr__(self, name: str) -> Any:
         try:
             return vars(self)["details"][name]
         except KeyError:
             raise AttributeError(f"A design's result has no {name!r}.") from None
+
+    def __eq__(self, other: object) -> bool:
+        return vars(self) == vars(other) if isinstance(other, DesignResult) else self.name == other
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __str__(self) -> str:
+        return self.name
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with the details beside the other fields."""
