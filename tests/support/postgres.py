@@ -5,8 +5,9 @@ import uuid
 from contextlib import contextmanager
 
 import psycopg
-import pytest
 from sqlalchemy import make_url
+
+from tests.support.tools import need
 
 URL = os.environ.get("SIMSELECT_TEST_POSTGRES")
 MISSING = (
@@ -17,8 +18,7 @@ MISSING = (
 
 @contextmanager
 def scratch_database():
-    if not URL:
-        pytest.skip(MISSING)
+    need(URL, "PostgreSQL")
     name = f"simselect_{uuid.uuid4().hex}"
     with psycopg.connect(URL, autocommit=True) as admin:
         admin.execute(f"CREATE DATABASE {name}")
