@@ -1,0 +1,1 @@
+"""The papers' experiments, rerun on the product's own procedures."""
