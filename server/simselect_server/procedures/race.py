@@ -85,21 +85,23 @@ class Race:
         return _Standing(0, alive, np.zeros(alive.size), MOST_RUNS)
 
     def _next_stage(self, standing: _Standing, wanted: int, room: int) -> Decision:
-        slots = self.entrants[standing.alive]
-        have = self._steps(self.evidence.issued, standing.alive)
+        evidence, slots = self.evidence, self.entrants[standing.alive]
+        have = self._steps(evidence.issued, standing.alive)
         next_step = max(standing.step + 1, self.initial)
-        owed = np.maximum(next_step - have, 0)
+        # A step whose run was replaced counts as taken once a later one has a result.
+        lost = self._steps(evidence.latest, standing.alive) < next_step
+        owed = np.maximum(next_step - have, lost & (evidence.pending[slots] == 0))
         runs = int(owed.sum())
         if wanted > runs:
-            # Later steps for idle workers: never so many as to double the cost.
+            # Later steps for idle workers: at least one whole, never so many as to double the cost.
             furthest = max(min(2 * next_step, standing.horizon), next_step)
-            owed = np.maximum(furthest - have, 0)
-            runs = min(max(wanted, slots.size // 10), int(owed.sum()))
-        elif runs <= room:
-            return stage_of(slots, owed)
+            owed = np.maximum(furthest - have, owed)
+            runs = min(max(wanted, slots.size), int(owed.sum()))
         if not runs:
             return WAIT
-        return stage_of(slots, apportion(np.where(owed > 0, 1.0, 0.0), have, min(runs, room)))
+        if owed.sum() > min(runs, room):
+            owed = apportion(np.where(owed > 0, 1.0, 0.0), have, min(runs, room))
+        return stage_of(slots, owed)
 
     def _steps(self, replications: Ints, alive: Ints) -> Ints:
         """From a replication number for every slot."""
@@ -108,9 +110,7 @@ class Race:
 
     def _catch_up(self, standing: _Standing) -> _Standing:
         """Take every step that all survivors have finished."""
-        evidence = self.evidence
-        settled = evidence.issued.copy()
-        np.minimum.at(settled, evidence.out_slots, evidence.out_replications - 1)
+        settled = self.evidence.settled()
         while standing.alive.size > (standing.step > 0) and standing.step < standing.horizon:
             ready = int(self._steps(settled, standing.alive).min())
             first = max(standing.step + 1, self.initial)
