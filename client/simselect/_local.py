@@ -30,7 +30,7 @@ def serve(
 ) -> None:
     from simselect_server import serving
 
-    serving.serve(_database(storage, "serve"), host, port)
+    serving.serve(_database(storage, "serve"), host, port, http_port)
 
 
 def backup(storage: Storage, destination: Path) -> None:

@@ -12,13 +12,15 @@ class Server:
     def __init__(self, database, *arguments, env=None):
         self.database, self.arguments, self.env = str(database), list(map(str, arguments)), env
         self.port = 0
+        self.http = None  # its URL, given the arguments "--http-port", 0
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
         self.start()
 
     @property
     def storage(self):
-        return f"grpc://127.0.0.1:{self.port}"
+        scheme = "grpcs" if "--tls-cert" in self.arguments else "grpc"
+        return f"{scheme}://127.0.0.1:{self.port}"
 
     @property
     def log(self):
@@ -26,7 +28,7 @@ class Server:
         return self._log.read_text(errors="replace")
 
     def start(self):
-        """After the first time, on the port that it had."""
+        """After the first time, on the ports that it had."""
         command = [sys.executable, "-m", "simselect", "serve", "--storage", self.database]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
@@ -36,6 +38,9 @@ class Server:
                 env=self.env,
             )
         self.port = int(self.wait_for(r"Serving .* at grpcs?://\S+:(\d+)")[1])
+        if found := re.search(r"dashboard are at (https?)://\S+:(\d+)", self.log):
+            self.http = f"{found[1]}://127.0.0.1:{found[2]}"
+            self.arguments[self.arguments.index("--http-port") + 1] = found[2]
 
     def wait_for(self, pattern):
         deadline = time.monotonic() + 120

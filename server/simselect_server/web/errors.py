@@ -1,0 +1,34 @@
+"""Errors as HTTP replies."""
+
+import json
+
+from starlette.responses import Response
+
+from simselect_protos.errors import Error
+
+_HTTP_STATUS = {
+    "INVALID_ARGUMENT": 400,
+    "UNAUTHENTICATED": 401,
+    "PERMISSION_DENIED": 403,
+    "NOT_FOUND": 404,
+    "ALREADY_EXISTS": 409,
+    "FAILED_PRECONDITION": 409,
+    "ABORTED": 409,
+    "UNAVAILABLE": 503,
+}
+
+
+class ForeignPageError(Error):
+    """A web page from elsewhere may be behind the request."""
+
+    status = reason = "PERMISSION_DENIED"
+
+
+def reply(error: Error, code: int | None = None, headers: dict[str, str] | None = None) -> Response:
+    body = {"error": {"message": str(error), "reason": error.reason, "status": error.status}}
+    return Response(
+        json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="replace"),
+        code or _HTTP_STATUS.get(error.status, 500),
+        headers,
+        media_type="application/json",
+    )
