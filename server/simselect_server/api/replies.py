@@ -139,7 +139,7 @@ def design_results(answer: Answer, first: int) -> Iterator[pb.DesignResult]:
             n=n,
             mean=_known(sign * estimate),
             sample_mean=_known(sign * answer.sample_mean[slot]) if n else None,
-            std=math.sqrt(answer.variance[slot]) if n > 1 else None,
+            std=_known(math.sqrt(answer.variance[slot])) if n > 1 else None,
             std_error=_known(assessment.std_error[slot]),
             interval=_interval(sign * assessment.low[slot], sign * assessment.high[slot]),
             gap=_known(estimate - best) if rank < ranked else None,

@@ -106,6 +106,8 @@ class Assessment:
     # Plain JSON for the user, so in the user's sign: about the study, and about single slots.
     details: dict[str, Any] = field(default_factory=dict)
     design_details: dict[int, dict[str, Any]] = field(default_factory=dict)
+    # The plain mean and variance to show in place of the evidence's, when runs give paths.
+    sample: tuple[Floats, Floats] | None = None
 
 
 class Procedure(ABC):

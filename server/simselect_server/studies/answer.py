@@ -59,6 +59,7 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
     unranked = evidence.count > 0
     unranked[list(failures)] = True
     unranked[assessment.order] = False
+    sample_mean, variance = assessment.sample or (evidence.mean.copy(), evidence.variance.copy())
     answer = Answer(
         row=ledger.row,
         progress=replace(ledger.progress),
@@ -68,8 +69,8 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
         listing=np.concatenate([assessment.order, np.flatnonzero(unranked)]),
         numbers=list(evidence.numbers) if evidence.sampled else range(evidence.size),
         count=evidence.count.copy(),
-        sample_mean=evidence.mean.copy(),
-        variance=evidence.variance.copy(),
+        sample_mean=sample_mean,
+        variance=variance,
         failures=failures,
         set_aside=frozenset(map(tally.slot, tally.set_aside)),
         warnings=[],

@@ -12,10 +12,26 @@ def summary(answer: Answer) -> str:
         failed = answer.progress.stop_reason == "failed"
         return "There is no answer: every design failed." if failed else "There is no result yet."
     spent = plural(answer.progress.spent, "observation" if answer.counts_observations else "run")
+    if answer.counts_observations:
+        spent += f", at position {assessment.details['point']:,}"
+        if answer.row.design_count == 1:
+            return f"After {spent}, {_prediction(answer)}."
     text = f"After {spent}, {_selection(answer)}; {_sureness(answer)}"
     if assessment.runs_to_95 and not assessment.guaranteed:
         text += f", and about {assessment.runs_to_95:,} more runs would reach 95%"
     return text + "."
+
+
+def _prediction(answer: Answer) -> str:
+    """A lone design under `sdba` is there to be measured, not chosen."""
+    found = answer.assessment
+    error = found.std_error[0]
+    mean = figure(answer.sign * found.estimate[0], error)
+    text = f"the predicted mean of {answer.name(0)!r} is {mean}"
+    if math.isnan(error):
+        return text
+    low, high = sorted(answer.sign * end[0] for end in (found.low, found.high))
+    return f"{text} (95% interval {figure(low, error)} to {figure(high, error)})"
 
 
 def _selection(answer: Answer) -> str:

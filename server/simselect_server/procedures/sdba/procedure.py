@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simselect_server.procedures.allocation import apportion
+from simselect_server.procedures.arrays import Floats
 from simselect_server.procedures.base import (
     Assessment,
     Decision,
@@ -111,6 +112,7 @@ class Sdba(Procedure):
         answer = rank(estimates, evidence, self.goal.top)
         features = [] if self.kind == "sampling" else self.model.names
         answer.details = {"point": self.model.point, "features": features}
+        answer.sample = _sample_at(self.model.point, evidence)
         made = _runs_made(evidence)
         for slot, prediction in predictions.items():
             answer.design_details[slot] = _details(prediction, made[slot], self.goal.sign)
@@ -215,6 +217,18 @@ def _runs_made(evidence: Evidence) -> dict[int, Plan]:
     ):
         made[slot][length] += 1
     return made
+
+
+def _sample_at(point: int, evidence: Evidence) -> tuple[Floats, Floats]:
+    """Each slot's mean and variance over the runs that reach the point; NaN with too few."""
+    mean, variance = np.full((2, evidence.size), np.nan)
+    for slot, paths in evidence.paths.items():
+        reaching = (path for _, path in sorted(paths.items()) if path.size >= point)
+        if (values := np.array([path[point - 1] for path in reaching])).size:
+            offsets = values - values[0]  # so that equal values have a variance of exactly 0
+            mean[slot] = values[0] + offsets.mean()
+            variance[slot] = offsets.var(ddof=1) if values.size > 1 else np.nan
+    return mean, variance
 
 
 def _pairs(plan: Plan) -> list[list[int]]:
