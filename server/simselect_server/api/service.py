@@ -7,19 +7,21 @@ from typing import Any
 from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS
-from simselect_server.api import paging, replies, requests
+from simselect_server.api import monitoring, paging, replies, requests
 from simselect_server.storage.database import Database
 from simselect_server.studies import asking, lifecycle, queries
 from simselect_server.studies.answer import Answer
 from simselect_server.studies.cache import StudyCache
 from simselect_server.studies.exchange import Exchange
 from simselect_server.studies.leases import Clock
+from simselect_server.studies.replay import Replays
 
 
 class Service:
     def __init__(self, storage: str, *, served: bool = False, clock: Clock | None = None) -> None:
         self.cache = StudyCache(Database(storage), clock or Clock(), served=served)
         self._answers: paging.Snapshots[Answer] = paging.Snapshots(most=16)
+        self._replays = Replays(self.cache.database)
 
     def handler(self, call: str) -> Callable[[Any], Any]:
         """The method for a call's name in the contract, such as "GetResult"."""
@@ -152,6 +154,12 @@ class Service:
         # The slash keeps the token of a nameless worker from being empty.
         token = f"/{page[-1].name}" if len(page) < len(found) else ""
         return pb.ListWorkersResponse(workers=page, next_page_token=token)
+
+    def list_failures(self, request: pb.ListFailuresRequest) -> pb.ListFailuresResponse:
+        return monitoring.list_failures(self.cache, request)
+
+    def get_progress(self, request: pb.GetProgressRequest) -> pb.GetProgressResponse:
+        return monitoring.get_progress(self.cache, self._replays, request)
 
     def import_results(self, request: pb.ImportResultsRequest) -> pb.ImportResultsResponse:
         results = requests.imported_results(request.results)

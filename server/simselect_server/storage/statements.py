@@ -14,6 +14,7 @@ from sqlalchemy import (
     Table,
     and_,
     bindparam,
+    case,
     delete,
     func,
     insert,
@@ -138,6 +139,20 @@ RESULTS_AFTER = _page(
     .where(_of_study(runs), runs.c.id > bindparam("id"), runs.c.value.is_not(None))
     .order_by(runs.c.id)
 )
+# Results in the order in which they came. Only a run that has a length needs its outputs.
+ARRIVALS_SINCE = Statement(
+    select(
+        *(runs.c.design, runs.c.replication, runs.c.value, runs.c.import_key.is_not(None)),
+        case((runs.c.length.is_not(None), runs.c.outputs)),
+    )
+    .where(_of_study(runs), runs.c.revision > bindparam("since"), _done)
+    .order_by(runs.c.revision, runs.c.id)
+)
+LATEST_ARRIVALS = _page(
+    select(runs.c.updated_at, runs.c.length, runs.c.import_key.is_not(None))
+    .where(_of_study(runs), _done)
+    .order_by(runs.c.revision.desc())
+)
 IMPORTED = Statement(
     select(runs.c.id).where(_of_study(runs), runs.c.import_key == bindparam("key"))
 )
@@ -164,6 +179,11 @@ INSERT_FAILURE = Statement(_insert_numbered(failures))
 LATEST_FAILURES = _page(
     select(*(failures.c[name] for name in _others(failures)))
     .where(_of_study(failures))
+    .order_by(failures.c.id.desc())
+)
+FAILURES_BEFORE = _page(
+    select(failures)
+    .where(_of_study(failures), failures.c.id < bindparam("id"))
     .order_by(failures.c.id.desc())
 )
 

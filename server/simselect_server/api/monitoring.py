@@ -1,0 +1,62 @@
+"""The calls that show how a study is getting on: its failures, its pace and its confidence."""
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_server.api import paging
+from simselect_server.storage import statements as sql
+from simselect_server.storage.rows import FailureRow, StudyRow
+from simselect_server.studies import queries
+from simselect_server.studies.cache import StudyCache
+from simselect_server.studies.catalogue import Catalogue
+from simselect_server.studies.pace import pace_of
+from simselect_server.studies.replay import Replays
+
+_PAST_EVERY_ID = 2**62
+
+
+def list_failures(cache: StudyCache, request: pb.ListFailuresRequest) -> pb.ListFailuresResponse:
+    size = paging.page_size(request.page_size)
+    before = paging.position(request.page_token) or _PAST_EVERY_ID
+    row, _ = queries.status(cache, request.study)
+    found = cache.database.read(
+        lambda session: session.all(sql.FAILURES_BEFORE, row.id, before, size + 1)
+    )
+    catalogue = _catalogue(cache, row)
+    page = paging.fill((_failure(FailureRow._make(each[1:]), catalogue) for each in found), size)
+    token = str(found[len(page) - 1][0]) if len(page) < len(found) else ""
+    return pb.ListFailuresResponse(failures=page, next_page_token=token)
+
+
+def get_progress(
+    cache: StudyCache, replays: Replays, request: pb.GetProgressRequest
+) -> pb.GetProgressResponse:
+    row, _ = queries.status(cache, request.study)
+    checkpoints = replays.checkpoints(row)
+    catalogue = _catalogue(cache, row)
+    pace = pace_of(cache.database, row.id, cache.clock.wall())
+    return pb.GetProgressResponse(
+        spent_per_second=pace.per_second,
+        idle_seconds=pace.idle_seconds,
+        checkpoints=[
+            pb.Checkpoint(
+                spent=spent,
+                confidence=confidence,
+                best=None if best is None else catalogue[best].name,
+            )
+            for spent, confidence, best in checkpoints
+        ],
+    )
+
+
+def _catalogue(cache: StudyCache, row: StudyRow) -> Catalogue:
+    """To be read after the rows, so that it has every design that they name."""
+    return cache.read(row.name, lambda ledger: ledger.catalogue, row.uid)
+
+
+def _failure(row: FailureRow, catalogue: Catalogue) -> pb.Failure:
+    return pb.Failure(
+        run_id=row.run_id,
+        design=catalogue[row.design].name,
+        worker=row.worker,
+        reason=row.reason,
+        unix_seconds=row.failed_at,
+    )

@@ -1,0 +1,39 @@
+"""How fast a study's results have been coming in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simselect_server.storage import statements as sql
+from simselect_server.storage.database import Database
+
+_RESULTS_READ = 5000
+# A wait is a pause, not slow work, if it is longer than a minute and this many usual waits.
+_PAUSE_SECONDS = 60.0
+_PAUSE_WAITS = 5
+
+
+class Pace(NamedTuple):
+    per_second: float | None = None
+    idle_seconds: float | None = None
+
+
+def pace_of(database: Database, study_id: int, now: float) -> Pace:
+    found = database.read(lambda session: session.all(sql.LATEST_ARRIVALS, study_id, _RESULTS_READ))
+    arrivals = [(time, length or 1) for time, length, imported in found if not imported]
+    if not arrivals:
+        return Pace()
+    times, sizes = np.array(sorted(arrivals)).T
+    idle, waits = max(now - float(times[-1]), 0.0), np.diff(times)
+    if not waits.any():
+        return Pace(None, idle)
+    # Workers that start together finish together, so the usual wait is the one between bursts:
+    # the second longest, since the longest may be a pause itself.
+    usual = np.sort(waits[waits > 0])[-2:][0]
+    pause = max(_PAUSE_SECONDS, _PAUSE_WAITS * usual)
+    if idle > pause:
+        return Pace(None, idle)
+    working = waits <= pause
+    # Results that came with the first were simulated before the time that is measured.
+    done = sizes[1:][working & (times[1:] > times[0])].sum()
+    return Pace(float(done / waits[working].sum()), idle)
