@@ -36,14 +36,15 @@ def add_results(
 ) -> int:
     """Import the results that the study does not have yet. Returns how many those were.
 
-    With `may_grow`, a study that holds nothing but imports gets the budget that they need.
+    With `may_grow`, a study whose budget is used up by imports alone gets what these need.
     """
     info = study.info()
     own_name, new_designs = _matched_designs(study, results)
     records = list(study.history()) if info.spent else []
     imports = _imports(results, own_name, records, info.objective)
     budget = info.budget
-    grows = may_grow and bool(records) and all(each.imported for each in records)
+    is_full = (budget or 0) <= max(info.spent, 2 * info.design_count)
+    grows = may_grow and is_full and bool(records) and all(each.imported for each in records)
     if grows and budget is not None:
         needed = info.spent + _least_new(results, own_name, records)
         budget = max(budget, needed, 2 * (info.design_count + len(new_designs)))

@@ -23,6 +23,10 @@ def table(replications=range(1, 11), shared_noise=0):
     return "\n".join(lines) + "\n"
 
 
+def names(designs):
+    return [design["name"] for design in designs]
+
+
 def runs_of(name):
     history = simselect.load_study(name).history()
     return sorted(repr((r.design, r.params, r.seed, r.value, r.outputs)) for r in history)
@@ -34,7 +38,7 @@ def test_analyze_answers_without_storing(cli, write, tmp_path):
     for design in done.json["designs"]:
         costs = [float(row["cost"]) for row in rows if f"nurses={row['nurses']}" == design["name"]]
         assert (design["n"], design["sample_mean"]) == (10, pytest.approx(statistics.mean(costs)))
-    assert done.json["best"] in ("nurses=4", "nurses=5")
+    assert done.json["best"]["name"] in ("nurses=4", "nurses=5")
     assert not done.json["guaranteed"]
     assert "4 designs of 10 runs" in done.err
     assert [path.name for path in tmp_path.iterdir()] == ["r.csv"]
@@ -42,7 +46,8 @@ def test_analyze_answers_without_storing(cli, write, tmp_path):
 
 def test_analyze_takes_a_goal(cli, write):
     arguments = ["analyze", write("r.csv", table()), "--objective", "cost", "--json"]
-    assert cli(*arguments, "--maximize", "--top", 2).json["selected"] == ["nurses=6", "nurses=3"]
+    selected = cli(*arguments, "--maximize", "--top", 2).json["selected"]
+    assert names(selected) == ["nurses=6", "nurses=3"]
     assert (
         cli(*arguments, "--indifference", 1).json["confidence"] > cli(*arguments).json["confidence"]
     )
@@ -50,8 +55,14 @@ def test_analyze_takes_a_goal(cli, write):
 
 def test_pairing_is_used_only_when_stated(cli, write):
     arguments = ["analyze", write("r.csv", table(shared_noise=20)), "--objective", "cost", "--json"]
-    assert "nurses=6" in cli(*arguments).json["contenders"]
-    assert "nurses=6" not in cli(*arguments, "--paired").json["contenders"]
+    assert "nurses=6" in names(cli(*arguments).json["contenders"])
+    assert "nurses=6" not in names(cli(*arguments, "--paired").json["contenders"])
+
+
+def test_designs_with_the_same_results_hint_at_pairing(cli, write):
+    rows = "".join(f"{x / 7},{x / 7},{x / 3}\n" for x in (9, 2, 8, 1, 5, 3, 4))
+    assert "'a', 'b' have the same results" in cli("analyze", write("r.csv", "a,b,c\n" + rows)).err
+    assert "same results" not in cli("analyze", "r.csv", "--paired").err
 
 
 def test_next_runs_go_to_the_contenders(cli, write):
@@ -132,7 +143,6 @@ def test_a_result_that_was_not_counted_is_not_imported(cli):
     runs = study.ask(20)
     study.tell_many([(run, run.seed) for run in runs[1:]])
     study.stop()
-    with pytest.warns(UserWarning, match="count"):
-        study.tell(runs[0], 1.0)
-    cli("export", "a", "-o", "runs.csv")
+    study.tell(runs[0], 1.0)
+    assert "Exported 20" in cli("export", "a", "-o", "runs.csv").err
     assert "Imported 19" in cli("import", "b", "runs.csv").err

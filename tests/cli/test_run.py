@@ -155,7 +155,7 @@ def test_a_broken_simulator_stops_the_study_and_a_mended_one_resumes_it(cli, wri
     broken = cli("run", "s.toml", "--", "sh", "-c", "echo no licence >&2; exit 3", status=1)
     assert "no licence" in broken.err.splitlines()[-1]
     result = cli("run", "s", "--json", "--", "echo", "{n}.{seed}").json
-    assert (result["spent"], result["best"]) == (8, "n=1")
+    assert (result["spent"], result["best"]["name"]) == (8, "n=1")
 
 
 def test_the_c_example_survives_ctrl_c_and_sigkill(inventory, cli):

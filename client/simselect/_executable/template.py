@@ -70,6 +70,12 @@ class Template:
         return name
 
 
+def wanted_params(arguments: Sequence[str]) -> set[str]:
+    """Whatever the arguments have in braces that may be a parameter."""
+    found = {match[2] for each in arguments for match in _PLACEHOLDER.finditer(each) if match[2]}
+    return {name.removeprefix(PARAM_PREFIX) for name in found - set(BUILT_IN)}
+
+
 def _value(run: Mapping[str, Any], name: str) -> Any:
     if name in BUILT_IN:
         return run[name]

@@ -1,7 +1,7 @@
 """Results from files, whatever their layout, ready to be imported into a study."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from simselect._tables.wide import (
 from simselect_protos import limits
 
 _ARENA_SUFFIX = ".summarystats"
+_TELLING_VALUES = 6
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ def read_results(
     sizes = sorted(Counter(run.design for run in runs).values())
     each = counted(sizes[-1], "run") if sizes[0] == sizes[-1] else f"{sizes[0]} to {sizes[-1]} runs"
     say(f"Found {counted(len(designs), 'design')} of {each}, {how}.")
+    if pairing is None and (twins := _twins(runs)):
+        say(
+            f"Designs {names(twins, 8)} have the same results, run for run. Either they shared "
+            "random numbers (give --paired) or one was copied."
+        )
     unnamed = {name for each in files.values() if each.is_named_by_params for name in each.designs}
     return Results(designs, runs, objectives[0] if objectives else None, pairing, unnamed)
 
@@ -170,6 +176,18 @@ def _pairing(runs: Sequence[FileRun], said_paired: bool) -> tuple[list[int] | No
     if None in (run.replication for run in runs) or max(uses.values()) == 1:
         return _numbered(runs, [(place,) for place in _places(runs)]), "paired in their order"
     return _numbered(runs, [(run.replication or 0,) for run in runs]), "paired by replication"
+
+
+def _twins(runs: Sequence[FileRun]) -> list[str]:
+    """The largest group of designs whose results agree throughout, and too richly for chance."""
+    series: defaultdict[str, list[float]] = defaultdict(list)
+    for run in runs:
+        series[run.design].append(run.value[-1] if isinstance(run.value, list) else run.value)
+    groups: defaultdict[tuple[float, ...], list[str]] = defaultdict(list)
+    for design, values in series.items():
+        if len(set(values)) >= _TELLING_VALUES:
+            groups[tuple(values)].append(design)
+    return max((group for group in groups.values() if len(group) > 1), key=len, default=[])
 
 
 def _places(runs: Sequence[FileRun]) -> list[int]:

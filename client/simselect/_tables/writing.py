@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 from simselect._tables import words
 from simselect._tables.cells import as_text, cell_of, spelled
+from simselect._tables.source import FileError
 from simselect._tables.words import key
 
 Entry = Mapping[str, Any]
@@ -30,6 +31,8 @@ class OutputFormat(StrEnum):
     @classmethod
     def of(cls, path: Path | None) -> "OutputFormat":
         suffix = path.suffix.lower() if path else ""
+        if suffix in (".xlsx", ".xls", ".ods"):
+            raise FileError(f"{path}: workbooks are read but not written. Give a .csv file.")
         return {".tsv": cls.TSV, ".jsonl": cls.JSONL, ".ndjson": cls.JSONL}.get(suffix, cls.CSV)
 
 

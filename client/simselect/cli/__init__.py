@@ -4,20 +4,18 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
 
 from simselect.cli import batches, results, run, server, studies
-from simselect.cli.output import say
+from simselect.cli.help import Command, Group, UsageError, explain_misuse
+from simselect.cli.output import one_line, say
 from simselect_protos.errors import Error
-
-# Typer has no public name for the class of mistakes in arguments, only for one kind of them.
-_UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(
     name="simselect",
+    cls=Group,
     rich_markup_mode="markdown",
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -40,11 +38,13 @@ _COMMANDS: dict[str, dict[str, Any]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _name, _command in _commands.items():
-        app.command(_name, rich_help_panel=_panel)(_command)
+        app.command(_name, cls=Command, rich_help_panel=_panel)(_command)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version  # slow to load, and every command would pay
+
         print(f"simselect {version('simselect')}")
         raise typer.Exit
 
@@ -79,11 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             command = typer.main.get_command(app)
             return command.main(arguments, "simselect", standalone_mode=False) or 0
-    except _UsageError as error:
-        command_path = error.ctx.command_path if error.ctx else "simselect"
-        message = error.format_message().rstrip()
-        ending = "" if message.endswith((".", "?", ")")) else "."
-        return _fail(f"{message}{ending} See `{command_path} --help`.", 2)
+    except UsageError as error:
+        return _fail(explain_misuse(error), 2)
     except Error as error:
         return _fail(str(error), 1)
     except OSError as error:
@@ -96,5 +93,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    say("Error: " + " | ".join(line.strip() for line in message.splitlines() if line.strip()))
+    say(f"Error: {one_line(message)}")
     return status

@@ -36,12 +36,13 @@ def ask(
     storage: options.Storage = None,
 ) -> None:
     """Write the next runs as a table. Fill in its column `value`, then give it to `tell`."""
+    written_as = written_as or OutputFormat.of(output)
     study = simselect.load_study(name, storage=storage)
     if output is not None and output.is_file():
         raise InvalidArgumentError(f"{output} exists, and may hold results. Give another name.")
     with writing_to(output) as out:
         runs = [run_entry(run) for run in study.ask(count, lease=lease)]
-        write_batch(out, written_as or OutputFormat.of(output), name, runs)
+        write_batch(out, written_as, name, runs)
     info = study.info()
     if runs:
         say(f"Handed out {counted(len(runs), 'run')}.")

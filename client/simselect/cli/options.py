@@ -11,6 +11,8 @@ from simselect._tables.cells import COMMA, POINT
 from simselect._tables.delimited import SEPARATORS
 from simselect._tables.source import Format
 from simselect._tables.writing import OutputFormat
+from simselect.cli.help import study_names
+from simselect_protos import limits
 
 READING = "If a file is read wrongly"
 
@@ -35,6 +37,11 @@ def _separator(given: str | None) -> str | None:
     return separator
 
 
+def budget(runs: int | None) -> int | None:
+    limits.check_count(runs or 0, limits.BUDGET, "as a budget", "Give a smaller one.")
+    return runs
+
+
 def as_typed(name: str | None) -> str | None:
     """An argument as it was typed, which Python garbles where the locale is not UTF-8."""
     if name is None:
@@ -42,7 +49,11 @@ def as_typed(name: str | None) -> str | None:
     return name.encode(errors="surrogateescape").decode(errors="replace")
 
 
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The study's name.", callback=as_typed)]
+_NAME = typer.Argument(
+    metavar="NAME", help="The study's name.", callback=as_typed, autocompletion=study_names
+)
+Name = Annotated[str, _NAME]
+OptionalName = Annotated[str | None, _NAME]
 Storage = Annotated[
     str | None,
     typer.Option(

@@ -16,6 +16,10 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def one_line(message: str) -> str:
+    return " | ".join(line.strip() for line in message.splitlines() if line.strip())
+
+
 def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2))
 

@@ -106,7 +106,11 @@ def import_(
     paired: Paired = False,
     budget: Annotated[
         int | None,
-        typer.Option(metavar="N", help="The most runs in all, counting those in the files."),
+        typer.Option(
+            metavar="N",
+            callback=options.budget,
+            help="The most runs in all, counting those in the files.",
+        ),
     ] = None,
     storage: options.Storage = None,
     layout: LaidOut = None,

@@ -12,12 +12,19 @@ import typer
 
 import simselect
 from simselect._executable.processes import Processes
-from simselect._executable.simulator import Executable, check_program
-from simselect._executable.template import Template
+from simselect._executable.simulator import RUN_VARIABLE, Executable, check_program
+from simselect._executable.template import Template, wanted_params
 from simselect.cli import options
 from simselect.cli.entries import parameter_names, run_entry
+from simselect.cli.log import RunLog
 from simselect.cli.output import print_result, say
 from simselect.cli.studies import describe, study_from_file
+from simselect_protos.outcomes import Output
+
+_WAYS_ON = {
+    "budget": "raise the budget, in the study file or by `simselect extend NAME --budget N`",
+    "stopped": "`simselect extend NAME`",
+}
 
 
 def run(
@@ -63,20 +70,23 @@ def run(
     else:
         opened = simselect.load_study(options.as_typed(study) or "", storage=storage)
     template = _template(opened, command)
-    if opened.info().stop_reason == "failed":
-        # The simulator may have been mended since.
-        opened.extend()
-    say(describe(opened.info()))
+    if (info := opened.info()).stop_reason != "failed":  # `optimize` gives that another try
+        say(describe(info))
     try:
         result = _optimize(opened, template, workers, timeout)
     except KeyboardInterrupt:
         say("Interrupted. What had finished is stored; the same command resumes.")
         raise
     print_result(result, as_json)
+    if info.stop_reason in _WAYS_ON:
+        say(f"Nothing was left to run. To go on: {_WAYS_ON[info.stop_reason]}.")
 
 
 def _template(study: "simselect.Study", command: list[str]) -> Template:
-    template = Template(command, parameter_names(study), study.info().procedure == "sdba")
+    params = parameter_names(study, wanted_params(command))
+    template = Template(command, params, study.info().procedure == "sdba")
+    if not template.used:
+        say(f"The command has no {{name}} to fill in, so the program must read {RUN_VARIABLE}.")
     for name in template.shadowed():
         say(f"Warning: {{{name}}} is the run's own {name}. The parameter is {{params.{name}}}.")
     return template
@@ -91,8 +101,13 @@ def _optimize(
         ThreadPoolExecutor(workers) as pool,
         contextlib.closing(Processes()) as processes,
     ):
-        executable = Executable(template, timeout, processes)
-        return study.optimize(lambda run: executable.simulate(run_entry(run)), executor=pool)
+        executable, log = Executable(template, timeout, processes), RunLog(study)
+
+        def simulate(run: simselect.Run) -> Output:
+            with log.watching(run):
+                return executable.simulate(run_entry(run))
+
+        return study.optimize(simulate, executor=pool)
 
 
 @contextlib.contextmanager

@@ -31,10 +31,7 @@ def create(
 
 
 def status(
-    name: Annotated[
-        str | None,
-        typer.Argument(metavar="NAME", help="A study's name.", callback=options.as_typed),
-    ] = None,
+    name: options.OptionalName = None,
     storage: options.Storage = None,
     as_json: options.Json = False,
 ) -> None:
@@ -56,7 +53,10 @@ def status(
 def extend(
     name: options.Name,
     budget: Annotated[
-        int | None, typer.Option(metavar="N", help="The new total, counting what is spent.")
+        int | None,
+        typer.Option(
+            metavar="N", callback=options.budget, help="The new total, counting what is spent."
+        ),
     ] = None,
     designs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of designs to add.")
@@ -69,13 +69,13 @@ def extend(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Raise a study's budget or add designs. With neither, reopen a stopped study."""
-    study = simselect.load_study(name, storage=storage)
     added = None
     if designs is not None:
         design_format = options.file_format(encoding, separator, decimal, sheet, header_row)
         source = Source(designs, design_format)
         added = read_designs(source)
         say("\n".join(source.account()))
+    study = simselect.load_study(name, storage=storage)
     study.extend(budget=budget, designs=added)
     say(describe(study.info()))
 
