@@ -1,0 +1,1 @@
+"""What the service costs beside the simulator. Run `python -m benchmarks.scale`."""
