@@ -42,8 +42,8 @@ class Kn(Guarantee):
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         answer = super().assess(evidence, memory, stop_reason)
-        if needed := self._race(evidence).runs_beyond_limit(memory):
-            answer.notes.append(cost_note(needed, exact=False))
+        if stop_reason == "budget" and (needed := self._race(evidence).likely_runs(memory)):
+            answer.notes.append(cost_note(max(needed, evidence.spent + 1), exact=False))
         return answer
 
     def _race(self, evidence: Evidence) -> Race:

@@ -92,8 +92,15 @@ class Ordinal(Procedure):
             answer.design_details |= {int(slot): {"finalist": True} for slot in slots}
         else:
             answer = estimate(evidence, self.goal, stop_reason)
-        search_runs = memory["final"]["began"] if final else evidence.spent
-        answer.details |= {"search_runs": search_runs, "final_runs": evidence.spent - search_runs}
+            if self.terms and stop_reason:
+                vouch(answer, answer.order, evidence, self.goal, stop_reason)
+        imported = memory.get("imported", evidence.spent)
+        began = memory["final"]["began"] if final else imported + self.search_budget
+        searched = min(evidence.spent, began)
+        answer.details |= {
+            "search_runs": searched - imported,
+            "final_runs": evidence.spent - searched,
+        }
         self._describe_search(answer, evidence)
         if stop_reason not in ("confidence", "tie"):
             self._describe_cost(answer, final or self._likely_final(evidence), started=bool(final))

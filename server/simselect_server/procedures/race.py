@@ -75,6 +75,14 @@ class Race:
         least = self._least_runs(self._catch_up(self._recall(memory)))
         return least if least > MOST_RUNS else None
 
+    def likely_runs(self, memory: Memory) -> float | None:
+        """What the entrants will have cost in the end, if the gaps stay as they look."""
+        standing = self._catch_up(self._recall(memory))
+        if not standing.step:
+            return None
+        dropped = np.delete(self.evidence.count[self.entrants], standing.alive).sum()
+        return float(dropped) + self._survivors_runs(standing, optimism=0)
+
     def _recall(self, memory: Memory) -> _Standing:
         kept = memory.get("race")
         if kept and kept["field"] == [self.entrants.size, self._absent]:
@@ -183,16 +191,17 @@ class Race:
         return outputs
 
     def _least_runs(self, standing: _Standing) -> float:
-        """To drop the leader's rivals if each gap is four standard errors more than it looks.
-
-        Zero unless the race could pass the limit on runs.
-        """
+        """The fewest that can be hoped for; zero unless the race could pass the limit on runs."""
         if not standing.step or standing.horizon * standing.alive.size <= MOST_RUNS:
             return 0.0
+        return self._survivors_runs(standing, optimism=4)
+
+    def _survivors_runs(self, standing: _Standing, optimism: float) -> float:
+        """To drop the leader's rivals, were each gap `optimism` standard errors wider."""
         spread, leader = self._spread(standing.alive), standing.sums.argmin()
         squares = ((spread - spread[leader]) ** 2).sum(axis=1)
         gaps = (standing.sums - standing.sums[leader]) / standing.step
-        gaps += 4 * np.sqrt(squares / (self.initial - 1) / standing.step)
+        gaps += optimism * np.sqrt(squares / (self.initial - 1) / standing.step)
         return _runs_to_drop(self._scale * squares, gaps, standing.step, self.terms)
 
 

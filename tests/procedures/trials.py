@@ -1,0 +1,38 @@
+"""Studies for the tests to drive, with no storage between."""
+
+import numpy as np
+from scipy.special import bdtr, ndtr
+
+from benchmarks.driver import Trial
+from simselect_server.procedures import build
+from simselect_server.procedures.base import Goal
+
+RULES = ("equal", "ptv", "ocba", "ccy", "greedy", "ocba-m")
+YARDSTICKS = ("sapi", "dapi")
+GUARANTEES = ("rinott", "nsgs", "kn")
+
+
+def repeatable(means, stds, seed=0, draw="standard_normal"):
+    """A simulator whose output depends on the design and the replication alone."""
+    means = np.asarray(means, dtype=float)
+    stds = np.broadcast_to(stds, means.shape)
+    noise = getattr(np.random.default_rng(seed), draw)((means.size, 4096))
+    return lambda designs, runs: means[designs] + stds[designs] * noise[designs, runs % 4096]
+
+
+def trial_of(procedure, simulate, designs, options=None, **goal):
+    return Trial(build(procedure, Goal(designs, **goal), options), simulate)
+
+
+def guaranteed(procedure, means, stds, seed=0, options=None, **goal):
+    goal = {"confidence": 0.95, "indifference": 1.0} | goal
+    return trial_of(procedure, repeatable(means, stds, seed), len(means), options, **goal)
+
+
+def notes(answer):
+    return " ".join(note.text for note in answer.notes)
+
+
+def at_least(outcomes, chance):
+    """False if so few successes are rarer, given `chance`, than three standard errors are."""
+    return bdtr(int(np.sum(outcomes)), len(outcomes), chance) > ndtr(-3)
