@@ -4,13 +4,10 @@ It starts a server of its own, and keeps nothing. docs/run-lengths.md compares t
 thousands of studies: one study says little about which is best.
 """
 
-import re
-import subprocess
-import sys
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from local_server import local_server
 from mm1_queue import exact_means, times_in_system
 
 import simselect
@@ -18,20 +15,6 @@ import simselect
 CUSTOMER = 20
 BUDGET = 6000  # customers simulated, over all runs
 PLANS = {"SDBA": "single", "regression": "regression", "sampling": "sampling"}
-
-
-@contextmanager
-def server(database):
-    """Yields the address of a new `simselect serve`, on any free port."""
-    command = [sys.executable, "-m", "simselect", "serve", "--port", "0", "--storage", database]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            addresses = (re.search(r"grpc://\S+", line) for line in process.stderr)
-            if (address := next(filter(None, addresses), None)) is None:
-                sys.exit("The server did not start. Run `simselect serve` to see why.")
-            yield address[0]
-        finally:
-            process.terminate()
 
 
 def predict(plan, storage):
@@ -47,7 +30,7 @@ def predict(plan, storage):
     return study.optimize(lambda run: times_in_system(run.length, run.seed))
 
 
-with TemporaryDirectory() as folder, server(Path(folder, "studies.db")) as address:
+with TemporaryDirectory() as folder, local_server(Path(folder, "studies.db")) as address:
     results = {method: predict(plan, address) for method, plan in PLANS.items()}
 
 print(f"{'method':<10}   mean    95% interval  std_error  model_std_error  runs x length")
