@@ -112,6 +112,8 @@ class Connection:
     def _open(self) -> None:
         self._backend: Backend
         if self._remote:
+            # Read when gRPC loads. It would print a line of its own at each server restart.
+            os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
             from simselect import _remote
 
             self._backend = _remote.connect(self.storage)

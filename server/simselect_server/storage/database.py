@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
+from sqlalchemy import Engine
 from sqlalchemy.exc import SQLAlchemyError
 
 from simselect_protos.errors import StorageError
@@ -47,7 +48,7 @@ class Database:
         self._opening = threading.Lock()
         self._opened = False
         # The engine's own cycles would keep the file open until a full garbage collection.
-        weakref.finalize(self, self._engine.dispose)
+        weakref.finalize(self, _close, self._writer, self._engine)
         if self.location.path is not None:
             _files.add(self)
 
@@ -58,8 +59,7 @@ class Database:
         self._guarded(lambda: None)
 
     def close(self) -> None:
-        self._writer.flush()
-        self._engine.dispose()
+        _close(self._writer, self._engine)
 
     def read(self, work: Callable[[Session], Reply]) -> Reply:
         """Do `work` on one snapshot. It holds no writer up."""
@@ -153,6 +153,11 @@ class Database:
             f"The database {self.location} cannot be used: {cause[:300]}. "
             "Mend that and try again; all that was acknowledged is stored."
         )
+
+
+def _close(writer: Writer, engine: Engine) -> None:
+    writer.close()
+    engine.dispose()
 
 
 # A SQLite connection that crosses a fork leaves the child sure of locks that it does not hold.

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from sqlalchemy import Engine
+from sqlalchemy import Engine, PoolProxiedConnection
 
 from simselect_server.storage.statements import Statement
 
@@ -33,9 +33,12 @@ def execute_patiently(cursor: Any, sql: str) -> None:
 
 
 class Session:
-    def __init__(self, engine: Engine, *, write: bool) -> None:
+    def __init__(
+        self, engine: Engine, *, write: bool, connection: PoolProxiedConnection | None = None
+    ) -> None:
+        """It takes over `connection`, or else takes one from the engine's pool."""
         self._dialect = engine.dialect
-        self._connection = engine.raw_connection()
+        self._connection = connection or engine.raw_connection()
         try:
             self._cursor: Any = self._connection.cursor()
             if self._dialect.name != "sqlite":
@@ -72,13 +75,14 @@ class Session:
         while chunk := self._cursor.fetchmany(size):
             yield chunk
 
-    def commit(self) -> None:
+    def commit(self) -> PoolProxiedConnection:
+        """The connection is then the caller's, to use again or to close."""
         try:
             self._cursor.execute("COMMIT")
         except BaseException:
             self.roll_back()
             raise
-        self._connection.close()
+        return self._connection
 
     def roll_back(self) -> None:
         try:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TypeVar
 
-from sqlalchemy import Engine
+from sqlalchemy import Engine, PoolProxiedConnection
 
 from simselect_protos.errors import Error, StorageError
 from simselect_server.storage.session import Session
@@ -33,6 +33,8 @@ class Writer:
         self.lock = threading.RLock()
         self._batch: _Batch | None = None
         self._arriving: set[int] = set()
+        # Between transactions. A trip through the pool would add a fifth to a call's work.
+        self._kept: PoolProxiedConnection | None = None
 
     def share(
         self,
@@ -50,7 +52,7 @@ class Writer:
         try:
             self._arriving.add(me)
             with guard, self.lock:
-                batch = self._batch = self._batch or _Batch(Session(self._engine, write=True))
+                batch = self._batch = self._batch or _Batch(self._begin())
                 batch.on_loss.append(on_loss)
                 try:
                     reply = work(batch.session)
@@ -74,19 +76,38 @@ class Writer:
         """Do `work` in a transaction of its own, which any error rolls back."""
         with self.lock:
             self.flush()
-            session = Session(self._engine, write=True)
+            session = self._begin()
             try:
                 reply = work(session)
             except BaseException:
                 session.roll_back()
                 raise
-            session.commit()
+            self._commit(session)
             return reply
 
     def flush(self) -> None:
         with self.lock:
             if self._batch is not None:
                 self._end(self._batch)
+
+    def close(self) -> None:
+        with self.lock:
+            self.flush()
+            kept, self._kept = self._kept, None
+            if kept is not None:
+                kept.close()
+
+    def _begin(self) -> Session:
+        kept, self._kept = self._kept, None
+        return Session(self._engine, write=True, connection=kept)
+
+    def _commit(self, session: Session) -> None:
+        connection = session.commit()
+        # PostgreSQL's connections are few and can die while idle, which the pool checks for.
+        if self._engine.dialect.name == "sqlite":
+            self._kept = connection
+        else:
+            connection.close()
 
     def _await_commit(self, batch: _Batch) -> None:
         if self._arriving and batch.running.acquire(timeout=_PATIENCE_SECONDS):
@@ -101,7 +122,7 @@ class Writer:
         batch.error = error
         try:
             if error is None:
-                batch.session.commit()
+                self._commit(batch.session)
             else:
                 batch.session.roll_back()
         except BaseException as failure:

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -84,13 +85,14 @@ class Catalogue:
     def __post_init__(self) -> None:
         self.grid_size = self.grid.size if self.grid else 0
         self._numbers: dict[str, int] | None = None
+        self._grid_design = lru_cache(maxsize=1024)(self.grid.design) if self.grid else None
 
     def __len__(self) -> int:
         return self.grid_size + len(self.listed)
 
     def __getitem__(self, number: int) -> Design:
-        if self.grid and number < self.grid_size:
-            return self.grid.design(number)
+        if self._grid_design and number < self.grid_size:
+            return self._grid_design(number)
         return self.listed[number - self.grid_size]
 
     def __iter__(self) -> Iterator[Design]:
