@@ -29,8 +29,10 @@ def serve(
     insecure: bool,
 ) -> None:
     from simselect_server import serving
+    from simselect_server.access import Access, Tls, Token
 
-    serving.serve(_database(storage, "serve"), host, port, http_port)
+    access = Access.of(host, Token.find(token_file), Tls.find(tls_cert, tls_key), insecure=insecure)
+    serving.serve(_database(storage, "serve"), access, port, http_port)
 
 
 def backup(storage: Storage, destination: Path) -> None:

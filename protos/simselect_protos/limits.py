@@ -7,6 +7,8 @@ GRID_DESIGNS = 10**12
 BUDGET = 10**9
 RUNS_PER_MESSAGE = 10_000
 MESSAGE_BYTES = 64 * 2**20
+# Items of lists and maps. Parsed, each takes up to 100 bytes, however few it took on the wire.
+VALUES_PER_MESSAGE = 3_000_000
 PARAMS_BYTES = 64 * 2**10
 PARAMS_DEPTH = 8
 # A procedure's options go back in one reply.

@@ -134,7 +134,7 @@ def _addresses(host: str) -> tuple[str, ...]:
         found = socket.getaddrinfo(host, 0, type=socket.SOCK_STREAM)
     except (OSError, ValueError):
         found = []
-    usable = {}
+    usable: dict[str, None] = {}
     for family, kind, _, _, address in found:
         try:
             with socket.socket(family, kind) as probe:

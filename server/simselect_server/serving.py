@@ -1,40 +1,82 @@
 """`simselect serve`: opens the database, listens, and stops cleanly on a signal."""
 
+import contextlib
 import logging
+import queue
 import signal
-import threading
+import sys
 
 from simselect_server.access import Access
 from simselect_server.api.service import Service
+from simselect_server.dispatch import Dispatcher
 from simselect_server.rpc.server import GrpcServer
-from simselect_server.web.app import application
-from simselect_server.web.server import HttpServer
 
 log = logging.getLogger("simselect.server")
 
 _STOP_GRACE_SECONDS = 10
 
 
-def serve(storage: str, host: str, port: int, http_port: int | None) -> None:
+def serve(storage: str, access: Access, port: int, http_port: int | None) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
-    stopping = threading.Event()
+    # Unlike an Event, it is safe to use from a signal handler.
+    signals: queue.SimpleQueue[int] = queue.SimpleQueue()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(signal_number, lambda *_: stopping.set())
-    host = f"[{host}]" if ":" in host and not host.startswith("[") else host
+        signal.signal(signal_number, lambda number, _: signals.put(number))
+    _allow_many_connections()
+
     service = Service(storage, served=True)
-    server = GrpcServer(service, f"{host}:{port}")
-    service.cache.database.open()
-    server.start()
+    database, dispatcher = service.cache.database, Dispatcher(service)
+    # The ports come first, so that a busy one leaves no new database behind.
+    rpc, http = GrpcServer(dispatcher, access, port), None
     if http_port is not None:
-        access = Access.of(host, None, None, insecure=False)
-        http = HttpServer(application(service), access, http_port)
+        from simselect_server.web.app import application
+        from simselect_server.web.server import HttpServer
+
+        http = HttpServer(application(dispatcher, access), access, http_port)
+    database.open()
+    if http:
         http.start()
+    rpc.start()
+    _log_access(access)
+    if http:
         log.info("HTTP and the dashboard are at %s", access.url("http", http.port))
-    log.info("Serving %s at grpc://%s:%d", service.cache.database.location, host, server.port)
-    # Windows delivers no signal during a wait that has no timeout.
-    while not stopping.wait(0.5):
-        pass
-    server.stop(_STOP_GRACE_SECONDS)
+    log.info("Serving %s at %s", database.location, access.url("grpc", rpc.port))
+
+    log.info("Stopping on %s", signal.Signals(_wait(signals)).name)
+    rpc_stopped = rpc.stop(_STOP_GRACE_SECONDS)
+    if http:
+        http.stop(_STOP_GRACE_SECONDS)
+    rpc_stopped.wait()
     service.close()
     log.info("Stopped")
+
+
+def _wait(signals: queue.SimpleQueue[int]) -> int:
+    while True:
+        # Windows delivers no signal during a wait that has no timeout.
+        with contextlib.suppress(queue.Empty):
+            return signals.get(timeout=0.5)
+
+
+def _log_access(access: Access) -> None:
+    if access.token:
+        log.info("Every request but a health check needs the token")
+    if access.loopback:
+        return
+    if not access.token:
+        log.warning("There is no token: anyone who can reach the ports can delete every study")
+    elif not access.tls:
+        log.warning("The token and the results travel unencrypted. Give --tls-cert and --tls-key")
+
+
+def _allow_many_connections() -> None:
+    """Each worker holds a connection, and the usual soft limit is 1,024 open files, or 256."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        # macOS refuses its own hard limit, so a modest one is tried first.
+        for wanted in (max(soft, 10_240), hard):
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

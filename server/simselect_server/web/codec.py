@@ -28,7 +28,7 @@ def read(body: bytes, message: Any) -> Any:
     sizes.check_json(body)
     try:
         # An object becomes a tuple of pairs, so that a name given twice is noticed.
-        given = json.loads(body.decode("utf-8-sig").strip() or "{}", object_pairs_hook=tuple)
+        given = json.loads(body.decode("utf-8-sig") or "{}", object_pairs_hook=tuple)
     except UnicodeDecodeError:
         raise InvalidArgumentError("The request is not UTF-8 text. Encode it so.") from None
     except json.JSONDecodeError as error:
@@ -36,9 +36,7 @@ def read(body: bytes, message: Any) -> Any:
     except ValueError:
         raise LimitError("An integer has thousands of digits. Pass it as text.") from None
     except RecursionError:
-        raise LimitError(
-            f"The request is nested past the limit of {limits.PARAMS_DEPTH} deep. Flatten it."
-        ) from None
+        raise sizes.too_deep() from None
     _fill(message, given, "")
     return message
 
@@ -93,26 +91,47 @@ def _fill_field(message: Any, field: Any, value: Any, where: str) -> None:
     if kind is None:
         target.extend([_scalar(field, item, where) for item in items])
     elif by_name:
-        _fill_by_name(target, kind, items, where)
+        _fill_by_name(target, field, items, where)
     else:
         for index, item in enumerate(items):
             _fill(target.add(), item, f"{where}[{index}]")
 
 
-def _fill_by_name(target: Any, kind: Any, pairs: Sequence[Any], where: str) -> None:
-    for name, value in pairs:
-        limits.check_unicode(name)
-        if kind.name == "NamedValue":
-            _fill_value(target.add(name=name).value, value, 0)
-        elif kind.name == "Axis":
-            values, items = target.add(name=name).values, _items(value)
-            sizes.check_elements(kind.fields_by_name["values"], len(items))
-            for item in items:
-                _fill_value(values.add(), item, 0)
-        elif name in target:
-            raise InvalidArgumentError(f"{where} has {name[:80]!r} twice. Give it once.")
-        else:
-            target[name] = _scalar(kind.fields_by_name["value"], value, f"{where}.{name[:80]}")
+def _fill_by_name(target: Any, field: Any, pairs: Sequence[Any], where: str) -> None:
+    kind = field.message_type
+    if kind.name == "NamedValue":
+        _check_room(pairs, field)
+        for name, value in pairs:
+            _fill_value(target.add(name=limits.check_unicode(name)).value, value, 0)
+    elif kind.name == "Axis":
+        count = sum(len(_items(values)) for _, values in pairs)
+        sizes.check_elements(kind.fields_by_name["values"], count)
+        for name, values in pairs:
+            add = target.add(name=limits.check_unicode(name)).values.add
+            for value in _items(values):
+                _check_room(value, field)
+                _fill_value(add(), value, 0)
+    else:
+        for name, value in pairs:
+            if limits.check_unicode(name) in target:
+                raise InvalidArgumentError(f"{where} has {name[:80]!r} twice. Give it once.")
+            target[name] = _number(value, f"{where}.{name[:80]}")
+
+
+def _check_room(value: Any, field: Any) -> None:
+    """Refuses, without converting them, more parameters or options than could ever fit."""
+    # A value takes at least 2 bytes as JSON, and 4 on the wire.
+    room, refusal = limits.PARAMS_BYTES // 2, sizes.PARAMS_PAST_LIMIT
+    if field.name == "options":
+        room, refusal = limits.OPTIONS_BYTES // 4, sizes.OPTIONS_PAST_LIMIT
+    waiting = [value]
+    while waiting:
+        items = waiting.pop()
+        if isinstance(items, list | tuple):
+            room -= len(items)
+            if room < 0:
+                raise LimitError(refusal)
+            waiting += items if isinstance(items, list) else [each for _, each in items]
 
 
 def _fill_value(target: Any, value: Any, depth: int) -> None:

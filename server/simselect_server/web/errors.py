@@ -1,10 +1,12 @@
 """Errors as HTTP replies."""
 
 import json
+from collections.abc import Mapping
 
 from starlette.responses import Response
 
 from simselect_protos.errors import Error
+from simselect_server.dispatch import message_of
 
 _HTTP_STATUS = {
     "INVALID_ARGUMENT": 400,
@@ -24,10 +26,12 @@ class ForeignPageError(Error):
     status = reason = "PERMISSION_DENIED"
 
 
-def reply(error: Error, code: int | None = None, headers: dict[str, str] | None = None) -> Response:
-    body = {"error": {"message": str(error), "reason": error.reason, "status": error.status}}
+def reply(
+    error: Error, code: int | None = None, headers: Mapping[str, str] | None = None
+) -> Response:
+    body = {"error": {"message": message_of(error), "reason": error.reason, "status": error.status}}
     return Response(
-        json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="replace"),
+        json.dumps(body, ensure_ascii=False, separators=(",", ":")),
         code or _HTTP_STATUS.get(error.status, 500),
         headers,
         media_type="application/json",

@@ -33,8 +33,8 @@ class HttpServer:
                 server_header=False,
                 # Longer than clients keep an idle connection, so that they are the ones to close.
                 timeout_keep_alive=1800,
-                ssl_certfile=access.tls and str(access.tls.certificate),
-                ssl_keyfile=access.tls and str(access.tls.key),
+                ssl_certfile=str(access.tls.certificate) if access.tls else None,
+                ssl_keyfile=str(access.tls.key) if access.tls else None,
             )
         )
         self._thread = threading.Thread(
@@ -48,14 +48,11 @@ class HttpServer:
             if not self._thread.is_alive():
                 raise UnavailableError("The HTTP server did not start. See the log above.")
 
-    def stop(self, grace_seconds: int) -> threading.Event:
-        """Takes no more requests. The event is set once those under way have ended."""
+    def stop(self, grace_seconds: int) -> None:
+        """Takes no more requests, and gives those under way that long to finish."""
         self._server.config.timeout_graceful_shutdown = grace_seconds
         self._server.should_exit = True
-        stopped = threading.Event()
         self._thread.join(grace_seconds + 1)
-        stopped.set()
-        return stopped
 
 
 def _listen(address: str, port: int) -> socket.socket:
