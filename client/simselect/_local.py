@@ -1,12 +1,16 @@
 """The server's code in this process. No other module of the client imports it."""
 
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from simselect._connection import Storage, is_remote, resolve
+from simselect._interrupts import uninterrupted
+from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS
 from simselect_protos.errors import InvalidArgumentError
 from simselect_server.api.service import Service
+from simselect_server.storage.session import waits_for_lock
 
 
 class Embedded:
@@ -15,7 +19,7 @@ class Embedded:
         self._handlers = {name: service.handler(name) for name in CALLS}
 
     def call(self, name: str, request: Any, timeout: float) -> Any:
-        return self._handlers[name](request)
+        return uninterrupted(self._handlers[name], request, waits_for_lock)
 
 
 def serve(
@@ -39,6 +43,18 @@ def backup(storage: Storage, destination: Path) -> None:
     from simselect_server.storage.backup import backup
 
     backup(_database(storage, "backup"), destination)
+
+
+def report(call: Callable[[str, Any], Any], study: str, sources: Sequence[str]) -> str:
+    from simselect_server.web.dashboard.report import report
+
+    return report(call, study, sources)
+
+
+def plot(result: pb.Result, designs: Iterable[pb.DesignResult]) -> Any:
+    from simselect_server.web.dashboard.charts.figure import plot
+
+    return plot(result, designs)
 
 
 def _database(storage: Storage, command: str) -> str:

@@ -128,11 +128,24 @@ class Result:
             raise Error("This needs pandas. Install simselect with the extra [pandas].") from None
         return pandas.DataFrame([_table_row(design) for design in self.designs])
 
+    def plot(self) -> Any:
+        """A matplotlib `Figure` of the leading designs' estimates and gaps, with 95% intervals."""
+        if self.best is None:
+            raise Error("There is no result to plot yet. Tell some runs first.")
+        from simselect import _local
+
+        return _local.plot(pb.GetResultResponse.FromString(self._pages[0]).result, self._messages())
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
         return _printing.describe(self, self._leaders(_printing.ROWS), self._designs_run)
+
+    def _repr_html_(self) -> str:
+        from simselect import _notebook
+
+        return _notebook.table(self, self._leaders(_notebook.ROWS), self._designs_run)
 
     def _leaders(self, most: int) -> list[DesignResult]:
         return list(map(_design, itertools.islice(self._messages(), most)))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simselect.cli import batches, results, run, server, studies
+from simselect.cli import batches, report, results, run, server, studies
 from simselect.cli.help import Command, Group, UsageError, explain_misuse
 from simselect.cli.output import one_line, say
 from simselect_protos.errors import Error
@@ -30,6 +30,7 @@ _COMMANDS: dict[str, dict[str, Any]] = {
     "Studies": {
         "create": studies.create,
         "status": studies.status,
+        "report": report.report,
         "extend": studies.extend,
         "stop": studies.stop,
         "delete": studies.delete,

@@ -29,10 +29,10 @@ def list_failures(cache: StudyCache, request: pb.ListFailuresRequest) -> pb.List
 def get_progress(
     cache: StudyCache, replays: Replays, request: pb.GetProgressRequest
 ) -> pb.GetProgressResponse:
-    row, _ = queries.status(cache, request.study)
+    row, progress = queries.status(cache, request.study)
     checkpoints = replays.checkpoints(row)
     catalogue = _catalogue(cache, row)
-    pace = pace_of(cache.database, row.id, cache.clock.wall())
+    pace = pace_of(cache.database, progress, cache.clock.wall())
     return pb.GetProgressResponse(
         spent_per_second=pace.per_second,
         idle_seconds=pace.idle_seconds,

@@ -6,6 +6,7 @@ import numpy as np
 
 from simselect_server.storage import statements as sql
 from simselect_server.storage.database import Database
+from simselect_server.storage.rows import Progress
 
 _RESULTS_READ = 5000
 # A wait is a pause, not slow work, if it is longer than a minute and this many usual waits.
@@ -18,18 +19,21 @@ class Pace(NamedTuple):
     idle_seconds: float | None = None
 
 
-def pace_of(database: Database, study_id: int, now: float) -> Pace:
+def pace_of(database: Database, progress: Progress, now: float) -> Pace:
+    study_id = progress.study_id
     found = database.read(lambda session: session.all(sql.LATEST_ARRIVALS, study_id, _RESULTS_READ))
     arrivals = [(time, length or 1) for time, length, imported in found if not imported]
     if not arrivals:
         return Pace()
     times, sizes = np.array(sorted(arrivals)).T
     idle, waits = max(now - float(times[-1]), 0.0), np.diff(times)
-    if not waits.any():
+    # Workers that start together finish together, so results come in rounds. The usual wait is
+    # the one between rounds, and the longest few may be pauses.
+    rounds = len(arrivals) // max(progress.runs_out, 1)
+    if not waits.any() or (rounds < 2 and len(found) < _RESULTS_READ):
         return Pace(None, idle)
-    # Workers that start together finish together, so the usual wait is the one between bursts:
-    # the second longest, since the longest may be a pause itself.
-    usual = np.sort(waits[waits > 0])[-2:][0]
+    longest = np.sort(waits[waits > 0])[::-1]
+    usual = longest[min(rounds, longest.size) // 4]
     pause = max(_PAUSE_SECONDS, _PAUSE_WAITS * usual)
     if idle > pause:
         return Pace(None, idle)

@@ -16,7 +16,7 @@ from simselect_protos.errors import Error, InvalidArgumentError, LimitError, Not
 from simselect_server import metrics
 from simselect_server.access import Access
 from simselect_server.dispatch import Dispatcher
-from simselect_server.web import codec, errors
+from simselect_server.web import codec, dashboard, errors
 from simselect_server.web.guard import OPEN_PATH, Guard
 
 
@@ -34,6 +34,7 @@ def application(dispatcher: Dispatcher, access: Access) -> Starlette:
         *(_call_route(dispatcher, call) for call in CALLS),
         Route(OPEN_PATH, _health),
         Route("/metrics", scrape),
+        *dashboard.routes(dispatcher.service),
     ]
     app = Starlette(
         routes=routes,

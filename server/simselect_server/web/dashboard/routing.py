@@ -1,0 +1,118 @@
+"""The dashboard's addresses. All of them only read."""
+
+import asyncio
+import re
+import time
+from collections.abc import Awaitable, Callable
+from functools import partial
+from urllib.parse import quote
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.routing import BaseRoute, Route
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import Error
+from simselect_server.api.service import Service
+from simselect_server.web import errors
+from simselect_server.web.dashboard.drawer import Drawer
+from simselect_server.web.dashboard.html import render, static
+from simselect_server.web.dashboard.wish import Kind, Wish
+
+_STUDIES_A_PAGE = 50
+_POLL_SECONDS = 2.0
+_MOST_POLLS_A_SECOND = 5
+_STATIC = {"style.css": "text/css", "dashboard.js": "text/javascript"}
+_DOWNLOADS: dict[Kind, tuple[str, str]] = {
+    "csv": ("text/csv", ".csv"),
+    "report": ("text/html", ".html"),
+}
+_HEADERS = {
+    # The charts carry their styles with them.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'self' 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'; "
+    "frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def routes(service: Service) -> list[BaseRoute]:
+    dashboard = _Dashboard(service)
+    return [
+        Route("/", dashboard.studies),
+        # A name goes in the query, since a path cannot hold every name: think of "..".
+        Route("/studies", dashboard.study("page")),
+        Route("/studies/designs.csv", dashboard.study("csv")),
+        Route("/studies/report.html", dashboard.study("report")),
+        *(Route(f"/static/{name}", _file(name, kind)) for name, kind in _STATIC.items()),
+    ]
+
+
+def _file(name: str, kind: str) -> Callable[[Request], Awaitable[Response]]:
+    async def endpoint(_: Request) -> Response:
+        return Response(static(name), headers=_HEADERS, media_type=kind)
+
+    return endpoint
+
+
+class _Dashboard:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._drawer = Drawer(service)
+        # Tabs queue here, not in the threads that also serve workers.
+        self._drawing, self._listing = asyncio.Lock(), asyncio.Lock()
+        self._last_turn = 0.0
+
+    async def studies(self, request: Request) -> Response:
+        make = partial(self._list, request.query_params.get("after", ""))
+        return await self._reply(request, self._listing, make)
+
+    def study(self, kind: Kind) -> Callable[[Request], Awaitable[Response]]:
+        async def endpoint(request: Request) -> Response:
+            query = request.query_params
+            if not query.get("name"):
+                return RedirectResponse("./" if kind == "page" else "../")
+            page = query.get("page", "")
+            wish = Wish(
+                kind,
+                query["name"],
+                query.get("sort", ""),
+                query.get("order") == "descending",
+                int(page) if re.fullmatch("[0-9]{1,9}", page) else 1,
+                query.get("seen", ""),
+            )
+            reply = await self._reply(request, self._drawing, partial(self._drawer.make, wish))
+            if kind in _DOWNLOADS and reply.status_code == 200:
+                media_type, extension = _DOWNLOADS[kind]
+                name = quote(re.sub(r"[^\w-]+", "_", wish.study)[:80] + extension)
+                reply.headers["Content-Type"] = f"{media_type}; charset=utf-8"
+                reply.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{name}"
+            return reply
+
+        return endpoint
+
+    def _list(self, after: str) -> bytes:
+        request = pb.ListStudiesRequest(page_size=_STUDIES_A_PAGE, page_token=after)
+        found = self._service.list_studies(request)
+        return render("studies.html", found=found, after=after).encode()
+
+    async def _reply(
+        self, request: Request, queue: asyncio.Lock, make: Callable[[], bytes]
+    ) -> Response:
+        try:
+            async with queue:
+                body, status = await run_in_threadpool(make), 200
+        except Error as error:
+            root = "../" * (request.url.path.count("/") - 1) or "./"
+            body = render("error.html", message=str(error), root=root).encode()
+            status = errors.reply(error).status_code
+        wait = self._next_turn() if "seen" in request.query_params else _POLL_SECONDS
+        return Response(body, status, _HEADERS | {"Poll-After": f"{wait:.2f}"}, "text/html")
+
+    def _next_turn(self) -> float:
+        """Open tabs take turns, so that more of them means slower updates and not more work."""
+        now = time.monotonic()
+        self._last_turn = max(self._last_turn + 1 / _MOST_POLLS_A_SECOND, now + _POLL_SECONDS)
+        return self._last_turn - now

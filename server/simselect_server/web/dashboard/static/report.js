@@ -1,0 +1,42 @@
+// Sorts and pages the report's table. Without it, the table is whole and in order of rank.
+"use strict";
+
+const section = document.getElementById("designs");
+if (section) {
+  const body = section.querySelector("tbody");
+  const pager = section.querySelector(".pager");
+  const steps = [...pager.querySelectorAll("button")];
+  const rows = [...body.rows];
+  const size = Number(section.dataset.pageRows);
+  const last = Math.ceil(rows.length / size) - 1;
+  const count = (number) => number.toLocaleString("en");
+  let page = 0;
+
+  const targets = () => [0, Math.max(page - 1, 0), Math.min(page + 1, last), last];
+  const show = (wanted) => {
+    page = wanted;
+    const first = page * size;
+    body.replaceChildren(...rows.slice(first, first + size));
+    pager.hidden = last === 0;
+    pager.firstElementChild.textContent =
+      `${count(first + 1)} to ${count(first + body.rows.length)} of ${count(rows.length)}`;
+    targets().forEach((to, step) => steps[step].setAttribute("aria-disabled", to === page));
+  };
+  const sort = (heading) => {
+    const descending = heading.getAttribute("aria-sort") === "ascending";
+    section.querySelector("[aria-sort]").removeAttribute("aria-sort");
+    heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+    const key = (row) => {
+      const place = row.cells[heading.cellIndex].dataset.place;
+      return place === undefined ? rows.length : descending ? -place : +place;
+    };
+    rows.sort((one, other) => key(one) - key(other));
+    show(0);
+  };
+
+  steps.forEach((button, step) => button.addEventListener("click", () => show(targets()[step])));
+  for (const button of section.querySelectorAll("thead button")) {
+    button.addEventListener("click", () => sort(button.parentElement));
+  }
+  show(0);
+}
