@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from types import FrameType
 from typing import Any
 
 from sqlalchemy import Engine, PoolProxiedConnection
@@ -30,6 +31,11 @@ def execute_patiently(cursor: Any, sql: str) -> None:
             if not is_busy(error) or time.monotonic() > deadline:
                 raise
             time.sleep(0.001)
+
+
+def waits_for_lock(frame: FrameType | None) -> bool:
+    """An interrupt in such a frame leaves nothing half done."""
+    return frame is not None and frame.f_code in (execute_patiently.__code__, is_busy.__code__)
 
 
 class Session:
