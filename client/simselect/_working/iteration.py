@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
+from simselect._identity import this_worker
 from simselect._link import Link
 from simselect._run import Run
 from simselect._working.pacing import BATCH_SECONDS, Pace
@@ -28,6 +29,9 @@ def runs(link: Link) -> Iterator[Run]:
             pace.observe(handed, time.monotonic() - started)
             link.release(batch)
             batch.clear()
+    except KeyboardInterrupt:
+        untold = link.leases.held_by(this_worker())  # some may not have reached `batch`
+        raise
     finally:
         link.leases.abandon(untold)
         with contextlib.suppress(Error):
@@ -43,6 +47,9 @@ def _refill(link: Link, batch: deque[Run], pace: Pace) -> bool:
             batch.extend(handout.runs)
             return bool(batch)
         if link.take_back_strays():
+            continue
+        if handout.waiting_on_caller and not link.leases.held_by(this_worker()):
+            link.release_own()  # an interrupt kept them from reaching the caller
             continue
         if handout.waiting_on_caller:
             raise ConflictError(
