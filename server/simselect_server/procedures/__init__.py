@@ -10,6 +10,7 @@ from simselect_server.procedures.options import Options, RefusalError, unknown
 PROCEDURES = {
     "auto": "auto.Auto",
     "auto-budget": "auto_budget.AutoBudget",
+    "auto-guarantee": "auto_guarantee.AutoGuarantee",
     "ocba": "ocba.Ocba",
     "equal": "equal.Equal",
     "ptv": "ptv.Ptv",

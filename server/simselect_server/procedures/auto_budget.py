@@ -1,22 +1,33 @@
-"""What `auto` becomes with a budget: run whichever design is least surely on its side."""
+"""What `auto` becomes with a budget: run whichever designs are least surely on their side."""
 
 import numpy as np
 
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
 from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.auto_standings import Standings
 from simselect_server.procedures.base import (
+    MOST_RUNS,
     Assessment,
     Decision,
     Finished,
     Goal,
     Memory,
+    Note,
     Procedure,
 )
 from simselect_server.procedures.estimate import estimate, sure_enough
 from simselect_server.procedures.evidence import Evidence
 from simselect_server.procedures.fixed_budget import refuse_small_budget, required_budget
-from simselect_server.procedures.gaps import TINY, Gaps, compare
 from simselect_server.procedures.options import Options
+
+# Among this many designs, two runs each show the noise well enough, since they pool it.
+_MANY_DESIGNS = 50
+# Planning reads every result, so stages grow with the study and the cost of a run stays flat.
+_LEAST_STAGE = 10
+_DESIGNS_A_RUN = 50
+_GROWTH = 10
+# Ties end a study once they have taken a quarter of the budget, within these runs of each design.
+_TIE_RUNS = (100, 10_000)
 
 
 class AutoBudget(Procedure):
@@ -29,9 +40,14 @@ class AutoBudget(Procedure):
 
     def __init__(self, goal: Goal, options: Options) -> None:
         super().__init__(goal, options)
-        self.budget = required_budget(goal, options.procedure)
+        self._wants_guarantee = goal.confidence is not None and bool(goal.indifference)
+        if self._wants_guarantee:
+            self.budget = goal.budget or MOST_RUNS
+        else:
+            self.budget = required_budget(goal, options.procedure)
         designs = goal.designs - goal.added
-        self.initial = options.integer("initial", min(max(self.budget // designs // 2, 2), 4), 2)
+        roomy = designs < _MANY_DESIGNS and self.budget >= 5 * designs
+        self.initial = options.integer("initial", 3 if roomy else 2, minimum=2)
         self.increment = options.integer("increment", None)
         refuse_small_budget(self.budget, designs, self.initial)
 
@@ -39,38 +55,55 @@ class AutoBudget(Procedure):
         left = self.budget - evidence.committed
         if left <= 0:
             return Finished("budget")
-        slots = evidence.active.nonzero()[0]
-        runs = min(max(self.increment or max(10, evidence.committed // 12), wanted), left)
-        have = evidence.count[slots] + evidence.pending[slots]
-        if first := top_up(evidence, slots, self.initial, left):
-            return first
-        if evidence.count[slots].min() < 2 or slots.size <= self.goal.top:
-            return stage_of(slots, apportion(np.ones(slots.size), have, runs))
-        gaps = self._gaps(evidence, slots)
-        if sure_enough(evidence, self.goal, _estimates(evidence, slots, gaps)):
+        slots = active = evidence.active.nonzero()[0]
+        runs = min(max(self._stage_size(evidence, slots.size), wanted), left)
+        if evidence.count[slots].min() < self.initial:
+            if first_stage := top_up(evidence, slots, self.initial, left):
+                return first_stage
+            # A few slow first runs should not hold the others up.
+            slots = slots[evidence.count[slots] > 1]
+        if slots.size <= self.goal.top or 2 * slots.size < active.size:
+            return self._with_nothing_to_compare(evidence, active, runs)
+        standings = Standings.of(evidence, slots, self.goal)
+        if self.goal.confidence and sure_enough(evidence, self.goal, standings.estimates()):
             return Finished("confidence")
-        t = gaps.t_statistic(self.goal.indifference or 0.0)
-        strength = gaps.degrees * np.log1p(t * t / gaps.degrees) + 0.1 * gaps.tied * gaps.runs
-        weights = have * np.exp((strength + 2 * np.log(have)).min() / 8 - strength / 8) / have**0.25
-        weights[gaps.anchor] = 0
-        weights[gaps.anchor] = 2 * weights.max() + TINY
-        return stage_of(slots, apportion(weights, have, runs))
+        if slots.size == active.size and self._only_ties_remain(standings):
+            return Finished("tie")
+        return stage_of(slots, standings.allocate(runs))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        answer = self.estimate(evidence, stop_reason)
+        if self._wants_guarantee and self.goal.top > 1:
+            answer.notes.append(
+                Note(
+                    "The confidence is an estimate, not a guarantee, because a guarantee covers "
+                    f"one design only, not top={self.goal.top}."
+                )
+            )
+        return answer
+
+    def estimate(self, evidence: Evidence, stop_reason: str | None) -> Assessment:
+        return estimate(evidence, self.goal, stop_reason, self.means(evidence))
+
+    def means(self, evidence: Evidence) -> Floats:
+        """What the designs are ranked by, an entry a slot."""
         slots = np.flatnonzero(evidence.active & (evidence.count > 0))
-        if not slots.size:
-            return estimate(evidence, self.goal, stop_reason)
-        estimates = _estimates(evidence, slots, self._gaps(evidence, slots))
-        return estimate(evidence, self.goal, stop_reason, estimates)
+        return Standings.of(evidence, slots, self.goal).estimates() if slots.size else evidence.mean
 
-    def _gaps(self, evidence: Evidence, slots: Ints) -> Gaps:
-        gaps = compare(evidence, slots, int(evidence.count[slots].argmax()), self.goal.common_seeds)
-        if gaps.gap.min() < 0:
-            return compare(evidence, slots, int(gaps.gap.argmin()), self.goal.common_seeds)
-        return gaps
+    def _stage_size(self, evidence: Evidence, designs: int) -> int:
+        since_first_stage = evidence.committed - self.initial * designs
+        return self.increment or max(
+            _LEAST_STAGE, designs // _DESIGNS_A_RUN, since_first_stage // _GROWTH
+        )
 
+    def _with_nothing_to_compare(self, evidence: Evidence, slots: Ints, runs: int) -> Decision:
+        if sure_enough(evidence, self.goal):
+            return Finished("confidence")
+        have = evidence.count[slots] + evidence.pending[slots]
+        return stage_of(slots, apportion(np.ones(slots.size), have, runs))
 
-def _estimates(evidence: Evidence, slots: Ints, gaps: Gaps) -> Floats:
-    estimates = evidence.mean.copy()
-    estimates[slots] = evidence.mean[slots[gaps.anchor]] + gaps.gap
-    return estimates
+    def _only_ties_remain(self, standings: Standings) -> bool:
+        if not (held := standings.lone_ties()).size:
+            return False
+        fewest, most = _TIE_RUNS
+        return bool(held.min() >= min(max(self.budget / 4 / (held.size + 1), fewest), most))

@@ -1,5 +1,6 @@
 """Each design's gap to one anchor design, with its error. Paired where seeds are common."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,14 @@ from simselect_server.procedures.evidence import Evidence
 
 # How many runs' worth of the other designs' variance a design may borrow.
 _LEAST_BORROWED = 1.0
-_MOST_BORROWED = 10.0
+_MOST_BORROWED = 20.0
 # How far one pair's regression slope is expected to lie from the others', as a variance.
 _SLOPE_VARIANCE = 0.25**2
+# Designs are compared in pairs once their correlation is this many standard errors above zero.
+_PAIRING_EVIDENCE = 2.5
+_IN_STEP_RUNS = 8
+# A sum of squares that cancels to less than this share of its terms is rounding.
+_ROUNDING = 1e-11
 # Keeps ratios finite. It is added only to divisors whose numerator is zero when they are.
 TINY = np.finfo(np.float64).tiny
 
@@ -35,6 +41,7 @@ class Gaps:
     tied: Bools
     # The share of a run's noise that is common to the designs; 0 without pairing.
     correlation: float = 0.0
+    paired: bool = False
 
     @property
     def variance(self) -> Floats:
@@ -50,8 +57,13 @@ def ratio(gap: Floats, error: Floats) -> Floats:
 
 
 def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
-    """The gaps of `slots`, which all have a result, to the design at position `anchor`."""
-    return _paired(evidence, slots, anchor) if paired else _independent(evidence, slots, anchor)
+    """The gaps of `slots`, which all have a result, to the design at position `anchor`.
+
+    `paired` says that seeds are common. They are used only if the outputs do move together.
+    """
+    if paired and (shared := _shared_moments(evidence, slots, anchor)).move_together(anchor):
+        return _paired(evidence, slots, anchor, shared)
+    return _independent(evidence, slots, anchor)
 
 
 def moderate(variance: Floats, degrees: Floats) -> tuple[Floats, Floats]:
@@ -75,7 +87,10 @@ def moderate(variance: Floats, degrees: Floats) -> tuple[Floats, Floats]:
     borrowed = min(2 / max(excess, 2 / _MOST_BORROWED), designs - 1)
     borrowed = max(borrowed, _LEAST_BORROWED)
     after = degrees + borrowed
-    moderated = (degrees * variance + borrowed * np.exp(centre)) / after
+    # A design borrows no variance that its own runs rule out, at about one chance in a thousand.
+    lent = np.full(variance.size, math.exp(centre))
+    lent[varies] = np.minimum(lent[0], 3 * variance[varies] * 1e6**inverse)
+    moderated = (degrees * variance + borrowed * lent) / after
     # A lone variance has borrowed from itself, which teaches nothing.
     return moderated, after if designs > 1 else np.maximum(degrees, 1)
 
@@ -113,51 +128,74 @@ class _Shared:
     runs: Floats
     difference: Floats  # the mean of design minus anchor
     anchor_shift: Floats  # the anchor's mean on them, less its mean on all of its runs
-    anchor_squares: Floats  # these three are sums of products of deviations
-    products: Floats
+    anchor_squares: Floats  # these four are sums of products of deviations
+    products: Floats  # of the anchor and the difference
     difference_squares: Floats
+    own_squares: Floats
+
+    def move_together(self, anchor: int) -> bool:
+        """Whether the designs as a whole, or any one of them, correlate with the anchor."""
+        scale = np.sqrt(self.anchor_squares) * np.sqrt(self.own_squares)
+        scale[anchor] = 0
+        varies = scale.nonzero()[0]
+        if not varies.size:
+            return False
+        degrees = self.runs[varies] - 1
+        root = np.sqrt(degrees)
+        # For unrelated outputs of any shape, each score has mean 0 and variance 1.
+        scores = (self.anchor_squares + self.products)[varies] / scale[varies] * root
+        return bool(
+            scores @ root > _PAIRING_EVIDENCE * math.sqrt(degrees.sum())
+            or scores.max() > math.sqrt(9 + math.log(scale.size))
+            or self._in_step(varies)
+        )
+
+    def _in_step(self, varies: Ints) -> bool:
+        """Whether a pair's difference is constant. Coin flips may be, but not for long."""
+        in_step = varies[self.difference_squares[varies] == 0]
+        return in_step.size == varies.size or bool((self.runs[in_step] >= _IN_STEP_RUNS).any())
 
 
 def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _Shared:
     lengths = evidence.latest[slots]
-    starts = lengths.cumsum() - lengths
-    _, replications, differences = evidence.flat(slots)
-    anchors = evidence.table(slots[anchor : anchor + 1], 1, int(lengths.max()))[0][replications - 1]
-    differences -= anchors
-    anchors -= evidence.mean[slots[anchor]]
-    missing = np.isnan(differences)
-    differences[missing] = anchors[missing] = 0
-    runs = (lengths - np.add.reduceat(missing, starts, dtype=np.int64)).astype(np.float64)
-    divisor = np.maximum(runs, 1)
-    difference = np.add.reduceat(differences, starts) / divisor
-    shift = np.add.reduceat(anchors, starts) / divisor
-    differences -= difference.repeat(lengths)
-    anchors -= shift.repeat(lengths)
-    differences[missing] = anchors[missing] = 0
-    return _Shared(
-        runs,
-        difference,
-        shift,
-        np.add.reduceat(anchors * anchors, starts),
-        np.add.reduceat(anchors * differences, starts),
-        np.add.reduceat(differences * differences, starts),
-    )
+    _, replications, values = evidence.flat(slots)
+    reference = evidence.values(slots[anchor])
+    # Deviations from one of the anchor's own outputs are exactly 0 while it is constant.
+    origin = reference[np.isnan(reference).argmin()]
+    partners = np.append(reference, np.nan).take(replications - 1, mode="clip")
+    terms = np.empty((6, values.size))
+    np.subtract(partners, origin, out=terms[0])
+    np.subtract(values, partners, out=terms[1])
+    np.multiply(terms[:2], terms[:2], out=terms[2:4])
+    np.multiply(terms[0], terms[1], out=terms[4])
+    terms[5] = 1
+    np.copyto(terms, 0, where=np.isnan(terms[1]))
+    sums = np.add.reduceat(terms, lengths.cumsum() - lengths, axis=1)
+    means = sums[:2] / np.maximum(sums[5], 1)
+    anchors, differences = _beyond_rounding(sums[2:4] - sums[:2] * means, sums[2:4])
+    products = (sums[4] - sums[0] * means[1]) * (np.minimum(anchors, differences) > 0)
+    own = _beyond_rounding(anchors + 2 * products + differences, sums[2] + sums[3])
+    shift = means[0] + (origin - evidence.mean[slots[anchor]])
+    return _Shared(sums[5], means[1], shift, anchors, products, differences, own)
 
 
-def _paired(evidence: Evidence, slots: Ints, anchor: int) -> Gaps:
+def _beyond_rounding(squares: Floats, terms: Floats) -> Floats:
+    return np.where(squares > _ROUNDING * terms, squares, 0.0)
+
+
+def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _Shared) -> Gaps:
     """Regress each pair's differences on whichever of the two has more runs.
 
     The slope is 0 for outputs that move together, which leaves the mean paired difference, and
     -1 for unrelated outputs, which leaves the difference of the plain means.
     """
-    shared = _shared_moments(evidence, slots, anchor)
     count, variance = evidence.count[slots], evidence.variance[slots]
     squares, products, shift = shared.anchor_squares, shared.products, shared.anchor_shift
     differences = shared.difference_squares
     longer = count > count[anchor]
     sign = 1.0 - 2 * longer
     # Seen from a design with more runs than the anchor, the difference changes sign.
-    squares = np.maximum(squares + longer * (2 * products + differences), 0)
+    squares = np.where(longer, shared.own_squares, squares)
     products = sign * products - longer * differences
     plain_gap = evidence.mean[slots] - evidence.mean[slots[anchor]]
     shift = shift + longer * (shared.difference - plain_gap)
@@ -165,9 +203,11 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int) -> Gaps:
     long_runs = np.maximum(count, count[anchor]).astype(np.float64)
 
     degrees = np.maximum(shared.runs - 1, 0)
-    slope, leverage, typical_slope = _slopes(squares, products, differences, degrees)
+    others = np.where(longer, shared.anchor_squares, shared.own_squares)
+    noise = np.minimum(differences, others) / np.maximum(degrees, 1)
+    slope, leverage, typical_slope = _slopes(squares, products, differences, noise)
     gap = shared.difference - sign * slope * shift
-    left = np.maximum(differences - slope * (2 * products - slope * squares), 0)
+    left = _beyond_rounding(differences - slope * (2 * products - slope * squares), differences)
     # What the slope takes from the residual comes back in `explained` when the runs are level.
     degrees -= np.minimum(leverage * (1 - shared.runs / long_runs), degrees / 2)
     residual, degrees = moderate(left / np.maximum(degrees, 0.5), degrees)
@@ -185,6 +225,7 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int) -> Gaps:
         degrees=degrees,
         tied=(differences == 0) & (shared.difference == 0),
         correlation=min(max(1 + typical_slope, 0.0), 1.0),
+        paired=True,
     )
     unpaired = 2 * shared.runs <= np.minimum(count, count[anchor])
     if unpaired.any():
@@ -195,11 +236,9 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int) -> Gaps:
 
 
 def _slopes(
-    squares: Floats, products: Floats, differences: Floats, degrees: Floats
+    squares: Floats, products: Floats, differences: Floats, noise: Floats
 ) -> tuple[Floats, Floats, float]:
     """Each pair's slope, the weight of its own data in it, and the slope it is drawn toward."""
-    others = np.maximum(squares + 2 * products + differences, 0)
-    noise = np.minimum(differences, others) / np.maximum(degrees, 1)
     divisor = squares + noise / _SLOPE_VARIANCE + TINY
     leverage, pull = squares / divisor, products / divisor
     # Identical outputs say nothing of the other pairs. A weak prior stands halfway.
