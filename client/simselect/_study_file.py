@@ -1,5 +1,6 @@
 """A study's definition in TOML, with `create_study`'s arguments as its keys."""
 
+import math
 import re
 import tomllib
 from collections.abc import Callable
@@ -60,15 +61,19 @@ def read_study_file(
         raise source.error(
             'give the designs in exactly one way: [grid], [[designs]] or designs = "file.csv".'
         )
+    _check_settings(source, definition)
     if "grid" in definition:
         definition["designs"] = _grid(source, definition.pop("grid"))
+        _check_grid(source, definition["designs"].axes, definition.get("procedure"))
     elif isinstance(definition["designs"], str):
         design_list = Source(path.parent / definition["designs"], design_format)
         definition["designs"] = read_designs(design_list)
         for line in design_list.account():
             say(line)
-    elif isinstance(definition["designs"], list):
-        definition["designs"] = _listed(source, definition)
+    else:
+        if isinstance(definition["designs"], list):
+            definition["designs"] = _listed(source, definition)
+        _check_designs(source, definition["designs"])
     return definition
 
 
@@ -80,15 +85,12 @@ def _parse(source: Source) -> dict[str, Any]:
             'Move its designs to a table: designs = "file.csv".',
         )
     text = read_text(source, content, legacy=False)
-    too_deep = source.past_limit(
-        f"values nest more than {limits.PARAMS_DEPTH} deep", "Flatten them."
-    )
     if _LONG_DOTTED_KEY.search(text):
-        raise too_deep
+        raise source.too_deep()
     try:
         return tomllib.loads(text)
     except RecursionError as error:
-        raise too_deep from error
+        raise source.too_deep() from error
     except ValueError as error:
         raise source.error(f"this is not valid TOML: {error}. {_mend(text, str(error))}") from error
 
@@ -116,6 +118,36 @@ def _checked(source: Source, name: str, value: Any) -> Any:
     if isinstance(value, str) and "\0" in value:
         raise source.error(f"{name} holds a NUL character. Remove it.")
     return value
+
+
+def _check_settings(source: Source, definition: dict[str, Any]) -> None:
+    source.check_name(definition["name"])
+    source.check_name(definition.get("objective", ""))
+    if definition.get("budget", 0) > limits.BUDGET:
+        raise source.past_limit(f"the budget is more than {limits.BUDGET:,}", "Lower it.")
+
+
+def _check_grid(source: Source, axes: dict[str, list[Any]], procedure: str | None) -> None:
+    size = math.prod(map(len, axes.values()))
+    if size > limits.GRID_DESIGNS:
+        what = f"the grid has more than {limits.GRID_DESIGNS:,} designs"
+        raise source.past_limit(what, "Use fewer values.")
+    if procedure != "ordinal":
+        source.check_designs(size)
+    for name, values in axes.items():
+        for value in values:
+            if isinstance(value, str | list | dict):
+                source.check_params({name: value})
+    _check_designs(source, [{name: values[0] for name, values in axes.items() if values}])
+
+
+def _check_designs(source: Source, designs: list[Any] | dict[str, Any]) -> None:
+    for design in [*designs, *designs.values()] if isinstance(designs, dict) else designs:
+        if isinstance(design, str):
+            source.check_name(design)
+        elif isinstance(design, dict):
+            source.check_name(max(design, key=len, default=""))
+            source.check_params(design)
 
 
 def _grid(source: Source, axes: dict[str, Any]) -> Any:

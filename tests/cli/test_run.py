@@ -17,7 +17,9 @@ import simselect
 from simselect._executable.processes import Processes
 from simselect._executable.simulator import Executable, RunFailedError, parse_result
 from simselect._executable.template import Template
+from simselect.cli import log
 from simselect_protos.errors import InvalidArgumentError
+from tests.support.tools import need
 
 ROOT = Path(__file__).parents[2]
 SIMSELECT = [sys.executable, "-m", "simselect"]
@@ -28,6 +30,7 @@ RUN["params"] = {"n": 3, "on": True, "seed": "{n}", "two words": [1.0]}
 
 @pytest.fixture(scope="module")
 def inventory(tmp_path_factory):
+    need(shutil.which("cc"), "a C compiler")
     program = tmp_path_factory.mktemp("c") / "inventory"
     source = ROOT / "examples/c/inventory.c"
     subprocess.run(["cc", "-O2", "-Wall", "-Werror", "-o", program, source, "-lm"], check=True)
@@ -120,8 +123,8 @@ def test_a_timeout_ends_even_a_child_that_left_the_group(simulate):
         "import subprocess as s, sys; child = s.Popen(['sleep', '100'], start_new_session=True);"
         "print(child.pid, file=sys.stderr, flush=True); child.wait()"
     )
-    with pytest.raises(RunFailedError, match="timeout of 2 s") as failure:
-        simulate(code, timeout=2)
+    with pytest.raises(RunFailedError, match=r"timeout of 1\.5 s") as failure:
+        simulate(code, timeout=1.5)
     wait_until(lambda: is_gone(int(str(failure.value).split()[-1])))
 
 
@@ -154,8 +157,33 @@ def test_a_broken_simulator_stops_the_study_and_a_mended_one_resumes_it(cli, wri
     assert "{m}" in cli("run", "s.toml", "--", "echo", "{m}", status=1).err
     broken = cli("run", "s.toml", "--", "sh", "-c", "echo no licence >&2; exit 3", status=1)
     assert "no licence" in broken.err.splitlines()[-1]
+    assert len(re.findall(r"Run \d+ .* failed: .* no licence", broken.err)) == 1
     result = cli("run", "s", "--json", "--", "echo", "{n}.{seed}").json
     assert (result["spent"], result["best"]["name"]) == (8, "n=1")
+    assert "raise the budget" in cli("run", "s", "--", "echo", "{n}").err
+
+
+def test_a_log_shows_progress(cli, write, monkeypatch):
+    monkeypatch.setattr(log, "PROGRESS_SECONDS", 0)
+    assert "7 of 8 spent" in cli("run", write("s.toml", STUDY), "--", "echo", "{n}").err
+
+
+def test_a_grid_too_large_to_list(cli, write):
+    axes = "".join(f"x{number} = {[*range(100)]}\n" for number in range(5))
+    write("s.toml", f'budget = 100_000\nprocedure = "ordinal"\n[grid]\n{axes}')
+    assert "{x5}" in cli("run", "s.toml", "--", "echo", "{x5}", status=1).err
+    (row,) = cli("ask", "s", "--format", "jsonl").out.splitlines()
+    assert "Told 1" in cli("tell", "s", write("r", json.dumps(json.loads(row) | {"value": 1}))).err
+
+
+def test_paths_under_sdba(cli, write, python):
+    write("s.toml", 'budget = 600\nprocedure = "sdba"\n[options]\npoint = 40\n[grid]\nn = [1, 9]')
+    code = (
+        "import random, sys; n, length, seed = map(int, sys.argv[1:]); random.seed(seed);"
+        "print([n + random.random() for _ in range(length)])"
+    )
+    result = cli("run", "s.toml", "--json", "--", *python, code, "{n}", "{length}", "{seed}").json
+    assert (result["best"]["name"], result["stop_reason"]) == ("n=1", "budget")
 
 
 def test_the_c_example_survives_ctrl_c_and_sigkill(inventory, cli):
@@ -188,7 +216,7 @@ def test_the_c_example_survives_ctrl_c_and_sigkill(inventory, cli):
 
 
 def test_the_documented_slurm_task(inventory, cli):
-    scripts = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/command-line.md").read_text(), re.DOTALL)
+    scripts = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/connect.md").read_text(), re.DOTALL)
     (script,) = [each for each in scripts if "# task.sh" in each]
     shutil.copy(inventory, ".")
     cli("create", ROOT / "examples/c/study.toml")

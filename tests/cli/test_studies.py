@@ -1,13 +1,13 @@
 """Study files, and the commands that manage studies."""
 
-import subprocess
+import os
 import sys
 
 import pytest
 import typer
 
 import simselect
-from simselect.cli import app
+from simselect.cli import app, main
 
 GRID = "budget = 40\n[grid]\nnurses = [3, 4]\nrate = [0.5]\n"
 
@@ -90,8 +90,10 @@ def test_a_faulty_study_file_is_refused_with_its_cause(cli, write, content, mess
 
 
 def test_every_command_has_help_and_takes_storage(cli):
+    listing = cli("--help").out
+    assert "STUDY -- COMMAND..." in cli("run", "--help").out
     for name, command in typer.main.get_command(app).commands.items():
-        assert name in cli("--help").out
+        assert name in listing
         assert command.help
         assert any("--storage" in parameter.opts for parameter in command.params)
 
@@ -103,6 +105,9 @@ def test_every_command_has_help_and_takes_storage(cli):
         (["statos"], 2, "See `simselect --help`"),
         (["ask", "s", "-n", "0"], 2, "See `simselect ask --help`"),
         (["run", "s", "--timeout", "nan", "--", "x"], 2, "above 0"),
+        (["run", "s", "./model", "--nurses", "3"], 2, "put `--` before"),
+        (["extend", "s", "--budget", "1000000001"], 1, "limit of 1,000,000,000"),
+        (["ask", "s", "-o", "batch.xlsx"], 1, "Give a .csv"),
         (["analyze", "."], 1, "cannot be opened"),
     ],
 )
@@ -111,9 +116,18 @@ def test_an_error_is_one_line(cli, arguments, status, message):
     assert message in line
 
 
-def test_the_shell_is_offered_completions(monkeypatch):
-    monkeypatch.setenv("_SIMSELECT_COMPLETE", "complete_bash")
-    monkeypatch.setenv("COMP_WORDS", "simselect ex")
-    monkeypatch.setenv("COMP_CWORD", "1")
-    offered = subprocess.check_output([sys.executable, "-m", "simselect"], text=True)
-    assert sorted(offered.split()) == ["export", "extend"]
+def test_the_shell_is_offered_commands_and_studies(cli, write, monkeypatch, capsys):
+    def offered(line):
+        with monkeypatch.context() as shell:
+            shell.setenv("_SIMSELECT_COMPLETE", "complete_bash")
+            shell.setenv("COMP_WORDS", line)
+            shell.setenv("COMP_CWORD", str(line.count(" ")))
+            with pytest.raises(SystemExit):
+                main([])
+        return sorted(capsys.readouterr().out.split())
+
+    assert offered("simselect ex") == ["export", "extend"]
+    assert offered("simselect stop w") == []
+    assert not os.listdir()
+    cli("create", write("ward.toml", GRID), "--storage", "other.db")
+    assert offered("simselect stop --storage other.db w") == ["ward"]

@@ -227,3 +227,10 @@ def test_a_missing_result_does_not_shift_the_pairs(read):
     found = read("A,B\n1.5,4.5\nNA,3.25\n2.1,5.3\n", paired=True).results
     number = {run.value: pair for run, pair in zip(found.runs, found.pairing, strict=True)}
     assert number[1.5] == number[4.5] != number[2.1] == number[5.3] != number[3.25]
+
+
+def test_a_run_that_hits_the_mean_of_few_valued_results_is_kept(read):
+    shares = [count / 30 for count in (9, 2, 8, 1, 5, 3)]
+    assert read("x\n" + "\n".join(map(str, shares))).values == {"results": shares}
+    with_mean = "x\n" + "\n".join(map(str, [*shares, sum(shares) / 6]))
+    assert read(with_mean).values == {"results": shares}

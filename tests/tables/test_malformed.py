@@ -15,6 +15,7 @@ from simselect._tables.batches import Batch, Expected, read_batch
 from simselect._tables.designs import read_designs
 from simselect._tables.runs import Layout
 from simselect._tables.source import Format, Source
+from simselect._tables.table import read_table
 from simselect._tables.writing import OutputFormat, write_history
 from simselect_protos.errors import InvalidArgumentError
 
@@ -102,7 +103,7 @@ def test_design_lists(save, content, header_row):
 def test_batches(save, content, objective):
     batch = Batch()
     with contextlib.suppress(InvalidArgumentError):
-        read_batch(Source(save(content)), Expected("A", objective, ["a"]), batch)
+        read_batch(read_table(Source(save(content))), Expected("A", objective, ["a"]), batch)
     assert all(0 < run_id < 2**63 for run_id in batch.outcomes)
 
 

@@ -8,7 +8,7 @@ from simselect._tables.cells import is_missing, text_of, whole_number
 from simselect._tables.columns import is_numeric, numbers, path_of
 from simselect._tables.source import Row, Source, names, quoted
 from simselect._tables.summaries import SUMMARY_ROW
-from simselect._tables.table import Table, read_table
+from simselect._tables.table import Table
 from simselect._tables.text import tidy
 from simselect._tables.words import key
 from simselect_protos.outcomes import Output
@@ -43,9 +43,9 @@ class Batch:
             raise source.error(f"run {run_id} has a second, different result. Keep one.", row.line)
 
 
-def read_batch(source: Source, expected: Expected, batch: Batch) -> None:
+def read_batch(table: Table, expected: Expected, batch: Batch) -> None:
     """Add a file's results to the batch. A row whose result is empty has not been run yet."""
-    table = read_table(source)
+    source = table.source
     ids = _id_column(table)
     table = table.skipping(lambda row: _is_summary(row, ids), SUMMARY_ROW)
     _check_study(table, expected.study)

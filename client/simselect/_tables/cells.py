@@ -61,6 +61,8 @@ def plain_number(cell: str, mark: str) -> str | None:
 
 
 def is_number(cell: str) -> bool:
+    if _NOTATION[POINT].fullmatch(cell):
+        return True
     return plain_number(cell, POINT) is not None or plain_number(cell, COMMA) is not None
 
 

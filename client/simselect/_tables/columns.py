@@ -30,6 +30,8 @@ _MARK_NAMES = {POINT: "decimal point", COMMA: "decimal comma"}
 
 def is_numeric(table: Table, column: int) -> bool:
     """Whether the column is mostly numbers."""
+    if table.rows and all(_ORDINARY.fullmatch(row.cell(column)) for row in table.rows[:100]):
+        return True
     filled = (cell for row in table.rows if not is_missing(cell := row.cell(column)))
     sample = [cell for cell, _ in zip(filled, range(100), strict=False)]
     return sum(map(is_quantity, sample)) > len(sample) / 2
@@ -81,13 +83,12 @@ def parameters(table: Table, column: int) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for row, cell in zip(table.rows, cells, strict=True):
         if cell and cell not in values:
-            if len(cell) > limits.PARAMS_BYTES:
-                what = f"a parameter is longer than {limits.PARAMS_BYTES >> 10} KB"
-                raise table.source.past_limit(what, "Pass a file's name instead.", row.line)
             if is_spreadsheet_error(cell):
                 what = f"{_title(table, column)} holds the spreadsheet error {cell}"
                 raise table.source.error(f"{what}. Correct it.", row.line)
-            values[cell] = value_of(cell, mark)
+            values[cell] = value = value_of(cell, mark)
+            if len(cell) > limits.PARAMS_BYTES or isinstance(value, list | dict):
+                table.source.check_params({"": value}, row.line)
     return _as_whole(table, column, values)
 
 

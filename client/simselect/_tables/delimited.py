@@ -6,9 +6,10 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 
-from simselect._tables import words
+from simselect._tables import counting, words
 from simselect._tables.cells import is_number
 from simselect._tables.source import FILE_BYTES, HEAD_ROWS, Row, Sheet, Source
 from simselect._tables.words import key
@@ -18,6 +19,18 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 _NAMES = {character: name for name, character in SEPARATORS.items()}
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[^\w\n]*$', re.IGNORECASE | re.MULTILINE)
 _SAMPLE_CHARACTERS = 2**18
+
+
+def check_before_decoding(source: Source, content: bytes) -> None:
+    """Refuse a large table by its bytes: as text it may take four times their memory."""
+    sample = content[:_SAMPLE_CHARACTERS].decode("latin-1").replace("\r", "\n")
+    if "\n" in sample.strip():
+        separator = source.format.separator or _detect_separator(sample)
+    else:
+        separator = source.format.separator or max("\t;|,", key=sample.count)
+        if '"' not in sample or sample.count('"') >= sample.count(separator):
+            source.check_columns(content.count(separator.encode(), 0, content.find(b"\n")) + 1)
+    source.check_cells(content.count(b"\n") + content.count(separator.encode()))
 
 
 def delimited_sheet(source: Source, text: str) -> Sheet:
@@ -35,10 +48,19 @@ def delimited_sheet(source: Source, text: str) -> Sheet:
         source.manner.append(f"{_NAMES.get(separator, repr(separator))}-separated")
     # Bytes, because a StringIO would take four for each character.
     content = text.encode(errors="replace")
+    sign = separator.encode()
+
+    def count_rows() -> int:
+        if len(sign) > 1 or counting.has_cells_of_several_lines(content):
+            return sum(map(any, _reader(_lines(content), separator)))
+        return counting.filled_lines(content, sign + b'"')
+
+    is_simple = len(sign) == 1 and separator != " "
     return Sheet(
         rows=lambda: _rows(source, content, separator),
         lines=lines,
-        count_rows=lambda: sum(map(any, _reader(_lines(content), separator))),
+        count_rows=count_rows,
+        count_different=partial(counting.different_rows, content, sign) if is_simple else None,
         separator=separator,
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 from simselect._tables import words
 from simselect._tables.cells import text_of
 from simselect._tables.columns import parameters
-from simselect._tables.long import Params, checked_name, param_name
+from simselect._tables.long import Params, param_name
 from simselect._tables.source import Row, Source, counted, listed, quoted
 from simselect._tables.summaries import SUMMARY_ROW, without_unlabelled
 from simselect._tables.table import Table, read_table
@@ -18,7 +18,7 @@ _KINDS = {bool: "true or false", int: "whole numbers", float: "decimals", str: "
 
 def read_designs(source: Source) -> dict[str, Params] | list[Params]:
     """Names to parameters, or just the parameters if the file names no design."""
-    table = read_table(source, most_designs=limits.LISTED_DESIGNS)
+    table = read_table(source, is_design_list=True)
     if table.has_header:
         name = table.with_role(*words.NAMING)
     elif len(table.columns) == 1:
@@ -36,6 +36,7 @@ def read_designs(source: Source) -> dict[str, Params] | list[Params]:
         {param: known[cell] for param, (at, known) in values.items() if (cell := row.cell(at))}
         for row in table.rows
     ]
+    _check_sizes(table, designs)
     kinds = (f"{param} ({_kind(known)})" for param, (_, known) in values.items())
     with_params = f" with {listed(kinds, 20)}" if values else ""
     source.note(f"Found {counted(len(designs), 'design')}{with_params}.")
@@ -68,13 +69,21 @@ def _without_totals(table: Table) -> Table:
 def _parameter_columns(table: Table, name: int | None) -> list[int]:
     columns = [each for each in table.named() if each != name and any(table.cells(each))]
     for param, count in Counter(param_name(table, each) for each in columns).items():
-        checked_name(table, param)
+        table.source.check_name(param)
         if count > 1:
             raise table.source.error(f"two columns are named {quoted(param)}. Rename one.")
     unnamed = [each for each, heading in enumerate(table.columns) if not heading]
     if skipped := [str(each + 1) for each in unnamed if any(table.cells(each))]:
         table.source.note(f"Skipped what has no heading: column {listed(skipped)}.")
     return columns
+
+
+def _check_sizes(table: Table, designs: list[Params]) -> None:
+    # A character takes at most six bytes in JSON, so shorter rows need no measuring.
+    safe = limits.PARAMS_BYTES // 6 - sum(len(heading) + 4 for heading in table.columns)
+    for row, params in zip(table.rows, designs, strict=True):
+        if sum(map(len, row.cells)) > safe:
+            table.source.check_params(params, row.line)
 
 
 def _kind(values: dict[str, Any]) -> str:
@@ -84,7 +93,7 @@ def _kind(values: dict[str, Any]) -> str:
 def _name(table: Table, row: Row, column: int) -> str:
     if not row.cell(column):
         raise table.source.error("the design has no name. Give it one.", row.line)
-    return checked_name(table, text_of(row.cell(column)), row.line)
+    return table.source.check_name(text_of(row.cell(column)), row.line)
 
 
 def _check_distinct(table: Table, designs: list[Any]) -> None:

@@ -4,14 +4,17 @@ import json
 from typing import Any
 
 from simselect._tables.cells import as_text, cell_of
+from simselect._tables.counting import filled_lines
 from simselect._tables.source import Row, Sheet, Source
 from simselect._tables.words import OUTPUT_PREFIX, PARAM_PREFIX
 
 _GROUPS = {"params": PARAM_PREFIX, "outputs": OUTPUT_PREFIX}
 
 
-def json_lines_sheet(source: Source, text: str) -> Sheet:
+def json_lines_sheet(source: Source, text: str, is_design_list: bool) -> Sheet:
     source.check_cells(text.count("\n") + text.count(","))
+    if is_design_list:
+        source.check_designs(filled_lines(text.encode(errors="replace")))
     columns: dict[str, int] = {}
     rows: list[Row] = []
     for number, line in enumerate(text.split("\n"), 1):

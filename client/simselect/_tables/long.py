@@ -143,7 +143,7 @@ def _designs(
                 name = text_of(group[0]) if design else file_design
             else:
                 name = by_value.setdefault(params_key(params), _name_from(params))
-            name_of[group] = checked_name(table, name, row.line)
+            name_of[group] = table.source.check_name(name, row.line)
             designs.setdefault(name, params)
     return [name_of[group] for group in groups], designs
 
@@ -174,13 +174,6 @@ def params_key(params: Params) -> tuple[object, ...]:
 
 def _name_from(params: Params) -> str:
     return ", ".join(f"{name}={spelled(value)}" for name, value in params.items())
-
-
-def checked_name(table: Table, name: str, line: int | None = None) -> str:
-    if len(name) > limits.NAME_LENGTH:
-        what = f"the name {quoted(name)} is longer than {limits.NAME_LENGTH} characters"
-        raise table.source.past_limit(what, "Shorten it.", line)
-    return name
 
 
 def _check_not_means(
@@ -233,7 +226,7 @@ def _runs(
 
 
 def _output_name(table: Table, column: int) -> str:
-    return checked_name(table, table.columns[column].removeprefix(words.OUTPUT_PREFIX))
+    return table.source.check_name(table.columns[column].removeprefix(words.OUTPUT_PREFIX))
 
 
 def _add_outputs(

@@ -75,7 +75,7 @@ def read_results(
 
 
 def _read_file(source: Source, question: Question, file_design: str) -> FileResults:
-    table = read_table(source)
+    table = read_table(source, design=question.design)
     layout = question.layout
     across = replication_columns(table, question) if layout in (None, Layout.ROWS) else {}
     if across:

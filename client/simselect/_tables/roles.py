@@ -73,7 +73,7 @@ def objective_column(table: Table, roles: Roles, question: Question) -> int:
         return 0
     if question.objective is not None:
         return table.column(question.objective, "--objective")
-    if question.study_objective and (found := table.find(question.study_objective)) is not None:
+    if (named := question.study_objective()) and (found := table.find(named)) is not None:
         return found
     designs = [table.find(name) for name in question.design]
     free = roles.free(table, *designs)

@@ -1,5 +1,6 @@
 """What the user asks of files of results, and what is found in them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -19,7 +20,8 @@ class Question:
     layout: Layout | None = None
     paired: bool = False
     # The objective of the study that the results are for: used if the file has such a column.
-    study_objective: str | None = None
+    # It is looked up late, so that a file can be refused without a wait for the storage.
+    study_objective: Callable[[], str | None] = lambda: None
     with_outputs: bool = False
     several_files: bool = False
 

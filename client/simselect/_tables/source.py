@@ -1,13 +1,15 @@
 """A file that is being read: what the user said about it, its limits, and how it was read."""
 
 import io
+import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
+from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, LimitError
 
 FILE_BYTES = 128 * 2**20
@@ -52,6 +54,8 @@ class Sheet:
     # At least as many as there are rows, and known at once.
     lines: int
     count_rows: Callable[[], int]
+    # How many combinations of cells some columns have under the first row, if quick to tell.
+    count_different: Callable[[Sequence[int]], int] | None = None
     separator: str | None = None
     starts_with_header: bool = False
 
@@ -75,9 +79,10 @@ class Source:
             if self.path == STANDARD_INPUT:
                 content = _read_up_to(sys.stdin.buffer, FILE_BYTES + 1)
             else:
-                self.check_size(self.path.stat().st_size)
+                self.check_size(size := self.path.stat().st_size)
                 with self.path.open("rb") as file:
-                    content = _read_up_to(file, FILE_BYTES + 1)
+                    # A pipe or a device has no size to go by.
+                    content = file.read(size) + _read_up_to(file, FILE_BYTES + 1 - size)
         except OSError as error:
             raise self.error(f"cannot be opened ({error.strerror}). Check the path.") from error
         self.check_size(len(content))
@@ -92,6 +97,40 @@ class Source:
             raise self.past_limit(
                 f"spans more than {FILE_CELLS:,} cells", "Split it, or remove what is not needed."
             )
+
+    def check_columns(self, count: int) -> None:
+        if count > limits.LISTED_DESIGNS:
+            raise self.past_limit(f"has more than {limits.LISTED_DESIGNS:,} columns", "Split it.")
+
+    def check_designs(self, count: int) -> None:
+        if count > limits.LISTED_DESIGNS:
+            raise self.past_limit(
+                f"has more than {limits.LISTED_DESIGNS:,} designs",
+                "Use fewer, or a [grid] with the procedure 'ordinal'.",
+            )
+
+    def check_name(self, name: str, line: int | None = None) -> str:
+        if len(name) > limits.NAME_LENGTH:
+            what = f"the name {quoted(name)} is longer than {limits.NAME_LENGTH} characters"
+            raise self.past_limit(what, "Shorten it.", line)
+        return name
+
+    def check_params(self, params: dict[str, Any], line: int | None = None) -> None:
+        """The server checks again, but takes a second to load and cannot name the line."""
+        level = list(params.values())
+        for _ in range(limits.PARAMS_DEPTH + 1):
+            nested = [each for each in level if isinstance(each, list | dict)]
+            level = [x for each in nested for x in (each.values() if type(each) is dict else each)]
+        if nested:
+            raise self.too_deep(line)
+        text = json.dumps(params, ensure_ascii=False, separators=(",", ":"), default=str)
+        if len(text.encode(errors="replace")) > limits.PARAMS_BYTES:
+            what = f"a design's parameters take more than {limits.PARAMS_BYTES >> 10} KB"
+            raise self.past_limit(what, "Pass a file's name instead.", line)
+
+    def too_deep(self, line: int | None = None) -> LimitError:
+        what = f"values nest more than {limits.PARAMS_DEPTH} deep"
+        return self.past_limit(what, "Flatten them.", line)
 
     def past_limit(self, what: str, mend: str, line: int | None = None) -> LimitError:
         return LimitError(f"{self._place(line)}: {what}, the limit. {mend}")

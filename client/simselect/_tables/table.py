@@ -7,11 +7,11 @@ from itertools import islice
 
 from simselect._tables import words
 from simselect._tables.cells import is_number, is_words, text_of
-from simselect._tables.delimited import delimited_sheet
+from simselect._tables.delimited import check_before_decoding, delimited_sheet
 from simselect._tables.header import Shape, find_header, is_units
 from simselect._tables.jsonlines import json_lines_sheet
 from simselect._tables.source import HEAD_ROWS, Row, Sheet, Source, names, quoted
-from simselect._tables.text import read_text, tidy
+from simselect._tables.text import in_ascii_order, read_text, tidy
 from simselect._tables.words import key
 from simselect._tables.workbook import OLD_EXCEL_MARK, ZIP_MARK, workbook_sheet
 from simselect_protos import limits
@@ -76,21 +76,20 @@ def no_such(kind: str, name: str, known: Iterable[str], flag: str) -> str:
     return f"there is no {kind} {quoted(name)}.{hint} Give {flag} with one of {choices}."
 
 
-def read_table(source: Source, most_designs: int | None = None) -> Table:
-    """The table in a file. If each row is a design, `most_designs` is checked before parsing."""
-    sheet = _open(source)
+def read_table(source: Source, is_design_list: bool = False, design: Sequence[str] = ()) -> Table:
+    """The table in a file. Designs are counted first: its rows, or by the `design` columns."""
+    sheet = _open(source, is_design_list)
     head = list(_head(sheet.rows()))
     if not head:
         raise source.error("the file has no cells. Save or export it again.")
     shape = Shape.of(head)
     header, start = (head[0], 1) if sheet.starts_with_header else find_header(source, head, shape)
-    if most_designs is not None and sheet.lines > most_designs:
-        count = sheet.count_rows() - sum(row.line < start for row in head)
-        if count > most_designs:
-            raise source.past_limit(
-                f"lists more than {most_designs:,} designs",
-                "List fewer, or use a [grid] with the procedure 'ordinal'.",
-            )
+    if sheet.lines > limits.LISTED_DESIGNS:
+        before = sum(row.line < start for row in head)
+        if is_design_list:
+            source.check_designs(sheet.count_rows() - before)
+        elif header and sheet.count_different and (naming := _naming(source, header, design)):
+            source.check_designs(sheet.count_different(naming) - (before - 1))
     above = [row for row in head if row.line < (header.line if header else start)]
     _check_titles(source, above, shape, header is not None)
     source.note_skipped([row.line for row in above], "row", " above the table")
@@ -104,16 +103,25 @@ def read_table(source: Source, most_designs: int | None = None) -> Table:
     return Table(source, columns, rows, header is not None, sheet.separator)
 
 
-def _open(source: Source) -> Sheet:
+def _naming(source: Source, header: Row, design: Sequence[str]) -> list[int]:
+    """The columns that are known from the header alone to tell designs apart."""
+    headings = Table(source, header.cells, [])
+    found = map(headings.find, design) if design else [headings.with_role(*words.NAMING)]
+    return [column for column in found if column is not None]
+
+
+def _open(source: Source, is_design_list: bool) -> Sheet:
     content = source.read_bytes()
     if content.startswith(ZIP_MARK):
-        return workbook_sheet(source, content)
+        return workbook_sheet(source, content, is_design_list)
     if content.startswith(OLD_EXCEL_MARK):
         raise source.error("this is an old or password-protected workbook. Save it as plain xlsx.")
+    if len(content) > limits.LISTED_DESIGNS:
+        check_before_decoding(source, in_ascii_order(content))
     text = read_text(source, content)
     del content
     if text[:1_000].lstrip().startswith(('{"', '{ "', "{\n")):
-        return json_lines_sheet(source, text)
+        return json_lines_sheet(source, text, is_design_list)
     return delimited_sheet(source, text)
 
 
@@ -217,8 +225,7 @@ def _columns(
     source: Source, header: Row | None, rows: Sequence[Row], separator: str | None
 ) -> list[str]:
     width = max(len(row.cells) for row in rows)
-    if width > limits.LISTED_DESIGNS + 1:
-        raise source.past_limit(f"has more than {limits.LISTED_DESIGNS:,} columns", "Split it.")
+    source.check_columns(width)
     if header is None:
         source.manner.append("no header")
         return [str(number) for number in range(1, width + 1)]

@@ -23,9 +23,8 @@ _WESTERN = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ
 _WESTERN |= frozenset("\u2013\u2014\u2018\u2019\u201c\u201d\u2026")
 _HIGH_WORD = re.compile(rb"[A-Za-z]{0,40}[\x80-\xff][A-Za-z\x80-\xff]{0,80}")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b]")
+_UNSEEN = dict.fromkeys("\0\x1a\ufeff\u200b", "") | dict.fromkeys("\xa0\u2007\u2009\u202f", " ")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
-_ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")
 _FENCED = re.compile(r"\A\s*```\w*[ \t]*$|^```\s*\Z", re.MULTILINE)
 
 
@@ -50,9 +49,17 @@ def read_text(source: Source, content: bytes, legacy: bool = True) -> str:
     text = tidy(text.replace("\r\n", "\n").replace("\r", "\n"))
     if len(_CONTROL.findall(text, 0, 2_000)) > 2:
         raise source.error("this is not a text file. Save it as CSV, TSV or xlsx.")
-    if not text.strip():
+    if not text or text.isspace():
         raise source.error("the file is empty. Save or export it again.")
     return _FENCED.sub("", text) if "```" in text[:100] else text
+
+
+def in_ascii_order(content: bytes) -> bytes:
+    """The content with digits, separators and line ends as their ASCII bytes, for counting."""
+    encoding = _marked_encoding(content)
+    if encoding in (None, "utf-8"):
+        return content
+    return content.decode(encoding, "replace").encode()
 
 
 def tidy(text: str) -> str:
@@ -61,7 +68,9 @@ def tidy(text: str) -> str:
         text = _COLOUR_CODE.sub("", text)
     if text.isascii():
         return text.replace("\0", "").replace("\x1a", "")
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    for character, replacement in _UNSEEN.items():
+        text = text.replace(character, replacement)
+    return unicodedata.normalize("NFC", text)
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -7,7 +7,6 @@ from itertools import pairwise
 from simselect._tables import words
 from simselect._tables.cells import is_missing, is_words, whole_number
 from simselect._tables.columns import is_numeric, numbers
-from simselect._tables.long import checked_name
 from simselect._tables.roles import Roles, is_factor
 from simselect._tables.runs import FileResults, FileRun, Layout, Question
 from simselect._tables.source import Row, counted, names
@@ -28,7 +27,7 @@ def has_column_per_design(table: Table, question: Question) -> bool:
     roles = Roles.of(table, question)
     if question.design or roles.name is not None or roles.params:
         return False
-    named = question.objective or question.study_objective
+    named = question.objective or question.study_objective()
     if table.has_header and (question.objective or (named and table.find(named) is not None)):
         return False
     index = _index_column(table, roles)
@@ -56,7 +55,7 @@ def read_columns(table: Table, question: Question) -> FileResults:
     results = FileResults(objective=question.objective)
     gaps: set[int] = set()
     for column in columns:
-        name = checked_name(table, table.columns[column])
+        name = table.source.check_name(table.columns[column])
         if name in results.designs:
             raise table.source.error(f"two columns are named {name!r}. Rename one.")
         results.designs[name] = {}
@@ -148,7 +147,7 @@ def narrowed(table: Table, question: Question) -> tuple[Table, Question]:
 
 
 def _statistic_column(table: Table, labels: Sequence[int], question: Question) -> int | None:
-    wanted = question.objective or question.study_objective
+    wanted = question.objective or question.study_objective()
     for column in labels:
         if wanted and key(wanted) in map(key, table.cells(column)):
             return column
@@ -175,7 +174,7 @@ def _by_statistic(
 
 
 def _wanted_output(table: Table, outputs: Sequence[str], question: Question) -> str:
-    wanted = question.objective or question.study_objective
+    wanted = question.objective or question.study_objective()
     if len(outputs) == 1 and (question.objective is None or key(outputs[0]) == key(wanted or "")):
         return outputs[0]
     if wanted is None:

@@ -28,10 +28,10 @@ _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][
 _STRING_COUNT = re.compile(rb"""uniqueCount=["'](\d{1,30})""")
 
 
-def workbook_sheet(source: Source, content: bytes) -> Sheet:
+def workbook_sheet(source: Source, content: bytes, is_design_list: bool) -> Sheet:
     source.row_word = "row"
     try:
-        _check_before_loading(source, content)
+        _check_before_loading(source, content, is_design_list)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _choose_sheet(source, workbook)
     except (
@@ -49,7 +49,7 @@ def workbook_sheet(source: Source, content: bytes) -> Sheet:
     return Sheet(lambda: _rows(sheet), sheet.height, lambda: sum(1 for _ in _rows(sheet)))
 
 
-def _check_before_loading(source: Source, content: bytes) -> None:
+def _check_before_loading(source: Source, content: bytes, is_design_list: bool) -> None:
     """The workbook reader fills the whole box around a sheet's cells, and aborts if it cannot."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -61,6 +61,11 @@ def _check_before_loading(source: Source, content: bytes) -> None:
         if type(error) is not ValueError:
             raise
         raise zipfile.BadZipFile(error) from error
+    if is_design_list:
+        heights = [xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>") for xml in parts]
+        # Of several sheets, another may be the list.
+        if sum(map(bool, heights)) == 1:
+            source.check_designs(max(heights) - 1)
     for xml in parts:
         for declared in _STRING_COUNT.findall(xml, 0, 2_000):
             source.check_cells(int(declared))

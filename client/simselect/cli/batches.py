@@ -8,6 +8,7 @@ import typer
 import simselect
 from simselect._tables.batches import Batch, Expected, read_batch
 from simselect._tables.source import Source, counted
+from simselect._tables.table import read_table
 from simselect._tables.writing import OutputFormat, write_batch
 from simselect.cli import options
 from simselect.cli.entries import parameter_names, run_entry
@@ -67,14 +68,15 @@ def tell(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Store the results of runs from `ask`, in any order. Telling one twice changes nothing."""
+    file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
+    hints = ["id", *filter(None, [objective])]
+    tables = [read_table(Source(file, file_format, hints)) for file in files]
     study = simselect.load_study(name, storage=storage)
     expected = Expected(name, study.info().objective, parameter_names(study), objective)
-    file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
     batch = Batch()
-    for file in files:
-        source = Source(file, file_format, ["id", *filter(None, [objective])])
-        read_batch(source, expected, batch)
-        say("\n".join(source.account()))
+    for table in tables:
+        read_batch(table, expected, batch)
+        say("\n".join(table.source.account()))
     failures = {run: each for run, each in batch.outcomes.items() if isinstance(each, str)}
     results = [(run, each) for run, each in batch.outcomes.items() if run not in failures]
     study.tell_many(results)

@@ -1,5 +1,6 @@
 """`analyze`, `import` and `export`: results in files."""
 
+import functools
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from simselect._tables.writing import OutputFormat, write_history
 from simselect.cli import options
 from simselect.cli.entries import record_entry
 from simselect.cli.output import print_json, print_result, print_table, say, writing_to
+from simselect.cli.report import ReportFile, write_report
 from simselect.cli.studies import describe
 from simselect_protos.errors import InvalidArgumentError, NotFoundError
 
@@ -62,6 +64,7 @@ def analyze(
             "--next", metavar="N", min=1, max=_MOST_NEXT_RUNS, help="Advise on N more runs."
         ),
     ] = None,
+    report: ReportFile = None,
     as_json: options.Json = False,
     storage: Annotated[
         str | None, typer.Option(metavar="PLACE", help="Not used: `analyze` stores nothing.")
@@ -85,6 +88,8 @@ def analyze(
     study = study_for("analysis", results, storage=":memory:", seed=1, **goal)
     add_results(study, results, say)
     result = study.result()
+    if report is not None:
+        write_report(study, report, files)
     advice = None if next_runs is None else _advice(study, next_runs)
     if as_json:
         print_json(result.to_dict() | ({} if advice is None else {"next": advice}))
@@ -121,24 +126,18 @@ def import_(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Start a study from results in files, or add them to one. The same file twice adds nothing."""
-    try:
-        study = simselect.load_study(name, storage=storage)
-    except NotFoundError:
-        study = None
-    info = study.info() if study else None
-    if info and maximize and info.direction != "maximize":
-        raise InvalidArgumentError(f"{name!r} minimizes. Leave out --maximize, or use a new name.")
+    existing = functools.cache(lambda: _existing(name, storage, maximize))
     question = Question(
         objective,
         options.texts(design),
         layout,
         paired,
-        study_objective=info.objective if info else None,
+        study_objective=functools.cache(lambda: (known := existing()) and known.info().objective),
         with_outputs=True,
     )
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
     results = read_results(files, file_format, question, say)
-    if study is None:
+    if (study := existing()) is None:
         study = study_for(name, results, budget, storage=storage, **_goal(maximize))
     elif budget is not None:
         study.extend(budget=budget)
@@ -165,6 +164,16 @@ def export(
         records = map(record_entry, study.history())
         count = write_history(out, written_as or OutputFormat.of(output), records)
     say(f"Exported {counted(count, 'run')}.")
+
+
+def _existing(name: str, storage: str | None, maximize: bool) -> "simselect.Study | None":
+    try:
+        study = simselect.load_study(name, storage=storage)
+    except NotFoundError:
+        return None
+    if maximize and study.info().direction != "maximize":
+        raise InvalidArgumentError(f"{name!r} minimizes. Leave out --maximize, or use a new name.")
+    return study
 
 
 def _goal(maximize: bool, top: int = 1, indifference: float | None = None) -> dict[str, Any]:
