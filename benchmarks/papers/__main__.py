@@ -5,7 +5,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.papers import experiments, few_designs, guarantees, ordinal
+from benchmarks.papers import experiments, few_designs, guarantees, ordinal, scale
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import DOCS, Page
 
@@ -14,6 +14,7 @@ PARTS = {
     "experiments": (experiments.first_experiment, experiments.runs_needed),
     "guarantees": (guarantees.constants, guarantees.hardest_case, guarantees.costs),
     "ordinal": (ordinal.search, ordinal.whole_studies),
+    "scale": (scale.planning, scale.grid_memory),
 }
 
 

@@ -169,9 +169,10 @@ def test_a_stop_or_a_caveat_is_given_as_the_reason(name):
         (np.exp, "plainly not normal"),
     ],
 )
-def test_outputs_that_are_not_normal_void_the_guarantee(name, change, reason):
+@pytest.mark.parametrize("cap", [None, 200])
+def test_outputs_that_are_not_normal_void_the_guarantee(name, change, reason, cap):
     normal = repeatable([0, 0.1, 0.2, 0.3], 1)
-    goal = {"confidence": 0.95, "indifference": 0.4}
+    goal = {"confidence": 0.95, "indifference": 0.4, "budget": cap}
     answer = trial_of(name, lambda *runs: change(normal(*runs)), 4, **goal).run().assess()
     assert not answer.guaranteed
     assert f"the outputs of {{designs}} are {reason}" in notes(answer)

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.papers.curves import Selections, sapi_pcs
 from benchmarks.papers.few_designs import CASES, LARGER
 from benchmarks.papers.problems import EXPERIMENT_1, Normal
+from simselect_server.procedures.options import RefusalError
 from tests.procedures.trials import YARDSTICKS, at_least, notes, repeatable, trial_of
 
 
@@ -39,6 +40,17 @@ def test_no_allocation_beats_sapi(seed):
     problem = Normal.of(rng.normal(size=3), rng.uniform(0.5, 4, 3))
     splits = [(a, b, 20 - a - b) for a, b in product(range(1, 19), repeat=2) if a + b < 20]
     assert sapi_pcs(problem, 20) == pytest.approx(max(map(problem.exact_pcs, splits)), abs=1e-6)
+
+
+def test_sapi_beats_equal_allocation_among_many_close_designs_on_a_small_budget():
+    problem = Normal.of(np.arange(150) / 100, 1)
+    assert sapi_pcs(problem, 300) > 2 * problem.exact_pcs(2)
+
+
+@pytest.mark.parametrize(("name", "designs"), [("sapi", 1001), ("kn", 20_001)])
+def test_more_designs_than_can_be_planned_in_seconds_are_refused(name, designs):
+    with pytest.raises(RefusalError, match=f"at most {designs - 1:,}"):
+        trial_of(name, None, designs, confidence=0.95, indifference=1)
 
 
 def test_dapi_is_as_good_as_published():

@@ -121,14 +121,16 @@ def vouch(
     """Mark `answer` as guaranteed among `slots`, or add a note that says why it is not."""
     doubts = [*evidence.caveats, *caveats]
     named: tuple[int, ...] = ()
-    if stop_reason in ("confidence", "tie"):
-        if not evidence.caveats and (evidence.count[slots] != evidence.latest[slots]).any():
-            doubts.append("some replications have no result")
-        if found := departure(evidence, slots, int(answer.order[0]), goal.common_seeds):
-            doubts.append(found.clause)
-            named = found.slots
     if stop_reason not in (None, "confidence"):
         doubts.append(_why_unfinished(goal, stop_reason))
+    if not doubts and stop_reason and (evidence.count[slots] != evidence.latest[slots]).any():
+        doubts.append("some replications have no result")
+    # Also at a cap, lest the user raise it for a guarantee that cannot be had.
+    if stop_reason in ("confidence", "tie", "budget") and answer.order.size:
+        found = departure(evidence, slots, int(answer.order[0]), goal.common_seeds)
+        if found:
+            doubts.append(found.clause)
+            named = found.slots
     if doubts:
         text = f"The confidence is an estimate, not a guarantee, because {' and '.join(doubts)}."
         answer.notes.append(Note(text, named))

@@ -9,9 +9,10 @@ from scipy.special import log_ndtr, ndtr
 
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
 from simselect_server.procedures.arrays import Floats, Ints
-from simselect_server.procedures.base import Decision, Memory
+from simselect_server.procedures.base import Decision, Goal, Memory
 from simselect_server.procedures.evidence import Evidence
 from simselect_server.procedures.ocba import ocba_weights
+from simselect_server.procedures.options import Options, RefusalError
 from simselect_server.procedures.yardstick import Yardstick
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(160)
@@ -19,6 +20,10 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(160)
 _FAR, _FURTHEST = 8.0, 38.0
 # Noise counts as at least this share of the problem's size, so that it can be divided by.
 _LEAST_NOISE = 1e-30
+# Among more designs, only the most promising start is improved: the others would take minutes.
+_FEW_DESIGNS = 20
+# The search for the best allocation takes seconds at this size.
+_MOST_DESIGNS = 1000
 
 
 class Sapi(Yardstick):
@@ -28,6 +33,14 @@ class Sapi(Yardstick):
     )
     default_initial = 1
     reads_results = False
+
+    def __init__(self, goal: Goal, options: Options) -> None:
+        if goal.designs > _MOST_DESIGNS:
+            raise RefusalError(
+                f"Procedure {options.procedure!r} takes at most {_MOST_DESIGNS:,} designs, "
+                f"not {goal.designs:,}. Leave out the worst, or use 'ocba'."
+            )
+        super().__init__(goal, options)
 
     def default_increment(self) -> int:
         return self.budget
@@ -66,14 +79,17 @@ class Truth:
         return beyond + float(-np.expm1(self._log_behind(counts, points).sum(axis=0)) @ weights)
 
     def best_allocation(self, budget: int, fewest: int) -> Ints:
-        """Moves runs between designs while that lowers the risk, from two starting points."""
+        """Moves runs between designs for as long as that lowers the risk."""
         floor = np.full(self.gaps.size, fewest)
         spare = budget - int(floor.sum())
         if spare <= 0:
             return floor
         means = np.where(np.arange(floor.size) == self.best, 0, self.gaps)
-        shares = (ocba_weights(means, self.stds**2, floor), np.ones(floor.size))
-        starts = (floor + apportion(weights, floor, spare) for weights in shares)
+        shares = ocba_weights(means, self.stds**2, floor)
+        # OCBA's shares suit a large budget and equal ones a small.
+        starts = [floor + apportion(shares**power, floor, spare) for power in (1, 0.5, 0.25, 0)]
+        if floor.size > _FEW_DESIGNS:
+            starts = [min(starts, key=self.risk)]
         return min((self._improved(start, fewest) for start in starts), key=self.risk)
 
     def _improved(self, counts: Ints, fewest: int) -> Ints:

@@ -8,8 +8,6 @@ from simselect_server.procedures.evidence import Evidence
 from simselect_server.procedures.fixed_budget import FixedBudget
 from simselect_server.procedures.options import Options, RefusalError
 
-_MOST_DESIGNS = 10_000
-
 
 class Yardstick(FixedBudget):
     assumptions = (
@@ -25,8 +23,6 @@ class Yardstick(FixedBudget):
                 f"Procedure {name!r} spends its whole budget and takes no confidence or "
                 "indifference. Leave them out, or use 'auto'."
             )
-        if goal.designs > _MOST_DESIGNS:
-            raise RefusalError(f"Procedure {name!r} takes at most {_MOST_DESIGNS:,} designs.")
         self.means = goal.sign * _one_for_each(options, "means", goal.designs)
         self.stds = _one_for_each(options, "stds", goal.designs)
         if self.stds.min() < 0:
