@@ -15,18 +15,18 @@ PAGE = "published-figures.md"
 
 
 class Page:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, name: str = PAGE) -> None:
+        self.folder, self.name = folder, name
         self.misses: list[str] = []
         (folder / "figures").mkdir(parents=True, exist_ok=True)
-        if not (folder / PAGE).exists():
-            (folder / PAGE).write_bytes((DOCS / PAGE).read_bytes())
+        if not (folder / name).exists():
+            (folder / name).write_bytes((DOCS / name).read_bytes())
 
     def table(self, name: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         lines = [heads, ["---"] * len(heads), *rows]
         table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         print(f"\n{name}\n{table}", flush=True)
-        path = self.folder / PAGE
+        path = self.folder / self.name
         place = re.compile(f"(?<=<!-- table: {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
         text = path.read_text(encoding="utf-8")
         text, found = place.subn(lambda _: f"\n{table}\n\n", text, count=1)
