@@ -87,3 +87,13 @@ def test_a_quoted_comma_may_be_a_list_or_a_number(designs):
 def test_a_faulty_list_is_refused_with_its_cause(designs, content, message):
     with pytest.raises(FileError, match=message):
         designs(content)
+
+
+def test_remarks_are_no_parameters_and_text_among_numbers_is_pointed_out(save):
+    source = Source(save("n,rate,Notes\n1,0.5,fine\n2,1.5,\n3,auto,\n"))
+    assert read_designs(source) == [
+        {"n": 1, "rate": 0.5},
+        {"n": 2, "rate": 1.5},
+        {"n": 3, "rate": "auto"},
+    ]
+    assert "'auto' on line 4" in "".join(source.account())

@@ -234,3 +234,20 @@ def test_a_run_that_hits_the_mean_of_few_valued_results_is_kept(read):
     assert read("x\n" + "\n".join(map(str, shares))).values == {"results": shares}
     with_mean = "x\n" + "\n".join(map(str, [*shares, sum(shares) / 6]))
     assert read(with_mean).values == {"results": shares}
+
+
+@pytest.mark.parametrize("slip", ["BASE", "Base.", "\uff22ase"])
+def test_a_slip_in_a_designs_name(read, slip):
+    found = read(f"design,x\n{slip},1.5\nBase,2\nBase,7\nBase,3\nb,4\nb,5\nB,6\nB,8\n")
+    assert found.values == {"Base": [1.5, 2, 7, 3], "b": [4, 5], "B": [6, 8]}
+    assert f"Took '{slip}' for 'Base'" in found.said
+    assert "'b' and 'B' count as two" in found.said
+
+
+def test_names_that_share_a_replication_are_two_designs(read):
+    assert read("design,rep,x\nA,1,1.5\nA,2,2\nA,3,7\na,1,4\n").values["a"] == [4]
+
+
+def test_parameters_lie_on_the_side_of_the_names(read):
+    found = read("fee,x,n,design\n7,1.5,3,A\n7,2.5,3,A\n9,4,5,B\n9,6,5,B\n", objective="x")
+    assert found.results.designs == {"A": {"n": 3}, "B": {"n": 5}}

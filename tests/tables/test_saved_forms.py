@@ -180,5 +180,8 @@ def test_a_label_merged_over_rows_belongs_to_each(read, save):
     assert read(path).values == VALUES
 
 
-def test_names_that_differ_only_in_case_draw_a_warning(read):
-    assert "'Team B' and 'team b' count as two" in read(CLEAN + "team b,4,5\n").said
+def test_json_with_a_comment_or_as_one_array(read):
+    entry = '{"design": "A", "x": 1.5}'
+    assert read(f"// by hand\n{entry}\n{entry}\n").values == {"A": [1.5, 1.5]}
+    with pytest.raises(FileError, match="one JSON array"):
+        read(f"[\n{entry},\n{entry}\n]")

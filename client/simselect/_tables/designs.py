@@ -5,7 +5,7 @@ from typing import Any
 
 from simselect._tables import words
 from simselect._tables.cells import text_of
-from simselect._tables.columns import parameters
+from simselect._tables.columns import is_numeric, parameters
 from simselect._tables.long import Params, param_name
 from simselect._tables.source import Row, Source, counted, listed, quoted
 from simselect._tables.summaries import SUMMARY_ROW, without_unlabelled
@@ -47,6 +47,8 @@ def read_designs(source: Source) -> dict[str, Params] | list[Params]:
                 f"Some designs have no {quoted(absent)}, as on {source.row_word} {row.line}."
             )
             break
+    for column, known in values.values():
+        _note_text_among_numbers(table, column, known)
     if name is None:
         _check_distinct(table, [tuple(map(row.cell, columns)) for row in table.rows])
         return designs
@@ -68,6 +70,12 @@ def _without_totals(table: Table) -> Table:
 
 def _parameter_columns(table: Table, name: int | None) -> list[int]:
     columns = [each for each in table.named() if each != name and any(table.cells(each))]
+    if remarks := [each for each in columns if key(table.columns[each]) in words.REMARK]:
+        heading = table.columns[remarks[0]]
+        table.source.note(
+            f"Skipped {quoted(heading)}. If it is a parameter, write params.{heading}."
+        )
+        columns.remove(remarks[0])
     for param, count in Counter(param_name(table, each) for each in columns).items():
         table.source.check_name(param)
         if count > 1:
@@ -84,6 +92,16 @@ def _check_sizes(table: Table, designs: list[Params]) -> None:
     for row, params in zip(table.rows, designs, strict=True):
         if sum(map(len, row.cells)) > safe:
             table.source.check_params(params, row.line)
+
+
+def _note_text_among_numbers(table: Table, column: int, values: dict[str, Any]) -> None:
+    texts = [cell for cell, value in values.items() if isinstance(value, str)]
+    if texts and is_numeric(table, column):
+        line = table.rows[table.cells(column).index(texts[0])].line
+        table.source.note(
+            f"{quoted(texts[0])} on {table.source.row_word} {line} is passed as text, though "
+            f"{quoted(table.columns[column])} is mostly numbers."
+        )
 
 
 def _kind(values: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """JSON Lines: an object on each line, whose keys become the columns of a table."""
 
 import json
+import re
 from typing import Any
 
 from simselect._tables.cells import as_text, cell_of
@@ -9,6 +10,16 @@ from simselect._tables.source import Row, Sheet, Source
 from simselect._tables.words import OUTPUT_PREFIX, PARAM_PREFIX
 
 _GROUPS = {"params": PARAM_PREFIX, "outputs": OUTPUT_PREFIX}
+_START = re.compile(r'(?:\s*+(?:#|//).*+)*+\s*+(\[\s*+)?\{\s*+"')
+
+
+def is_json(source: Source, text: str) -> bool:
+    start = _START.match(text, 0, 10_000)
+    if start and start[1]:
+        raise source.error(
+            "this is one JSON array. Put an object on each line, as `jq -c '.[]'` does."
+        )
+    return bool(start)
 
 
 def json_lines_sheet(source: Source, text: str, is_design_list: bool) -> Sheet:
@@ -17,13 +28,17 @@ def json_lines_sheet(source: Source, text: str, is_design_list: bool) -> Sheet:
         source.check_designs(filled_lines(text.encode(errors="replace")))
     columns: dict[str, int] = {}
     rows: list[Row] = []
+    comments: list[int] = []
     for number, line in enumerate(text.split("\n"), 1):
-        if line.strip():
+        if line.lstrip().startswith(("#", "//")):
+            comments.append(number)
+        elif line.strip():
             named = _cells(_object(source, line, number))
             for name in named:
                 columns.setdefault(name, len(columns))
             source.check_cells(len(columns) * (len(rows) + 1))
             rows.append(Row(number, [named.get(name, "") for name in columns]))
+    source.note_skipped(comments, "comment")
     source.manner.append("JSON Lines")
     rows.insert(0, Row(0, list(columns)))
     return Sheet(lambda: iter(rows), len(rows), lambda: len(rows), starts_with_header=True)

@@ -18,6 +18,7 @@ from simselect._tables.roles import (
 )
 from simselect._tables.runs import FileResults, FileRun, Question
 from simselect._tables.source import FileError, Row, names, quoted
+from simselect._tables.spellings import with_slips_mended
 from simselect._tables.summaries import (
     SUMMARY_ROW,
     replication_number,
@@ -38,6 +39,8 @@ def read_long(table: Table, question: Question, file_design: str) -> FileResults
     table = _single_runs(table, roles, objective)
     if not table.rows:
         raise no_results(table)
+    if roles.name is not None and roles.counted is None:
+        table = with_slips_mended(table, roles.name, roles.replication)
     design = design_columns(table, roles, objective, question)
     if roles.counted is None:
         table = (
@@ -56,6 +59,9 @@ def read_long(table: Table, question: Question, file_design: str) -> FileResults
         taken = [table.find(each) for params in list(designs.values())[:1] for each in params]
         name = _add_outputs(table, roles.free(table, objective, *design, *taken), runs, name)
     _explain(table, design, objective, file_design)
+    params = dict.fromkeys(param for each in designs.values() for param in each)
+    if params and design in ([], [roles.name]):
+        table.source.note(f"Each design has its own {names(params)}: taken as parameters.")
     missing = [row.line for row, run in zip(table.rows, runs, strict=True) if run is None]
     table.source.note_skipped(missing, "row", " with no result")
     found = _without_repeats(table, roles, design, [run for run in runs if run is not None])
@@ -149,13 +155,16 @@ def _designs(
 
 
 def _described_by(table: Table, roles: Roles, objective: int, groups: list[Any]) -> Sequence[int]:
-    """The parameters of named designs: columns before the results that never change in a design."""
-    if roles.params or roles.run_id is not None or min(Counter(groups).values()) < 2:
+    """The parameters of named designs: columns on the names' side that never change in one."""
+    if roles.params or roles.run_id is not None or len(groups) < 2 * len(set(groups)):
         return roles.params
+    is_left = roles.name is None or roles.name < objective
     return [
         column
-        for column in roles.free(table)
-        if column < objective and constant_within(table, column, groups) and table.has_header
+        for column in roles.free(table, objective)
+        if (column < objective) == is_left
+        and constant_within(table, column, groups)
+        and table.has_header
     ]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from simselect._tables.long import no_results, read_long
 from simselect._tables.runs import FileResults, FileRun, Layout, Question
 from simselect._tables.source import FileError, Format, Source, counted, names, quoted
+from simselect._tables.spellings import loosely
 from simselect._tables.table import read_table
 from simselect._tables.text import tidy
 from simselect._tables.wide import (
@@ -150,7 +151,7 @@ def _merged(
         say(f"Left out {counted(len(empty), 'design')} with no result: {names(empty)}.")
     alike: dict[str, str] = {}
     for name in designs:
-        if (other := alike.setdefault("".join(name.casefold().split()), name)) != name:
+        if (other := alike.setdefault(loosely(name), name)) != name:
             say(f"{quoted(other)} and {quoted(name)} count as two designs. If not, rename one.")
     return {name: params for name, params in designs.items() if name in with_runs}, runs
 

@@ -45,9 +45,10 @@ class Roles:
         seed = numbering(words.SEED)
         params = [each for each in table.named() if _is_marked_param(table.columns[each])]
         step = None
-        if _NETLOGO_RUN in table.columns and _NETLOGO_STEP in table.columns:
-            step = table.columns.index(_NETLOGO_STEP)
-            between = range(table.columns.index(_NETLOGO_RUN) + 1, step)
+        headings = [name.casefold() for name in table.columns]
+        if _NETLOGO_RUN in headings and _NETLOGO_STEP in headings:
+            run, step = headings.index(_NETLOGO_RUN), headings.index(_NETLOGO_STEP)
+            between = range(min(run, step) + 1, max(run, step))
             params = [each for each in between if each != seed]
         numbered = words.REPLICATION | words.RUN | words.RUN_ID | words.SEED | words.BOOKKEEPING
         unused = {each for each in table.named() if key(table.columns[each]) in numbered}

@@ -108,18 +108,17 @@ def _chance_of_summary(row: Row, above: Sequence[Row], column: int) -> float | N
     spread = statistics.pstdev(values[:1_000])
     is_far_out = abs(value - total / len(values)) > 6 * spread > 0
     if not is_far_out:
-        tolerance = max(tolerance, _step([value, *values[:1_000]]))
+        tolerance = max(tolerance, _step(values[:1_000], value))
     return min(1.0, tolerance / spread) / (100 if is_far_out else 1) if spread else 1.0
 
 
-def _step(values: Sequence[float]) -> float:
+def _step(values: Sequence[float], last: float) -> float:
     """The step of outputs such as counts over 30, which hit their mean by chance; else 0."""
     gaps = [high - low for low, high in pairwise(sorted(set(values)))]
     step = min(gaps, default=0.0)
-    is_regular = all(
-        gap < 1_000 * step and abs(math.remainder(gap, step)) < step / 1_000 for gap in gaps
-    )
-    return step if is_regular else 0.0
+    gaps.append(abs(last - values[0]))
+    fits = (gap < 1_000 * step and abs(math.remainder(gap, step)) < step / 1_000 for gap in gaps)
+    return step if all(fits) else 0.0
 
 
 def _shown(cell: str) -> tuple[float, float] | None:

@@ -9,7 +9,7 @@ from simselect._tables import words
 from simselect._tables.cells import is_number, is_words, text_of
 from simselect._tables.delimited import check_before_decoding, delimited_sheet
 from simselect._tables.header import Shape, find_header, is_units
-from simselect._tables.jsonlines import json_lines_sheet
+from simselect._tables.jsonlines import is_json, json_lines_sheet
 from simselect._tables.source import HEAD_ROWS, Row, Sheet, Source, names, quoted
 from simselect._tables.text import in_ascii_order, read_text, tidy
 from simselect._tables.words import key
@@ -120,7 +120,7 @@ def _open(source: Source, is_design_list: bool) -> Sheet:
         check_before_decoding(source, in_ascii_order(content))
     text = read_text(source, content)
     del content
-    if text[:1_000].lstrip().startswith(('{"', '{ "', "{\n")):
+    if is_json(source, text):
         return json_lines_sheet(source, text, is_design_list)
     return delimited_sheet(source, text)
 
