@@ -12,7 +12,7 @@ from simselect_server.storage import statements as sql
 from simselect_server.storage.database import Database
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.storage.session import Session
-from simselect_server.studies.leases import Clock
+from simselect_server.studies.leases import Clock, OpenRuns
 from simselect_server.studies.ledger import Ledger
 
 Reply = TypeVar("Reply")
@@ -61,9 +61,11 @@ class Entry:
             ):
                 self.ledger.catch_up(session, stored)
             else:
+                earlier = self.ledger.open if self.ledger else OpenRuns()
                 self.ledger = None  # frees its memory first
                 row = StudyRow._make(session.one(sql.STUDY_BY_ID, self.id))
                 self.ledger = Ledger(session, row, stored, self._clock, self._up_since)
+                self.ledger.open.keep_deadlines_of(earlier)
                 self._losses_when_synced = losses
         except BaseException:
             self.forget()

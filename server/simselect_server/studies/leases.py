@@ -47,6 +47,12 @@ class OpenRuns:
             if row.request_id:
                 self._by_request.setdefault(row.request_id, set()).add(row.id)
 
+    def keep_deadlines_of(self, earlier: "OpenRuns") -> None:
+        """A deadline worked out from the stored date is wrong if the date has been set since."""
+        for run, deadline in earlier._deadlines.items():
+            if self.rows.get(run) == (row := earlier.rows[run]):
+                self.update(row, deadline)
+
     def first_queued(self) -> RunRow | None:
         while self._queue:
             row = self.rows.get(self._queue[0])
