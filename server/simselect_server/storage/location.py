@@ -1,5 +1,6 @@
 """What a `storage` string points to, and the engine for it."""
 
+import re
 import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +31,12 @@ class Location:
             return cls._from_url(storage)
         if not storage.strip() or "\0" in storage:
             raise InvalidArgumentError(f"The storage {storage!r} is no path. Name a file.")
+        if re.search(r"\bpostgres(ql)?(\+\w+)?:/|\bpassword\s*=", storage):
+            # Not quoted, and not made a file's name: it may hold a password.
+            raise InvalidArgumentError(
+                "The storage looks like a PostgreSQL address. Write it as "
+                "postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
+            )
         return cls() if storage == ":memory:" else cls(Path(storage).expanduser().absolute())
 
     @classmethod
@@ -50,7 +57,7 @@ class Location:
                 f"A storage cannot start with {scheme}:// here. Use a SQLite file's path or "
                 "postgresql://..., or from a client, grpc://HOST:PORT."
             )
-        if "@" in (url.host or ""):
+        if "@" in f"{url.host}{url.database}":
             raise InvalidArgumentError("The storage URL's password holds an @. Write it as %40.")
         return cls(url=url.set(drivername="postgresql+psycopg"))
 
