@@ -122,6 +122,25 @@ def with_port(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
+def listen(address: str, port: int, flag: str) -> socket.socket:
+    # With the protocol named, asyncio turns off Nagle's delay on each connection.
+    family, kind, protocol, _, place = socket.getaddrinfo(
+        address, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP
+    )[0]
+    listener = socket.socket(family, kind, protocol)
+    try:
+        if os.name == "posix":  # on Windows it would let two servers share the port
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if address == "::":  # every address, as it is for gRPC
+            listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        listener.bind(place)
+        listener.listen()
+    except OSError:
+        listener.close()
+        raise cannot_listen(address, port, flag) from None
+    return listener
+
+
 def cannot_listen(address: str, port: int, flag: str) -> UnavailableError:
     return UnavailableError(
         f"Cannot listen on {with_port(address, port)}: the port is in use, or is reserved. "

@@ -10,6 +10,8 @@ from simselect_server.access import Access
 from simselect_server.api.service import Service
 from simselect_server.dispatch import Dispatcher
 from simselect_server.rpc.server import GrpcServer
+from simselect_server.storage import statements
+from simselect_server.storage.database import Database
 
 log = logging.getLogger("simselect.server")
 
@@ -34,7 +36,7 @@ def serve(storage: str, access: Access, port: int, http_port: int | None) -> Non
         from simselect_server.web.server import HttpServer
 
         http = HttpServer(application(dispatcher, access), access, http_port)
-    database.open()
+    _check_writable(database)
     if http:
         http.start()
     rpc.start()
@@ -50,6 +52,11 @@ def serve(storage: str, access: Access, port: int, http_port: int | None) -> Non
     rpc_stopped.wait()
     service.close()
     log.info("Stopped")
+
+
+def _check_writable(database: Database) -> None:
+    """Deletes nothing. Otherwise a read-only database would fail at the first result."""
+    database.write_alone(lambda session: session.run(statements.DELETE_OLD_UPLOADS, 0))
 
 
 def _wait(signals: queue.SimpleQueue[int]) -> int:

@@ -21,11 +21,20 @@ from simselect_protos.errors import InvalidArgumentError, LimitError
 
 # This much can be parsed unseen: at worst it becomes about 10 MB.
 _SLICE_BYTES = 2**18
+# Bounds the time spent on fields that cost no memory, such as one that is set over and over.
+_MOST_STEPS = 3_000_000
 # Each level of a parameter is up to three messages, and the parameter itself lies four deep.
 _MOST_DEPTH = 3 * limits.PARAMS_DEPTH + 7
+# One emoji makes Python hold a whole text at 4 bytes a character.
+_MOST_TEXT_BYTES = 16 * 2**20
 
 _RUNS = (limits.RUNS_PER_MESSAGE, "runs in one message", "Send fewer at once.")
 _DESIGNS = (limits.LISTED_DESIGNS, "designs", "Use fewer.")
+_UNKNOWN = (
+    100_000,
+    "or more unknown fields",
+    "Check the client's contract, or upgrade the server.",
+)
 _MOST_ELEMENTS = {
     "TellRequest.outcomes": _RUNS,
     "ImportResultsRequest.results": _RUNS,
@@ -95,7 +104,7 @@ def check_json(body: bytes) -> None:
     """Each value but the outermost follows a comma or an opening bracket outside quotes."""
     if len(body) <= limits.VALUES_PER_MESSAGE:
         return
-    values, in_quotes, start = 0, False, 0
+    values, in_quotes, start, text_bytes = 0, False, 0, 0
     while start < len(body):
         text = body[start : start + _SLICE_BYTES]
         start += len(text)
@@ -108,22 +117,31 @@ def check_json(body: bytes) -> None:
         marks = (codes == ord(",")) | (codes == ord("[")) | (codes == ord("{"))
         values += int(np.count_nonzero(marks & ~quoted))
         _check_values(values)
+        text_bytes = text_bytes + len(text) if quoted.all() else 0
+        if text_bytes > _MOST_TEXT_BYTES:
+            raise LimitError(
+                f"A text is past the limit of 16 MB. A name may have {limits.NAME_LENGTH} "
+                "characters, and a failure's reason is cut to 4 KB. Shorten it."
+            )
 
 
 def _check_values(count: int) -> None:
     if count > limits.VALUES_PER_MESSAGE:
-        raise LimitError(
-            f"The message holds more values than the limit of {limits.VALUES_PER_MESSAGE:,}. "
-            "Send fewer results at once, and a long list of designs by UploadDesigns."
-        )
+        raise _too_many_values()
+
+
+def _too_many_values() -> LimitError:
+    return LimitError(
+        f"The message holds more values than the limit of {limits.VALUES_PER_MESSAGE:,}. "
+        "Send fewer results at once, and a long list of designs by UploadDesigns."
+    )
 
 
 class _Census:
     """Counts the elements of lists, and anything else that parsing would allocate for."""
 
     def __init__(self) -> None:
-        self._values = 0
-        self._fields_walked = 0
+        self._values = self._unknown = self._fields_walked = 0
 
     def of_message(self, descriptor: Any, data: memoryview, depth: int) -> None:
         most_bytes, refusal = _MOST_BYTES.get(descriptor.name, (len(data), ""))
@@ -142,6 +160,7 @@ class _Census:
 
     def _of_large_field(self, field: Any, data: memoryview, depth: int) -> int:
         if field.message_type:
+            self._values += is_repeated(field)
             self.of_message(field.message_type, data, depth + 1)
         elif field.type == field.TYPE_DOUBLE:
             return len(data) // 8
@@ -154,7 +173,8 @@ class _Census:
         if depth > _MOST_DEPTH:
             raise too_deep()
         shallow = _shallow_class(descriptor.full_name).FromString(bytes(data))
-        self._values += len(UnknownFieldSet(shallow))
+        self._unknown += len(UnknownFieldSet(shallow))
+        limits.check_count(self._unknown, *_UNKNOWN)
         elements = {}
         for shallow_field, items in shallow.ListFields():
             field = descriptor.fields_by_number[shallow_field.number]
@@ -182,16 +202,19 @@ class _Census:
                     at += 2 + first
                 elif tag & 0x87 == 0 and first < 0x80:
                     at += 2
+                elif tag & 0x87 == 1:
+                    at += 9
                 else:
                     number, content, end = _field_at(data, at)
-                    walked += 4  # as slow as five of the others
+                    walked += 3  # as slow as four of the others
                     if end - content > _SLICE_BYTES:
                         yield None, start, at
                         yield number, content, end
                         start = end
                     at = end
                 if at - start > _SLICE_BYTES:
-                    _check_values(self._fields_walked + walked)
+                    if self._fields_walked + walked > _MOST_STEPS:
+                        raise _too_many_values()
                     yield None, start, at
                     start = at
         except IndexError:

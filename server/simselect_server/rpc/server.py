@@ -16,7 +16,7 @@ from grpc_status import rpc_status
 
 from simselect_protos import errors, limits
 from simselect_protos.calls import CALLS, SERVICE_NAME
-from simselect_server.access import Access, Token, cannot_listen, refusal, with_port
+from simselect_server.access import Access, Token, cannot_listen, listen, refusal, with_port
 from simselect_server.api import sizes
 from simselect_server.dispatch import Dispatcher, message_of
 
@@ -45,6 +45,8 @@ class GrpcServer:
         )
         credentials = grpc.ssl_server_credentials([access.tls.read()]) if access.tls else None
         for address in access.addresses:
+            # Tried first, since gRPC would print a complaint of its own beside ours.
+            listen(address, port, "--port").close()
             try:
                 if credentials is None:
                     port = self._server.add_insecure_port(with_port(address, port))

@@ -5,6 +5,7 @@ zeros. Here both directions follow the messages' descriptors, so a new field nee
 """
 
 import difflib
+import gc
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -20,24 +21,14 @@ from simselect_server.api import sizes
 
 # Messages that only wrap their field `values`, and are written as that.
 _WRAPPERS = {"Outputs", "Path"}
+_LARGE = 2**20
 _INTEGER_BITS = {FieldDescriptor.TYPE_INT32: 32, FieldDescriptor.TYPE_INT64: 64}
 
 
 def read(body: bytes, message: Any) -> Any:
     """Fill a request from its JSON."""
     sizes.check_json(body)
-    try:
-        # An object becomes a tuple of pairs, so that a name given twice is noticed.
-        given = json.loads(body.decode("utf-8-sig") or "{}", object_pairs_hook=tuple)
-    except UnicodeDecodeError:
-        raise InvalidArgumentError("The request is not UTF-8 text. Encode it so.") from None
-    except json.JSONDecodeError as error:
-        raise InvalidArgumentError(f"The request is not JSON: {error}. Mend it there.") from None
-    except ValueError:
-        raise LimitError("An integer has thousands of digits. Pass it as text.") from None
-    except RecursionError:
-        raise sizes.too_deep() from None
-    _fill(message, given, "")
+    _fill(message, _parse(body), "")
     return message
 
 
@@ -50,6 +41,27 @@ def nearest(name: str, valid: Sequence[str]) -> str:
     by_letters = {re.sub("[_-]", "", each).lower(): each for each in valid}
     close = difflib.get_close_matches(re.sub("[_-]", "", name[:100]).lower(), by_letters, 1)
     return f"Did you mean {by_letters[close[0]]!r}?" if close else f"Use: {', '.join(valid)}."
+
+
+def _parse(body: bytes) -> Any:
+    # Collections would double the parser's time on a large request, and it makes no cycles.
+    pause = len(body) > _LARGE and gc.isenabled()
+    try:
+        if pause:
+            gc.disable()
+        # An object becomes a tuple of pairs, so that a name given twice is noticed.
+        return json.loads(body.decode("utf-8-sig") or "{}", object_pairs_hook=tuple)
+    except UnicodeDecodeError:
+        raise InvalidArgumentError("The request is not UTF-8 text. Encode it so.") from None
+    except json.JSONDecodeError as error:
+        raise InvalidArgumentError(f"The request is not JSON: {error}. Mend it there.") from None
+    except ValueError:
+        raise LimitError("An integer has thousands of digits. Pass it as text.") from None
+    except RecursionError:
+        raise sizes.too_deep() from None
+    finally:
+        if pause:
+            gc.enable()
 
 
 def _fill(message: Any, given: Any, where: str) -> None:

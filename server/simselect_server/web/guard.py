@@ -59,7 +59,7 @@ class Guard:
             )
         if self._token is None:
             # A page can point its own name at this machine, but cannot know a token.
-            if not self._is_own(host):
+            if not self.is_own(host):
                 return errors.ForeignPageError(
                     f"The host name {host[:80]!r} is not this server's. Use its IP address or "
                     "localhost, or start it with a token."
@@ -70,7 +70,7 @@ class Guard:
                 return refusal(authorization)
         return None
 
-    def _is_own(self, host: str) -> bool:
+    def is_own(self, host: str) -> bool:
         """Whether no outsider's name server can be behind the name."""
         parts = _HOST.fullmatch(host)
         if parts is None:

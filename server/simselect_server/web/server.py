@@ -1,6 +1,5 @@
 """Runs the HTTP application in a thread of its own."""
 
-import os
 import socket
 import threading
 
@@ -8,14 +7,14 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from simselect_protos.errors import UnavailableError
-from simselect_server.access import Access, cannot_listen
+from simselect_server.access import Access, listen
 
 
 class HttpServer:
     def __init__(self, application: ASGIApp, access: Access, port: int) -> None:
         self._sockets: list[socket.socket] = []
         for address in access.addresses:
-            self._sockets.append(_listen(address, port))
+            self._sockets.append(listen(address, port, "--http-port"))
             port = self._sockets[0].getsockname()[1]
         self.port = port
         self._server = uvicorn.Server(
@@ -53,22 +52,3 @@ class HttpServer:
         self._server.config.timeout_graceful_shutdown = grace_seconds
         self._server.should_exit = True
         self._thread.join(grace_seconds + 1)
-
-
-def _listen(address: str, port: int) -> socket.socket:
-    # With the protocol named, asyncio turns off Nagle's delay on each connection.
-    family, kind, protocol, _, place = socket.getaddrinfo(
-        address, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP
-    )[0]
-    listener = socket.socket(family, kind, protocol)
-    try:
-        if os.name == "posix":  # on Windows it would let two servers share the port
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        if address == "::":  # every address, as it is for gRPC
-            listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
-        listener.bind(place)
-        listener.listen()
-    except OSError:
-        listener.close()
-        raise cannot_listen(address, port, "--http-port") from None
-    return listener

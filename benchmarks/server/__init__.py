@@ -1,0 +1,1 @@
+"""A server under bad input: malformed requests, and requests past each limit."""
