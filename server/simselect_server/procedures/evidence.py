@@ -122,6 +122,11 @@ class Evidence:
     def number(self, slot: int) -> int:
         return self.numbers[slot] if self.sampled else int(slot)
 
+    def by_number(self, chosen: Bools) -> Ints:
+        """The chosen slots, in an order that a restart does not change."""
+        slots = np.flatnonzero(chosen)
+        return slots[np.array(self.numbers)[slots].argsort()] if self.sampled else slots
+
     def issue(self, slots: Ints, counts: Ints, *, repeats: bool = False) -> Ints:
         """Reserve replication numbers for a stage, and return each entry's first."""
         if not repeats:

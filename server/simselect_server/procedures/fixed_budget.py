@@ -115,7 +115,7 @@ def enough_to_plan(initial: int) -> int:
 
 
 def constant_notes(evidence: Evidence) -> list[Note]:
-    constant = (evidence.active & (evidence.count > 1) & (evidence.variance == 0)).nonzero()[0]
+    constant = evidence.by_number(evidence.active & (evidence.count > 1) & (evidence.variance == 0))
     if not constant.size:
         return []
     text = (

@@ -66,7 +66,7 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
         catalogue=ledger.catalogue,
         assessment=replace(assessment, estimate=assessment.estimate.copy()),
         sign=procedure.goal.sign,
-        listing=np.concatenate([assessment.order, np.flatnonzero(unranked)]),
+        listing=np.concatenate([assessment.order, evidence.by_number(unranked)]),
         numbers=list(evidence.numbers) if evidence.sampled else range(evidence.size),
         count=evidence.count.copy(),
         sample_mean=sample_mean,
@@ -94,10 +94,10 @@ def _failure_warnings(answer: Answer, replaced: int, last_failure: str) -> Itera
             f"again. Its last error: {last_failure}"
         )
         return
-    if answer.set_aside:
+    if aside := sorted(answer.set_aside, key=answer.numbers.__getitem__):
         yield (
             f"Set aside, after three replaced runs in a row: "
-            f"{answer.names(sorted(answer.set_aside), len(answer.set_aside))}. A design that is "
+            f"{answer.names(aside, len(aside))}. A design that is "
             "set aside cannot be selected; extend the study with no arguments to try it again."
         )
     if replaced:
