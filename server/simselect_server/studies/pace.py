@@ -37,7 +37,11 @@ def pace_of(database: Database, progress: Progress, now: float) -> Pace:
     pause = max(_PAUSE_SECONDS, _PAUSE_WAITS * usual)
     if idle > pause:
         return Pace(None, idle)
-    working = waits <= pause
-    # Results that came with the first were simulated before the time that is measured.
-    done = sizes[1:][working & (times[1:] > times[0])].sum()
-    return Pace(float(done / waits[working].sum()), idle)
+    # The first round, and the first after a pause, were simulated before the time measured.
+    places = np.arange(1, times.size)
+    began = np.maximum.accumulate(places * (waits > pause))
+    working = (places - began >= min(progress.runs_out, times.size // 2)) & (
+        times[1:] > times[began]
+    )
+    seconds = waits[working].sum()
+    return Pace(float(sizes[1:][working].sum() / seconds) if seconds else None, idle)

@@ -45,21 +45,24 @@ def headline(findings: Findings) -> Headline:
     chosen = [each for each in findings.designs if each.selected or each.tied]
     if not chosen:
         return Headline("No answer" if study.finished else "No result yet", [], 0, None, "", "")
+    is_tie = top == 1 and len(chosen) > 1
     if study.design_count == 1:
         label = "The only design"
     elif top > 1:
         label = f"Best {top:,} designs"
     else:
-        label = "Tied for best" if len(chosen) > 1 else "Best design"
+        label = "Tied for best" if is_tie else "Best design"
     has_choice = study.design_count > top
     confidence = known(result, "confidence") if has_choice else None
     claim = "that this is right"
     if indifference := known(study.settings, "indifference"):
         claim += f" to within {figure(indifference)}"
+    # "And 1 more" would take the line that its name could have.
+    named = len(chosen) if len(chosen) <= _NAMES_IN_HEADLINE + 1 else _NAMES_IN_HEADLINE
     return Headline(
-        label + " so far" * (has_choice and not study.finished),
-        [each.name for each in chosen[:_NAMES_IN_HEADLINE]],
-        max(len(chosen) - _NAMES_IN_HEADLINE, 0),
+        label + " so far" * (is_tie or (has_choice and not study.finished)),
+        [each.name for each in chosen[:named]],
+        len(chosen) - named,
         None if confidence is None else percent(confidence),
         claim,
         "" if confidence is None else _rivals(findings, len(chosen)),
@@ -138,7 +141,8 @@ def definition(study: pb.Study, sources: Sequence[str]) -> Iterator[tuple[str, s
     settings = study.settings
     selects = "the design" if settings.top == 1 else f"the {settings.top:,} designs"
     extreme = "highest" if words.better(study) == "higher" else "lowest"
-    yield "Goal", f"Select {selects} with the {extreme} mean {settings.objective or 'output'}"
+    aim = "Estimate the" if study.design_count == 1 else f"Select {selects} with the {extreme}"
+    yield "Goal", f"{aim} mean {settings.objective or 'output'}"
     if settings.HasField("confidence"):
         yield "Confidence wanted", f"{100 * settings.confidence:.10g}%"
     if settings.HasField("indifference"):

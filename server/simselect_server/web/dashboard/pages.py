@@ -19,7 +19,7 @@ from simselect_server.web.dashboard.wish import Wish
 # Redrawing takes at most this share of one core, for all studies and all tabs together.
 _SHARE_OF_A_CORE = 0.1
 _LEAST_SECONDS = 1.0
-_FORGET_SECONDS = 120.0
+_FORGET_SECONDS = 300.0
 
 
 @dataclass
@@ -27,12 +27,12 @@ class _Watched:
     view: View
     activity: Activity
     revision: int
+    read_at: float
     # Tells a page that shows this view from one that shows another.
     version: str = field(default_factory=lambda: uuid.uuid4().hex)
     # Processor time. The first reading counts as free: it is done once, for someone who waits.
     cost: float = 0.0
-    read_at: float = field(default_factory=time.monotonic)
-    asked_at: float = field(default_factory=time.monotonic)
+    asked_at: float = 0.0
 
 
 class Pages:
@@ -102,7 +102,7 @@ class Pages:
 
     def _read(self, name: str, revision: int) -> _Watched:
         findings, activity = read_study(self._call, name)
-        return _Watched(View(findings), activity, revision)
+        return _Watched(View(findings), activity, revision, time.monotonic())
 
     def _call(self, name: str, request: object) -> object:
         return self._service.handler(name)(request)

@@ -21,7 +21,7 @@ from simselect_server.web.dashboard.html import render, static
 from simselect_server.web.dashboard.wish import Kind, Wish
 
 _STUDIES_A_PAGE = 50
-_POLL_SECONDS = 2.0
+_POLL_SECONDS, _LONGEST_POLL_SECONDS = 2.0, 120.0
 _MOST_POLLS_A_SECOND = 5
 _STATIC = {"style.css": "text/css", "dashboard.js": "text/javascript"}
 _DOWNLOADS: dict[Kind, tuple[str, str]] = {
@@ -114,5 +114,6 @@ class _Dashboard:
     def _next_turn(self) -> float:
         """Open tabs take turns, so that more of them means slower updates and not more work."""
         now = time.monotonic()
-        self._last_turn = max(self._last_turn + 1 / _MOST_POLLS_A_SECOND, now + _POLL_SECONDS)
+        turn = max(self._last_turn + 1 / _MOST_POLLS_A_SECOND, now + _POLL_SECONDS)
+        self._last_turn = min(turn, now + _LONGEST_POLL_SECONDS)
         return self._last_turn - now

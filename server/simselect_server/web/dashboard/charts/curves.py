@@ -13,7 +13,7 @@ from simselect_server.web.dashboard.charts.svg import Chart, chart
 from simselect_server.web.dashboard.reading import Findings
 
 _DESIGNS = 4
-_LENGTHS_NAMED = 3
+_LENGTHS_NAMED = 2
 
 
 def charts(findings: Findings) -> Iterator[Chart]:

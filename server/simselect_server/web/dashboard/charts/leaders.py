@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 def charts(findings: Findings) -> Iterator[Chart]:
     rows = _leading_rows(findings)
-    if not rows:
+    if not rows or findings.study.design_count == 1:
         return
     study, best = findings.study, rows[0].design
     some = len(rows) < len(findings.designs)

@@ -1,6 +1,7 @@
 """Colours, marks, axes and labels that all charts share."""
 
 import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
@@ -28,10 +29,11 @@ _MARKS = {"best": ("D", 8.0), "contender": ("o", 7.5), "other": ("o", 6.5)}
 # Sizes are in points. Layout is fixed, since a fitted one would double the time to draw.
 FONT = 12.0
 LETTER = 0.6 * FONT
-WIDTH, SMALL_WIDTH = 430.0, 350.0
+WIDTH, SMALL_WIDTH = 400.0, 340.0
 BELOW = 46.0
 ROW = 24.0
 _NAME_LETTERS = 22
+_LONG_DECIMAL = re.compile(r"(\.0*[1-9]\d{3})\d{8,}")
 # Names are the user's own, so "$" is a dollar.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -81,12 +83,12 @@ def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
 
 
 def ticks(low: float, high: float, room: float | None, whole: bool = False) -> dict[float, str]:
-    """Round numbers and their labels: five or so, or as many as fit side by side in `room`."""
-    for bins in (5, 4, 3, 2):
+    """Round numbers and their labels: a handful, or as many as fit side by side in `room`."""
+    for bins in (7, 5, 4, 3, 2):
         found = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
         step = float(found[1] - found[0])
         labels = {float(at): _number(at, step) for at in found if low <= at <= high}
-        needed = LETTER * (max(map(len, labels.values()), default=0) + 1)
+        needed = LETTER * (max(map(len, labels.values()), default=0) + 2)
         if room is None or needed <= room * step / (high - low):
             return labels
     return dict(list(labels.items())[len(labels) // 2 :][:1])
@@ -141,7 +143,7 @@ def height_for(labels: Sequence[str]) -> float:
 
 def row_label(name: str, rank: int | None = None) -> str:
     """At most two lines. A name that has to be cut gets its rank, by which the table finds it."""
-    name = visible(name)
+    name = _LONG_DECIMAL.sub(r"\1…", visible(name)) if len(name) > _NAME_LETTERS else visible(name)
     letters = max(_NAME_LETTERS * len(name) // max(_width(name), 1), 1)
     lines = textwrap.wrap(name, letters) or [name]
     if len(lines) > 2:
@@ -166,4 +168,5 @@ def visible(text: str) -> str:
 def _width(text: str) -> int:
     """In average letters."""
     wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
-    return len(text) + wide + sum(each.isupper() or each in "mw=" for each in text) // 4
+    broad = sum(2 if each in "mwMW=<>@%…" else each.isupper() for each in text)
+    return len(text) + wide + broad // 5

@@ -1,6 +1,7 @@
 // Sorts and pages the report's table. Without it, the table is whole and in order of rank.
 "use strict";
 
+const PRINTED_ROWS = 100;
 const section = document.getElementById("designs");
 if (section) {
   const body = section.querySelector("tbody");
@@ -13,10 +14,9 @@ if (section) {
   let page = 0;
 
   const targets = () => [0, Math.max(page - 1, 0), Math.min(page + 1, last), last];
-  const show = (wanted) => {
+  const show = (wanted, first = wanted * size, most = size) => {
     page = wanted;
-    const first = page * size;
-    body.replaceChildren(...rows.slice(first, first + size));
+    body.replaceChildren(...rows.slice(first, first + most));
     pager.hidden = last === 0;
     pager.firstElementChild.textContent =
       `${count(first + 1)} to ${count(first + body.rows.length)} of ${count(rows.length)}`;
@@ -38,5 +38,7 @@ if (section) {
   for (const button of section.querySelectorAll("thead button")) {
     button.addEventListener("click", () => sort(button.parentElement));
   }
+  addEventListener("beforeprint", () => show(page, 0, PRINTED_ROWS));
+  addEventListener("afterprint", () => show(page));
   show(0);
 }
