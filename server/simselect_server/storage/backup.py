@@ -21,7 +21,7 @@ def backup(storage: str, destination: Path) -> None:
         raise StorageError(f"There is no database at {source}. Check the storage's path.")
     if destination.exists():
         raise AlreadyExistsError(f"{destination} exists. Choose a new name, or remove it first.")
-    database.open()
+    database.verify()  # a copy taken before an upgrade must be of the old format
     # Under its real name the copy is always whole.
     partial = destination.with_name(f"{destination.name}.{os.getpid()}.partial")
     try:

@@ -5,8 +5,8 @@ import sqlite3
 import threading
 import warnings
 import weakref
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 from sqlalchemy import Engine
@@ -58,6 +58,14 @@ class Database:
     def open(self) -> None:
         self._guarded(lambda: None)
 
+    def verify(self) -> None:
+        """Refuse it as `open` would, but neither migrate nor otherwise write to it."""
+        try:
+            with self._left_untouched():
+                self._check()
+        except self._driver_errors as error:
+            raise self._explain(getattr(error, "orig", None) or error) from None
+
     def close(self) -> None:
         _close(self._writer, self._engine)
 
@@ -108,12 +116,15 @@ class Database:
         with self._opening:
             if self._opened:
                 return
-            try:
-                if self._check() != schema.VERSION:
+            with self._left_untouched():
+                version = self._check()
+                if self.location.path is not None:
+                    with closing(self._engine.raw_connection()) as connection:
+                        cursor = connection.cursor()
+                        execute_patiently(cursor, "PRAGMA journal_mode = WAL")
+                        cursor.fetchall()
+                if version != schema.VERSION:
                     versions.upgrade(self._engine, str(self.location))
-            except BaseException:
-                self._engine.dispose()
-                raise
             self._opened = True
         if self.location.on_network_drive():
             warnings.warn(
@@ -123,8 +134,28 @@ class Database:
                 stacklevel=1,
             )
 
+    @contextmanager
+    def _left_untouched(self) -> Iterator[None]:
+        """Close the database on an error, without changing it.
+
+        The last connection to close folds in the log that a crash left, unless it is read-only.
+        """
+        path = self.location.path
+        with ExitStack() as stack:
+            if path is not None and os.path.exists(f"{os.path.realpath(path)}-wal"):
+                with suppress(sqlite3.Error):
+                    reader = sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)
+                    stack.enter_context(closing(reader)).execute("PRAGMA schema_version").fetchall()
+            try:
+                yield
+            except BaseException:
+                self._engine.dispose()
+                raise
+
     def _check(self) -> str | None:
         """The stored format's version. Nothing is written until the database is known as ours."""
+        if self.location.is_one_stray_byte():
+            raise StorageError(f"{self.location} {_SQLITE_TROUBLES['SQLITE_NOTADB']}")
         with self._engine.connect() as connection:
             if self.location.path is None:
                 return versions.stored_version(connection, str(self.location))
@@ -135,12 +166,9 @@ class Database:
                 execute_patiently(cursor, "PRAGMA quick_check(1)")
                 if cursor.fetchall() != [("ok",)]:
                     raise StorageError(f"{self.location} {_SQLITE_TROUBLES['SQLITE_CORRUPT']}")
-                version = versions.stored_version(connection, str(self.location))
+                return versions.stored_version(connection, str(self.location))
             finally:
                 driver.rollback()
-            execute_patiently(cursor, "PRAGMA journal_mode = WAL")
-            cursor.fetchall()
-            return version
 
     def _explain(self, error: BaseException) -> StorageError:
         if isinstance(error, sqlite3.Error):

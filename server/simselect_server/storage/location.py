@@ -75,6 +75,15 @@ class Location:
                     text = text.replace(secret, "***")
         return text
 
+    def is_one_stray_byte(self) -> bool:
+        """SQLite takes such a file for empty. On some drives it starts a new one with an S."""
+        try:
+            return bool(
+                self.path and self.path.stat().st_size == 1 and self.path.read_bytes() != b"S"
+            )
+        except OSError:
+            return False
+
     def on_network_drive(self) -> bool:
         if self.path is None:
             return False

@@ -10,11 +10,13 @@ from simselect_server.storage.session import execute_patiently
 
 # Any number: it names the PostgreSQL lock that keeps two servers from migrating at once.
 _MIGRATION_LOCK = 0x51A15E1EC7
+_FIRST_VERSION = "0001"
 
 
 def stored_version(connection: Connection, where: str) -> str | None:
     """None for an empty database. Refuses one that is foreign or newer, having only read it."""
-    tables = inspect(connection).get_table_names()
+    inspector = inspect(connection)
+    tables = inspector.get_table_names() or inspector.get_view_names()
     if not tables:
         return None
     if schema.VERSION_TABLE not in tables:
@@ -29,11 +31,24 @@ def stored_version(connection: Connection, where: str) -> str | None:
             f"{where} was written by a newer simselect (format {version}; this release reads up "
             f"to {schema.VERSION}). It was not changed. Upgrade simselect."
         )
-    if version is None or (version == schema.VERSION and set(schema.metadata.tables) - {*tables}):
-        raise StorageError(
-            f"{where} is damaged: tables are missing. It was not changed. Restore a backup."
-        )
-    return str(version)
+    if str(version) < _FIRST_VERSION or version is None:
+        damage = "its format is not recorded"
+    elif version == schema.VERSION and not _has_every_column(connection, tables):
+        damage = "tables or columns are missing"
+    else:
+        return str(version)
+    raise StorageError(f"{where} is damaged: {damage}. It was not changed. Restore a backup.")
+
+
+def _has_every_column(connection: Connection, tables: list[str]) -> bool:
+    def columns(name: str) -> set[str]:
+        with connection.exec_driver_sql(f"SELECT * FROM {name} LIMIT 0") as nothing:
+            return set(nothing.keys())
+
+    return all(
+        name in tables and columns(name) >= set(table.columns.keys())
+        for name, table in schema.metadata.tables.items()
+    )
 
 
 def upgrade(engine: Engine, where: str) -> None:
