@@ -1,0 +1,103 @@
+"""What the promises say of one study, in plain dicts. It checks each reply that it is shown."""
+
+from collections import Counter
+
+from simselect_protos import simselect_pb2 as pb
+
+
+class Model:
+    def __init__(self, clock, budget, designs):
+        self.clock, self.budget, self.designs = clock, budget, designs
+        self.runs = {}  # id -> as first handed out
+        self.open = set()  # handed out, and still wanted
+        self.leases = {}  # id -> (worker, seconds, deadline)
+        self.results = {}  # id -> the first output told
+        self.counted, self.late = set(), set()
+        self.failures = Counter()
+        self.replaced = set()  # (design, replication)
+        self.set_aside = set()
+        self.stop_reason = pb.STOP_REASON_UNSPECIFIED
+
+    def cost(self, run_ids):
+        return sum(self.runs[run_id].length or 1 for run_id in run_ids)
+
+    def is_leased(self, run_id):
+        return run_id in self.leases and self.leases[run_id][2] > self.clock.steady()
+
+    def asked(self, request, reply):
+        assert (reply.state == pb.ASK_STATE_WORK) == bool(reply.runs)
+        assert (reply.state == pb.ASK_STATE_FINISHED) == bool(self.stop_reason)
+        assert reply.spent == self.cost(self.counted)
+        assert len(reply.runs) <= request.count
+        for run in reply.runs:
+            self._check_run(run)
+            self.open.add(run.id)
+            self.lease(run.id, request.worker, request.lease_seconds)
+        if not self.stop_reason and len(reply.runs) < request.count:
+            assert all(map(self.is_leased, self.open)), "a free run was held back"
+        if reply.state == pb.ASK_STATE_WAIT:
+            assert self.open, "it waits for nothing"
+        if self.budget:
+            assert self.cost(self.counted | self.open | self.late) <= self.budget
+
+    def _check_run(self, run):
+        assert not self.is_leased(run.id), "two leases share a run"
+        assert run.id in self.open or run.id not in self.runs, "a run came back after its end"
+        assert run.design not in self.set_aside
+        assert run.attempt == self.failures[run.id] + 1 <= 3
+        first = self.runs.setdefault(run.id, run)
+        for field in ("design", "params", "replication", "seed", "length"):
+            assert getattr(run, field) == getattr(first, field)
+        assert 1 <= run.seed <= 2**31 - 2
+        for other in self.runs.values():
+            if other.design == run.design and other.id != run.id:
+                assert other.replication != run.replication
+                assert other.seed != run.seed
+
+    def lease(self, run_id, worker, seconds):
+        self.leases[run_id] = (worker, seconds, self.clock.steady() + seconds)
+
+    def told(self, outputs):
+        """Returns the ids that the reply must call repeated, conflicting and uncounted."""
+        repeated, conflicting, uncounted = [], [], []
+        for run_id, output in outputs.items():
+            if run_id in self.results:
+                (repeated if output == self.results[run_id] else conflicting).append(run_id)
+                continue
+            self.results[run_id] = output
+            if run_id in self.open:
+                (self.late if self.stop_reason else self.counted).add(run_id)
+            if run_id not in self.counted:
+                uncounted.append(run_id)
+            self._close(run_id)
+        return repeated, conflicting, uncounted
+
+    def failed(self, run):
+        if run.id not in self.open or run.attempt != self.failures[run.id] + 1:
+            return
+        self.failures[run.id] += 1
+        self.leases.pop(run.id, None)
+        if self.failures[run.id] < 3:
+            return
+        self._close(run.id)
+        self.replaced.add((run.design, run.replication))
+        near = (run.replication + step for step in range(-2, 3))
+        if "xxx" in "".join("x" if (run.design, r) in self.replaced else "-" for r in near):
+            self.set_aside.add(run.design)
+            for run_id in [each for each in self.open if self.runs[each].design == run.design]:
+                self._close(run_id)
+
+    def extended(self, budget, designs):
+        self.budget, self.designs = budget or self.budget, self.designs + designs
+        failed = self.stop_reason == pb.STOP_REASON_FAILED
+        if failed or not (budget or designs):
+            self.set_aside.clear()
+        if failed and not self.counted:
+            self.failures.clear()
+            self.replaced.clear()
+        self.counted |= self.late
+        self.late = set()
+
+    def _close(self, run_id):
+        self.open.discard(run_id)
+        self.leases.pop(run_id, None)

@@ -1,0 +1,309 @@
+"""Random histories of calls and mishaps, for every procedure.
+
+Each call goes to a service on a real file, which suffers the mishaps, and to one in memory that
+is left alone. The two must answer alike, and as the model says.
+"""
+
+import difflib
+import itertools
+import os
+import shutil
+import sqlite3
+import sys
+from contextlib import suppress
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+
+from simselect._outputs import outcome_message
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import InvalidArgumentError, StorageError
+from simselect_server.api.service import Service
+from simselect_server.storage.session import Session
+from tests.faults.cases import CASES, DESIGNS, creation, simulate
+from tests.faults.clock import FakeClock
+from tests.faults.model import Model
+
+HISTORIES = int(os.environ.get("SIMSELECT_TEST_HISTORIES", 5))
+
+mishaps = st.sampled_from([None, "restart", "another process", "failed commit", "lost reply"])
+workers = st.sampled_from(["ann", "bob"])
+picks = st.lists(st.integers(0, 50), min_size=1, max_size=6)
+
+
+def some(items, picks):
+    items = sorted(items)
+    return list({items[pick % len(items)]: None for pick in picks}) if items else []
+
+
+def failing_commit(session):
+    session.roll_back()
+    raise sqlite3.OperationalError("disk I/O error")
+
+
+class Pair:
+    def __init__(self, path, clock):
+        self.path, self.clock = path, clock
+        self.calm = Service(":memory:", clock=clock)
+        self.troubled = [Service(path, clock=clock) for _ in range(2)]
+
+    def call(self, name, request, mishap=None):
+        expected = self.calm.handler(name)(request)
+        if mishap == "restart":
+            self.troubled[0].close()
+            self.troubled[0] = Service(self.path, clock=self.clock)
+        elif mishap == "another process":
+            self.troubled.reverse()
+        send = self.troubled[0].handler(name)
+        if mishap == "failed commit":
+            with mock.patch.object(Session, "commit", failing_commit), suppress(StorageError):
+                send(request)
+        reply = send(request)
+        assert without_uid(reply) == without_uid(expected), difference(reply, expected)
+        if mishap == "lost reply":
+            again = send(request)
+            if name == "Tell":
+                assert again.next_ask == reply.next_ask
+            elif name != "ReleaseRuns":
+                assert without_uid(again) == reply
+        return reply
+
+    def close(self):
+        for service in (self.calm, *self.troubled):
+            service.close()
+
+
+def without_uid(reply):
+    holder = getattr(reply, "result", reply)
+    if hasattr(holder, "study"):
+        holder.study.ClearField("uid")
+    return reply
+
+
+def difference(*replies):
+    return "\n".join(difflib.unified_diff(*(str(each).splitlines() for each in replies)))
+
+
+class History(RuleBasedStateMachine):
+    def __init__(self, case, path):
+        super().__init__()
+        self.clock, self.ids = FakeClock(), map(str, itertools.count())
+        self.pair, self.model = Pair(path, self.clock), Model(self.clock, case.get("budget"), 4)
+        self.coarse = False
+        self.latest = {}  # id -> as last handed out
+        self.most_designs = 4 if "means" in case["options"] else 6
+        self.pair.call("CreateStudy", creation("s", case), "lost reply")
+
+    def call(self, name, request, mishap=None):
+        request.study = "s"
+        reply = self.pair.call(name, request, mishap)
+        self.status = self.pair.troubled[0].get_study(pb.GetStudyRequest(study="s")).study
+        return reply
+
+    def exchange(self, outputs=None, failing=(), ask=None, mishap=None):
+        """One Tell, or one Ask. Returns the runs handed out."""
+        model, outputs = self.model, outputs or {}
+        outcomes = [outcome_message(*pair) for pair in outputs.items()]
+        outcomes += [pb.Outcome(run_id=r.id, failure="no", attempt=r.attempt) for r in failing]
+        if outcomes:
+            reply = self.call("Tell", pb.TellRequest(outcomes=outcomes, next_ask=ask), mishap)
+            receipt = (reply.repeated_run_ids, reply.conflicting_run_ids, reply.uncounted_run_ids)
+            assert receipt == model.told(outputs)
+            for run in failing:
+                model.failed(run)
+            handout = reply.next_ask
+        elif ask:
+            handout = self.call("Ask", ask, mishap)
+        else:
+            return []
+        assert model.stop_reason in (pb.STOP_REASON_UNSPECIFIED, self.status.stop_reason)
+        model.stop_reason = self.status.stop_reason
+        assert self.status.spent == model.cost(model.counted)
+        if ask:
+            model.asked(ask, handout)
+        self.latest |= {run.id: run for run in handout.runs}
+        return handout.runs
+
+    def new_ask(self, count, worker="ann", lease=60, **fields):
+        return pb.AskRequest(
+            count=count, worker=worker, lease_seconds=lease, request_id=next(self.ids), **fields
+        )
+
+    def outputs(self, run_ids):
+        outputs = {run_id: simulate(self.latest[run_id]) for run_id in run_ids}
+        return (
+            {run_id: np.clip(np.round(each), 0, 1).tolist() for run_id, each in outputs.items()}
+            if self.coarse
+            else outputs
+        )
+
+    @initialize(coarse=st.booleans())
+    def choose_outputs(self, coarse):
+        self.coarse = coarse  # 0 or 1, and so full of ties
+
+    @rule(
+        count=st.integers(1, 30),
+        worker=workers,
+        lease=st.sampled_from([10, 60]),
+        within_stage=st.booleans(),
+        mishap=mishaps,
+    )
+    def ask(self, count, worker, lease, within_stage, mishap):
+        ask = self.new_ask(count, worker, lease, within_stage=within_stage)
+        self.exchange(ask=ask, mishap=mishap)
+
+    @rule(picks=picks, mishap=mishaps)
+    def tell(self, picks, mishap):
+        self.exchange(self.outputs(some(self.model.open, picks)), mishap=mishap)
+
+    @rule(count=st.integers(1, 12), rounds=st.lists(mishaps, min_size=1, max_size=4))
+    def work(self, count, rounds):
+        for mishap in rounds:
+            outputs = self.outputs(sorted(self.model.open, reverse=True)[:count])
+            self.exchange(outputs, ask=self.new_ask(count), mishap=mishap)
+
+    @rule(picks=picks, differs=st.booleans(), mishap=mishaps)
+    def tell_again_or_too_late(self, picks, differs, mishap):
+        outputs = self.outputs(some(self.latest.keys() - self.model.open, picks))
+        if differs:
+            outputs = {
+                run_id: [9.0, *output[1:]] if isinstance(output, list) else 9.0
+                for run_id, output in outputs.items()
+            }
+        self.exchange(outputs, mishap=mishap)
+
+    @rule(picks=picks)
+    def tell_a_batch_with_nan_in_it(self, picks):
+        if outputs := self.outputs(some(self.model.open, picks)):
+            outcomes = [outcome_message(*pair) for pair in outputs.items()]
+            outcomes[-1].value = float("nan")
+            with pytest.raises(InvalidArgumentError, match=f"Run {outcomes[-1].run_id} "):
+                self.pair.troubled[0].tell(pb.TellRequest(study="s", outcomes=outcomes))
+
+    @rule(picks=picks, mishap=mishaps)
+    def fail(self, picks, mishap):
+        failing = [self.latest[run_id] for run_id in some(self.latest, picks)]
+        self.exchange(failing=failing, mishap=mishap)
+
+    @rule(
+        designs=st.sampled_from(["A", "D", "AB", "ABCD"]), rounds=st.integers(3, 9), mishap=mishaps
+    )
+    def keep_failing(self, designs, rounds, mishap):
+        for last in [False] * rounds + [True]:
+            runs = [self.latest[run_id] for run_id in sorted(self.model.open)]
+            failing = [run for run in runs if run.design in designs]
+            self.exchange(None, failing, self.new_ask(12), mishap if last else None)
+
+    @rule(seconds=st.sampled_from([6, 10, 55, 4000]))
+    def let_time_pass(self, seconds):
+        self.clock.wait(seconds)
+
+    @rule(worker=workers, picks=picks, mishap=mishaps)
+    def renew(self, worker, picks, mishap):
+        model = self.model
+        run_ids = some(filter(model.is_leased, model.open), picks)
+        held = [run_id for run_id in run_ids if model.leases[run_id][0] == worker]
+        request = pb.RenewLeasesRequest(worker=worker, run_ids=run_ids)
+        assert {*self.call("RenewLeases", request, mishap).lost_run_ids} == {*run_ids} - {*held}
+        for run_id in held:
+            model.lease(run_id, *model.leases[run_id][:2])
+
+    @rule(worker=workers, mishap=mishaps)
+    def release(self, worker, mishap):
+        self.call("ReleaseRuns", pb.ReleaseRunsRequest(worker=worker), mishap)
+        leases = self.model.leases
+        self.model.leases = {run: lease for run, lease in leases.items() if lease[0] != worker}
+
+    @rule(
+        more=st.sampled_from([0, 0, 1, 25]), adds=st.booleans(), stops=st.booleans(), mishap=mishaps
+    )
+    def extend(self, more, adds, stops, mishap):
+        model = self.model
+        if stops:
+            self.call("StopStudy", pb.StopStudyRequest(), mishap)
+            model.stop_reason = model.stop_reason or pb.STOP_REASON_STOPPED
+            self.work(3, [None])
+        request = pb.ExtendStudyRequest(request_id=next(self.ids))
+        if more:
+            # A first cap must leave room for the first stage.
+            request.budget = more + (model.budget or 40 + len(model.runs))
+        if adds := adds and model.designs < self.most_designs:
+            request.designs.designs.add(name=f"added {model.designs}")
+        self.call("ExtendStudy", request, mishap)
+        model.extended(request.budget, int(adds))
+        model.stop_reason = self.status.stop_reason
+        assert model.stop_reason not in (pb.STOP_REASON_STOPPED, pb.STOP_REASON_FAILED)
+
+    @rule(mishap=mishaps)
+    def read(self, mishap):
+        self.checked_result(mishap)
+
+    def checked_result(self, mishap):
+        model = self.model
+        records = self.call("ListRuns", pb.ListRunsRequest(), mishap).records
+        assert {each.run.id: list(each.path) or each.value for each in records} == model.results
+        assert {each.run.id for each in records if each.counted} == model.counted
+        reply = self.call("GetResult", pb.GetResultRequest())
+        result, designs = reply.result, reply.designs
+        assert sum(design.n for design in designs) == len(model.counted)
+        assert {design.name for design in designs if design.set_aside} == model.set_aside
+        assert not any(design.selected and design.set_aside for design in designs)
+        assert 0 <= result.confidence <= 1
+        if model.replaced or model.set_aside:
+            assert result.warnings
+        if result.guaranteed:
+            assert model.stop_reason == pb.STOP_REASON_CONFIDENCE
+            assert not model.replaced
+            assert model.designs == len(DESIGNS)
+        return result
+
+    def finish(self):
+        model = self.model
+        self.clock.wait(60)
+        while not model.stop_reason:
+            self.exchange(self.outputs(model.open), ask=self.new_ask(50))
+        result = self.checked_result("restart")
+        if model.stop_reason == pb.STOP_REASON_BUDGET:
+            unspent = model.budget - model.cost(model.counted)
+            assert not unspent or any("unspent" in warning for warning in result.warnings)
+
+    def teardown(self):
+        try:
+            if sys.exception() is None:
+                self.finish()
+        finally:
+            self.pair.close()
+
+
+@pytest.fixture(scope="module")
+def empty_database(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "studies.db"
+    service = Service(str(path))
+    service.cache.database.open()
+    service.close()
+    return path
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_promises_hold_whatever_happens(case, empty_database, tmp_path):
+    paths = (shutil.copy(empty_database, tmp_path / f"{n}.db") for n in itertools.count())
+
+    # Seeded by the case, so that the procedures meet different histories.
+    @seed(case)
+    def history():
+        return History(CASES[case], str(next(paths)))
+
+    run_state_machine_as_test(
+        history,
+        settings=settings(
+            max_examples=HISTORIES,
+            stateful_step_count=25,
+            database=None,
+            deadline=None,
+            suppress_health_check=list(HealthCheck),
+        ),
+    )
