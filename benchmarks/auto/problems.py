@@ -18,7 +18,9 @@ class Instance:
     simulate: Simulator
 
     def is_right(self, selected: Ints, indifference: float = 0.0) -> bool:
-        return bool(self.means[selected].max() <= np.delete(self.means, selected).min() + indifference)
+        return bool(
+            self.means[selected].max() <= np.delete(self.means, selected).min() + indifference
+        )
 
 
 # (random numbers, whether runs of one replication share their luck) -> a problem to solve

@@ -26,8 +26,6 @@ _MANY_DESIGNS = 50
 _LEAST_STAGE = 10
 _DESIGNS_A_RUN = 50
 _GROWTH = 10
-# Ties end a study once they have taken a quarter of the budget, within these runs of each design.
-_TIE_RUNS = (100, 10_000)
 
 
 class AutoBudget(Procedure):
@@ -67,7 +65,7 @@ class AutoBudget(Procedure):
         standings = Standings.of(evidence, slots, self.goal)
         if self.goal.confidence and sure_enough(evidence, self.goal, standings.estimates()):
             return Finished("confidence")
-        if slots.size == active.size and self._only_ties_remain(standings):
+        if slots.size == active.size and standings.only_ties_remain():
             return Finished("tie")
         return stage_of(slots, standings.allocate(runs))
 
@@ -101,9 +99,3 @@ class AutoBudget(Procedure):
             return Finished("confidence")
         have = evidence.count[slots] + evidence.pending[slots]
         return stage_of(slots, apportion(np.ones(slots.size), have, runs))
-
-    def _only_ties_remain(self, standings: Standings) -> bool:
-        if not (held := standings.lone_ties()).size:
-            return False
-        fewest, most = _TIE_RUNS
-        return bool(held.min() >= min(max(self.budget / 4 / (held.size + 1), fewest), most))

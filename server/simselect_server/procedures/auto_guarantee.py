@@ -26,8 +26,8 @@ from simselect_server.procedures.options import Options
 from simselect_server.procedures.race import Race
 
 # Batches may always grow to the first size, and to the second if the race needs such runs anyway.
-_AFFORDABLE_BATCH = 16
-_LARGEST_BATCH = 256
+_AFFORDABLE_BATCH = 32
+_LARGEST_BATCH = 1024
 # No batch mends a constant. These many runs only give a rare event the chance to show itself.
 _BATCH_FOR_CONSTANT_OUTPUTS = 32
 _BATCH_FOR_CONSTANT_DIFFERENCES = 4
@@ -121,9 +121,9 @@ class AutoGuarantee(Procedure):
     def _largest_batch(self, evidence: Evidence, found: Departure) -> float:
         if found.how == "constant":
             return _BATCH_FOR_CONSTANT_DIFFERENCES if found.paired else _BATCH_FOR_CONSTANT_OUTPUTS
-        # A close pair stays in the race for about `initial` batches of this size.
+        # A close pair stays in the race for some 20 noise^2 runs: allow six times that.
         noise = float(np.sqrt(evidence.variance[evidence.active].max())) / self.terms.indifference
-        return min(max(noise * noise, _AFFORDABLE_BATCH), _LARGEST_BATCH)
+        return min(max(6 * noise * noise, _AFFORDABLE_BATCH), _LARGEST_BATCH)
 
     def _in_runs(self, stage: Stage, evidence: Evidence, size: int) -> Decision:
         """From a stage of batches, within the cap."""

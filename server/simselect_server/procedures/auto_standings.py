@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simselect_server.procedures.arrays import Bools, Floats, Ints
-from simselect_server.procedures.base import Goal
+from simselect_server.procedures.base import MOST_RUNS, Goal
 from simselect_server.procedures.evidence import Evidence
 from simselect_server.procedures.gaps import TINY, Gaps, compare
 
@@ -16,6 +16,8 @@ from simselect_server.procedures.gaps import TINY, Gaps, compare
 _EXPLORATION = 1.75
 # The strength that each run adds to a tie, which no number of runs could otherwise settle.
 _TIE_STRENGTH = 0.05
+# Ties have held once they have taken a quarter of the budget, within these runs of each design.
+_TIE_RUNS = (100, 10_000)
 # Five standard errors.
 _RULED_OUT = 25.0
 # Of a stage, before the leader takes what it needs to keep up.
@@ -30,12 +32,23 @@ class _Side:
     members: Bools
     # Minus twice the log likelihood ratio of belonging across the edge: t^2, for many runs.
     strength: Floats
+    # Ties that have lasted long enough to be taken for identical designs.
+    held: Bools
 
     @classmethod
-    def of(cls, gaps: Gaps, members: Bools, sign: int, indifference: float) -> "_Side":
-        t = np.maximum(gaps.t_statistic(sign * indifference) * sign, 0)
+    def of(cls, gaps: Gaps, members: Bools, sign: int, goal: Goal) -> "_Side":
+        t = np.maximum(gaps.t_statistic(sign * (goal.indifference or 0.0)) * sign, 0)
         strength = gaps.degrees * np.log1p(t * t / gaps.degrees)
-        return cls(gaps, members, strength + _TIE_STRENGTH * gaps.runs * gaps.tied)
+        for twin in gaps.twins:
+            strength[twin] += _RULED_OUT
+        held = gaps.tied & members
+        if held.any():
+            fewest, most = _TIE_RUNS
+            enough = min(max((goal.budget or MOST_RUNS) / 4 / gaps.tied.sum(), fewest), most)
+            strength += _TIE_STRENGTH * gaps.runs * held
+            held &= np.minimum(gaps.runs, gaps.anchor_runs) >= enough
+            strength[held] += _RULED_OUT
+        return cls(gaps, members, strength, held)
 
     def anchor_needs(self, counts: Floats, variance: Floats) -> float:
         """The runs of the anchor that suit these `counts` of the members."""
@@ -77,20 +90,16 @@ class Standings:
     def estimates(self) -> Floats:
         """For every slot, its mean as if it had met the same seeds as the anchor."""
         estimates = self.evidence.mean.copy()
-        if self.gaps.paired:
+        if self.gaps.paired or self.gaps.twins:
             estimates[self.slots] = estimates[self.slots[self.gaps.anchor]] + self.gaps.gap
         return estimates
 
-    def lone_ties(self) -> Floats:
-        """The runs over which each tie across the edge has held; none while other doubt remains."""
-        side = self._sides[0]
-        tied = side.gaps.tied & side.members
-        if tied.any() and all(
-            (each.strength >= _RULED_OUT)[each.members & ~each.gaps.tied].all()
-            for each in self._sides
-        ):
-            return np.minimum(side.gaps.runs, side.gaps.anchor_runs)[tied]
-        return np.zeros(0)
+    def only_ties_remain(self) -> bool:
+        """Some designs tie across the edge, and nothing else is in doubt."""
+        return bool(self._sides[0].held.any()) and all(
+            np.where(side.gaps.tied, side.held, side.strength >= _RULED_OUT)[side.members].all()
+            for side in self._sides
+        )
 
     def allocate(self, runs: int) -> Ints:
         """From one to `runs` more runs in all. No design's runs more than double."""
@@ -117,19 +126,20 @@ class Standings:
     @cached_property
     def _sides(self) -> list[_Side]:
         """The designs left out, and then those selected if they are several."""
-        top, indifference = self.goal.top, self.goal.indifference or 0.0
+        top = self.goal.top
         order = np.lexsort((-self.evidence.count[self.slots], self.gaps.gap))
         out = np.ones(order.size, dtype=bool)
         out[order[:top]] = False
-        sides = [_Side.of(self._against(int(order[top - 1])), out, 1, indifference)]
+        sides = [_Side.of(self._against(int(order[top - 1])), out, 1, self.goal)]
         if top > 1:
-            sides.append(_Side.of(self._against(int(order[top])), ~out, -1, indifference))
+            sides.append(_Side.of(self._against(int(order[top])), ~out, -1, self.goal))
         return sides
 
     def _against(self, anchor: int) -> Gaps:
         if anchor == self.gaps.anchor:
             return self.gaps
-        return compare(self.evidence, self.slots, anchor, self.gaps.paired)
+        paired = self.gaps.paired or bool(self.gaps.twins)
+        return compare(self.evidence, self.slots, anchor, paired)
 
 
 def _fill(scores: Floats, rates: Floats, runs: float) -> Floats:

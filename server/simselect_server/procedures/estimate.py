@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from simselect_server.procedures.arrays import Bools, Floats, Ints
 from simselect_server.procedures.base import MOST_RUNS, Assessment, Goal, Note
@@ -16,6 +16,10 @@ from simselect_server.procedures.posterior import Chances, Field, chances
 _LEAST_SPREAD = 0.1
 # No study stops on an estimate that rests on fewer runs of the selected designs.
 _LEAST_RUNS_TO_STOP = 10
+# Outputs with no more values than this can tie by chance.
+_FEW_VALUES = 4
+# In standard errors: about how far behind `auto` leaves its rivals when it is 95% sure.
+_RULED_OUT = 3.5
 
 
 def estimate(
@@ -40,7 +44,11 @@ def estimate(
         answer.confidence = 1.0 if order.size == np.count_nonzero(evidence.active) else None
     elif _can_judge(evidence, order):
         edge = gaps if goal.top == 1 else compare(evidence, order, goal.top - 1, goal.common_seeds)
-        _add_confidence(answer, _Contest.of(evidence, goal, order, edge), evidence.spent)
+        contest = _Contest.of(evidence, goal, order, edge)
+        if (confidence := _add_confidence(answer, contest)) < 0.95:
+            # A rule that gives its own estimates also spends only where doubt remains.
+            focused = estimates is not None
+            answer.runs_to_95 = _runs_to_95(contest, confidence, evidence.count[order], focused)
     return answer
 
 
@@ -67,7 +75,7 @@ def sure_enough(evidence: Evidence, goal: Goal, estimates: Floats | None = None)
 
 def _ranking(evidence: Evidence, estimates: Floats | None) -> Ints:
     """Best first; of equals, the one with more results."""
-    slots = np.flatnonzero(evidence.active & (evidence.count > 0))
+    slots = evidence.by_number(evidence.active & (evidence.count > 0))
     ranked = (evidence.mean if estimates is None else estimates)[slots]
     return slots[np.lexsort((-evidence.count[slots], ranked))]
 
@@ -115,24 +123,28 @@ class _Contest:
     counted: Bools
     top: int
     indifference: float
-    # The fewest runs over which a constant output has tied with the edge; infinite if none has.
-    constant_tie_runs: float
+    # The fewest runs over which a few-valued output has tied with the edge; infinite if none has.
+    chance_tie_runs: float
 
     @classmethod
     def of(cls, evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> "_Contest":
         runs = np.minimum(gaps.runs, gaps.anchor_runs)
         counted = ~gaps.tied | (runs < 2)
         counted[: goal.top] = True
-        constant = ~counted & (evidence.variance[order] == 0)
-        held = float(runs[constant].min(initial=math.inf))
+        held = float(runs[~counted].min(initial=math.inf))
+        counted[[twin for twin in gaps.twins if twin >= goal.top]] = False
+        if held < math.inf:
+            outputs = evidence.values(order[gaps.anchor])[: int(held)]
+            if np.unique(outputs).size > min(held / 2, _FEW_VALUES):
+                held = math.inf
         return cls(gaps, counted, goal.top, goal.indifference or 0.0, held)
 
     def ties_have_held(self, confidence: float) -> bool:
         return self._tie_cap() >= confidence
 
     def _tie_cap(self) -> float:
-        """Equal constants may be rare events that have not happened yet (Laplace's rule)."""
-        return 1 - 1 / (self.constant_tie_runs + 2)
+        """Such a tie may yet be broken by a rare event (Laplace's rule)."""
+        return 1 - 1 / (self.chance_tie_runs + 2)
 
     def bound(self) -> float:
         """The chance of beating the closest rival, taking the gaps at face value."""
@@ -142,12 +154,18 @@ class _Contest:
         t = self.gaps.t_statistic(self.indifference)[rivals]
         return float(stdtr(self.gaps.degrees[rivals[t.argmin()]], t.min()))
 
+    def leads(self, indifference: float) -> Floats:
+        """Of the edge over each design that is not selected, as normal deviates."""
+        t = self.gaps.t_statistic(indifference)[self.top :]
+        return t / _widening(t, self.gaps.degrees[self.top :])
+
     def judge(self) -> Chances:
         misplaced = np.ones(self.counted.size)
         if not self.counted[self.top :].any():
             return Chances(self._tie_cap(), misplaced)
         found = chances(self._field())
         misplaced[self.counted] = found.misplaced
+        misplaced[list(self.gaps.twins)] = misplaced[list(self.gaps.twins.values())]
         return Chances(min(found.right, self.bound(), self._tie_cap()), misplaced)
 
     def _field(self) -> Field:
@@ -179,7 +197,7 @@ class _Contest:
             anchor_runs=gaps.anchor_runs * factor,
             degrees=gaps.degrees * factor,
         )
-        return replace(self, gaps=more, constant_tie_runs=self.constant_tie_runs * factor)
+        return replace(self, gaps=more, chance_tie_runs=self.chance_tie_runs * factor)
 
 
 def _widening(t: Floats, degrees: Floats) -> Floats:
@@ -191,29 +209,50 @@ def _widening(t: Floats, degrees: Floats) -> Floats:
     return widening
 
 
-def _add_confidence(answer: Assessment, contest: _Contest, spent: int) -> None:
+def _add_confidence(answer: Assessment, contest: _Contest) -> float:
     found = contest.judge()
     answer.confidence = found.right
     # Rule out the least likely designs while their chances together stay within 5%.
     rivals = contest.top + np.argsort(found.misplaced[contest.top :], kind="stable")
     ruled_out = np.zeros(answer.order.size, dtype=bool)
     ruled_out[rivals] = found.misplaced[rivals].cumsum() <= 0.05
+    # Or they are behind by more than the luck of any pair could explain (Bonferroni).
+    pairs = contest.top * rivals.size
+    ruled_out[contest.top :] |= contest.leads(0.0) > -ndtri(0.025 / pairs)
     ruled_out &= answer.gap_low[answer.order] > 0
     answer.contenders = answer.order[~ruled_out]
-    if found.right < 0.95:
-        answer.runs_to_95 = _runs_to_95(contest, spent)
+    return found.right
 
 
-def _runs_to_95(contest: _Contest, spent: int) -> int | None:
-    """Roughly, if the gaps hold and every design's runs grow alike."""
-    low, high = 0.0, math.log(MOST_RUNS / spent + 1)
-    if contest.after(math.exp(high)).judge().right < 0.95:
+def _runs_to_95(contest: _Contest, confidence: float, count: Ints, focused: bool) -> int | None:
+    """Roughly, if the gaps hold. If `focused`, a design gets runs only until it is ruled out."""
+    if (factor := _growth_to_95(contest, confidence, MOST_RUNS / int(count.sum()))) is None:
         return None
-    for _ in range(7):
-        middle = (low + high) / 2
-        reached = contest.after(math.exp(middle)).judge().right >= 0.95
-        low, high = (low, middle) if reached else (middle, high)
-    return math.ceil(float(f"{spent * math.expm1(high):.2g}"))
+    growth = np.full(count.size, factor)
+    if focused:
+        leads = np.maximum(contest.leads(contest.indifference), 1e-6)
+        growth[contest.top :] = np.clip((_RULED_OUT / leads) ** 2, 1, factor)
+    return math.ceil(float(f"{max(count @ (growth - 1), 1):.2g}"))
+
+
+def _growth_to_95(contest: _Contest, confidence: float, most: float) -> float | None:
+    """The factor on the runs. The confidence's normal deviate is near linear in its root."""
+
+    def point(root: float, chance: float | None = None) -> tuple[float, float]:
+        chance = contest.after(root * root).judge().right if chance is None else chance
+        return root, float(ndtri(min(max(chance, 1e-9), 1 - 1e-9)) - ndtri(0.95))
+
+    low, high = point(1, confidence), point(2)
+    while high[1] < 0:
+        if high[0] ** 2 >= most:
+            return None
+        low, high = high, point(min(4 * high[0], math.sqrt(most) + 1))
+    for step in range(3):
+        root = low[0] + (high[0] - low[0]) * low[1] / (low[1] - high[1] - 1e-12)
+        if step < 2:
+            middle = point(root)
+            low, high = (middle, high) if middle[1] < 0 else (low, middle)
+    return root * root
 
 
 def _notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> list[Note]:

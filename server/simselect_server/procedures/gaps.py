@@ -1,7 +1,7 @@
 """Each design's gap to one anchor design, with its error. Paired where seeds are common."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,10 +16,14 @@ _SLOPE_VARIANCE = 0.25**2
 # Designs are compared in pairs once their correlation is this many standard errors above zero.
 _PAIRING_EVIDENCE = 2.5
 _IN_STEP_RUNS = 8
+# Designs that are equal on this many replications are taken for one, until they differ.
+_TWIN_RUNS = 100
 # A sum of squares that cancels to less than this share of its terms is rounding.
 _ROUNDING = 1e-11
 # Keeps ratios finite. It is added only to divisors whose numerator is zero when they are.
 TINY = np.finfo(np.float64).tiny
+
+_ESTIMATES = ("gap", "own", "runs", "anchors", "anchor_runs", "degrees")
 
 
 @dataclass
@@ -42,6 +46,8 @@ class Gaps:
     # The share of a run's noise that is common to the designs; 0 without pairing.
     correlation: float = 0.0
     paired: bool = False
+    # Position -> that of a design with more runs that it has long equalled, and whose gap it takes.
+    twins: dict[int, int] = field(default_factory=dict)
 
     @property
     def variance(self) -> Floats:
@@ -61,9 +67,34 @@ def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
 
     `paired` says that seeds are common. They are used only if the outputs do move together.
     """
-    if paired and (shared := _shared_moments(evidence, slots, anchor)).move_together(anchor):
-        return _paired(evidence, slots, anchor, shared)
-    return _independent(evidence, slots, anchor)
+    if not paired:
+        return _independent(evidence, slots, anchor)
+    shared = _shared_moments(evidence, slots, anchor)
+    if shared.move_together(anchor):
+        gaps = _paired(evidence, slots, anchor, shared)
+    else:
+        gaps = _independent(evidence, slots, anchor)
+    if twins := _twins(evidence, slots, ~gaps.tied):
+        gaps.twins = twins
+        for name in _ESTIMATES:
+            getattr(gaps, name)[list(twins)] = getattr(gaps, name)[list(twins.values())]
+    return gaps
+
+
+def _twins(evidence: Evidence, slots: Ints, among: Bools) -> dict[int, int]:
+    """Designs whose outputs vary, yet equal another's on every replication that both have."""
+    count = evidence.count[slots]
+    long = np.flatnonzero(among & (count >= _TWIN_RUNS))
+    twins = {}
+    originals: dict[bytes, int] = {}
+    for place in long[(-count[long]).argsort(kind="stable")].tolist():
+        own = evidence.values(slots[place])
+        original = originals.setdefault(own[:_TWIN_RUNS].tobytes(), place)
+        if original != place and evidence.variance[slots[place]]:
+            theirs = evidence.values(slots[original])[: own.size]
+            if not (np.abs(own[: theirs.size] - theirs) > 0).any():
+                twins[place] = original
+    return twins
 
 
 def moderate(variance: Floats, degrees: Floats) -> tuple[Floats, Floats]:
@@ -230,7 +261,7 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _Shared) -> Ga
     unpaired = 2 * shared.runs <= np.minimum(count, count[anchor])
     if unpaired.any():
         plain = _independent(evidence, slots, anchor)
-        for name in ("gap", "own", "runs", "anchors", "anchor_runs", "degrees", "tied"):
+        for name in (*_ESTIMATES, "tied"):
             getattr(gaps, name)[unpaired] = getattr(plain, name)[unpaired]
     return gaps
 

@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+
 from simselect_protos.figures import figure, percent, plural
 from simselect_server.studies.answer import Answer
+
+_CONTENDERS_NAMED = 2
 
 
 def summary(answer: Answer) -> str:
@@ -16,9 +20,10 @@ def summary(answer: Answer) -> str:
         spent += f", at position {assessment.details['point']:,}"
         if answer.row.design_count == 1:
             return f"After {spent}, {_prediction(answer)}."
-    text = f"After {spent}, {_selection(answer)}; {_sureness(answer)}"
+    text = f"After {spent}, {_selection(answer)}{_contenders(answer)}; {_sureness(answer)}"
     if assessment.runs_to_95 and not assessment.guaranteed:
-        text += f", and about {assessment.runs_to_95:,} more runs would reach 95%"
+        text += f", and about {plural(assessment.runs_to_95, 'more run')} would reach 95%"
+        text += " if the lead holds"
     return text + "."
 
 
@@ -40,7 +45,8 @@ def _selection(answer: Answer) -> str:
     so_far = "" if answer.progress.stop_reason else " so far"
     if top > 1:
         chosen = order[:top]
-        return f"the best {chosen.size} designs{so_far} are {answer.names(chosen, chosen.size)}"
+        text = f"the best {chosen.size} designs{so_far} are {answer.names(chosen, chosen.size)}"
+        return text + _margin(answer) if order.size > top else text
     best = order[0]
     mean = figure(answer.sign * assessment.estimate[best], assessment.std_error[best])
     if assessment.tied:
@@ -60,6 +66,28 @@ def _lead(answer: Answer) -> str:
     if error is None:
         return text
     return f"{text} (95% interval {figure(low, error)} to {figure(high, error)})"
+
+
+def _margin(answer: Answer) -> str:
+    """Of the last design selected over the first that is not."""
+    assessment, top = answer.assessment, answer.row.top
+    last, next_best = assessment.order[top - 1 : top + 1]
+    gap = assessment.estimate[next_best] - assessment.estimate[last]
+    lead = f"ahead of it by {figure(gap, assessment.std_error[last])}" if gap else "level with it"
+    return f"; next is {answer.name(next_best)!r}, and {answer.name(last)!r} is {lead}"
+
+
+def _contenders(answer: Answer) -> str:
+    assessment = answer.assessment
+    if assessment.confidence is None or assessment.guaranteed:
+        return ""
+    rivals = assessment.contenders[answer.row.top :]
+    rivals = rivals[~np.isin(rivals, assessment.tied)]
+    if not rivals.size:
+        return ""
+    named = rivals.size <= _CONTENDERS_NAMED
+    who = answer.names(rivals, rivals.size) if named else plural(rivals.size, "other design")
+    return f"; {who} {'is' if rivals.size == 1 else 'are'} not ruled out"
 
 
 def _sureness(answer: Answer) -> str:
