@@ -24,7 +24,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=DOCS, help="a folder to use in place of docs/")
     parser.add_argument("--share", type=float, default=1.0, help="of the usual number of studies")
     parser.add_argument("--workers", type=int, help="processes; by default one for each core")
-    parser.add_argument("--reuse", action="store_true", help="keep the studies of an earlier run")
+    parser.add_argument("--reuse", action="store_true", help="add to the studies of earlier runs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")

@@ -14,7 +14,7 @@ from benchmarks.buffer_table import CACHE
 # A frozen dataclass that runs one study and returns some numbers. Its repr is its seed.
 Study = Callable[[np.random.Generator], Sequence[float]]
 
-_BATCH = 100
+_BATCH = 50
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,16 @@ class Lab:
         """A row for each study."""
         studies = max(math.ceil(studies * self.share), 10)
         digest = hashlib.sha256(repr(study).encode()).hexdigest()[:16]
-        path = CACHE / "papers" / f"{digest}-{studies}.npz"
-        if self.reuse and path.exists():
-            return np.load(path)["rows"]
-        batches = [range(at, min(at + _BATCH, studies)) for at in range(0, studies, _BATCH)]
-        rows = np.vstack(list(self.pool.map(partial(_run, study, int(digest, 16)), batches)))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez_compressed(path, rows=rows)
+        folder = CACHE / "papers"
+        earlier = [np.load(path)["rows"] for path in folder.glob(f"{digest}-*") if self.reuse]
+        kept = max(earlier, key=len, default=[])
+        if len(kept) >= studies:
+            return kept[:studies]
+        batches = [range(at, min(at + _BATCH, studies)) for at in range(len(kept), studies, _BATCH)]
+        fresh = self.pool.map(partial(_run, study, int(digest, 16)), batches)
+        rows = np.vstack([*kept, *fresh])
+        folder.mkdir(parents=True, exist_ok=True)
+        np.savez_compressed(folder / f"{digest}-{studies}.npz", rows=rows)
         return rows
 
 
