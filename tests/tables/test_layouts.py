@@ -248,6 +248,12 @@ def test_names_that_share_a_replication_are_two_designs(read):
     assert read("design,rep,x\nA,1,1.5\nA,2,2\nA,3,7\na,1,4\n").values["a"] == [4]
 
 
+def test_an_output_that_never_varies_is_no_parameter(read):
+    content = "Statistic Name,Rep 1,Rep 2\nidle,0,0\nx,1.5,2.5\n"
+    found = read(content, objective="x", with_outputs=True).results
+    assert (found.designs, found.runs[0].outputs) == ({"results": {}}, {"idle": 0})
+
+
 def test_parameters_lie_on_the_side_of_the_names(read):
     found = read("fee,x,n,design\n7,1.5,3,A\n7,2.5,3,A\n9,4,5,B\n9,6,5,B\n", objective="x")
     assert found.results.designs == {"A": {"n": 3}, "B": {"n": 5}}

@@ -120,6 +120,8 @@ def lengthened(table: Table, across: dict[int, int], question: Question) -> tupl
     else:
         outputs, blocks = _by_statistic(table, design, statistic)
     wanted = _wanted_output(table, outputs, question)
+    # First, since an output that never varies would pass for a parameter on the objective's left.
+    outputs.sort(key=lambda name: name != wanted)
     rows = []
     for place, block in enumerate(blocks, 1):
         first = block.get(wanted) or next(iter(block.values()))

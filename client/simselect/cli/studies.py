@@ -37,7 +37,10 @@ def status(
 ) -> None:
     """Show a study's answer so far, or list all studies."""
     if name is not None:
-        print_result(simselect.load_study(name, storage=storage).result(), as_json)
+        result = simselect.load_study(name, storage=storage).result()
+        if not as_json:
+            say(describe(result.study))
+        print_result(result, as_json)
         return
     infos = study_infos(storage)
     if as_json:
