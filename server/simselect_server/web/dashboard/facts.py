@@ -21,7 +21,6 @@ class Headline(NamedTuple):
     # None where there is nothing to be sure of, or no way to say.
     confidence: str | None
     claim: str
-    rivals: str
 
 
 class Tile(NamedTuple):
@@ -44,7 +43,7 @@ def headline(findings: Findings) -> Headline:
     top = study.settings.top
     chosen = [each for each in findings.designs if each.selected or each.tied]
     if not chosen:
-        return Headline("No answer" if study.finished else "No result yet", [], 0, None, "", "")
+        return Headline("No answer" if study.finished else "No result yet", [], 0, None, "")
     is_tie = top == 1 and len(chosen) > 1
     if study.design_count == 1:
         label = "The only design"
@@ -65,15 +64,7 @@ def headline(findings: Findings) -> Headline:
         len(chosen) - named,
         None if confidence is None else percent(confidence),
         claim,
-        "" if confidence is None else _rivals(findings, len(chosen)),
     )
-
-
-def _rivals(findings: Findings, chosen: int) -> str:
-    rivals = sum(each.contender and not (each.selected or each.tied) for each in findings.designs)
-    if rivals:
-        return f"{plural(rivals, 'other design')} {'is' if rivals == 1 else 'are'} not ruled out."
-    return "Every other design that was run is ruled out." if len(findings.designs) > chosen else ""
 
 
 def state(study: pb.Study, activity: Activity) -> tuple[str, str]:
