@@ -161,6 +161,11 @@ def cap_memory(server):
     resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
 
 
+def peak_megabytes(server):
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
 def is_refusal(case, reply):
     refused = reply.reason == "LIMIT_EXCEEDED" or reply.status == "RESOURCE_EXHAUSTED"
     return refused and re.search(case.named, reply.message) is not None
@@ -196,8 +201,7 @@ def main():
                 if not is_refusal(case, reply):
                     wrong.append((case.name, reply.status, reply.message))
             print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
-        status = Path(f"/proc/{server.process.pid}/status").read_text()
-        peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+        peak = peak_megabytes(server)
         print(f"Slowest: {slowest:.2f} s. The server's peak resident memory: {peak:.0f} MB.")
         print("Not refused as they should be:", wrong or "none")
         return bool(wrong)

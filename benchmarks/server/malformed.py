@@ -145,10 +145,17 @@ class Fuzzer:
         self.statuses[status] += 1
         self._judge(call, sent, status, message)
         if call == "CreateStudy" and status in ("OK", 200):
-            for study in self.http.call("ListStudies")["studies"]:
-                if study["name"] != "live":
-                    self._work(study["name"], 3)
-                    self._checked("DeleteStudy", {"study": study["name"]})
+            try:
+                self._run_new_studies()
+            except TimeoutError as error:
+                error.add_note(f"The study was created by {sent!r:.1000}")
+                raise
+
+    def _run_new_studies(self):
+        for study in self.http.call("ListStudies")["studies"]:
+            if study["name"] != "live":
+                self._work(study["name"], 3)
+                self._checked("DeleteStudy", {"study": study["name"]})
 
     def _send(self, call, request, procedure, way):
         random, client = self.random, self.http

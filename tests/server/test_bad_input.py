@@ -5,6 +5,7 @@ import sys
 from random import Random
 
 import grpc
+import numpy as np
 import pytest
 
 from benchmarks.server import limits as cases
@@ -15,6 +16,7 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError, LimitError
 from simselect_protos.values import write_named
 from simselect_server.api import sizes
+from simselect_server.procedures.evidence import Evidence
 from simselect_server.web import codec
 from tests.support.server import Server
 from tests.support.wire import Grpc, Http
@@ -39,6 +41,14 @@ def test_malformed_requests_meet_no_defect(open_server, rpc, http):
     fuzzer.run(500, per_study=40)
     assert fuzzer.defects == []
     assert "Traceback" not in open_server.log
+
+
+def test_the_largest_budget_under_sdba_takes_no_memory_in_advance():
+    evidence = Evidence(1)
+    evidence.record_path(0, 5_000_000, np.ones(3))
+    evidence.record_path(0, 1, np.ones(3))
+    assert evidence.values(0).size == 2
+    assert evidence.issued[0] == 5_000_000
 
 
 def test_a_compressed_message_is_not_inflated(rpc):

@@ -150,7 +150,10 @@ class Evidence:
     def record_path(self, slot: int, replication: int, path: Floats) -> None:
         """Add a run that has a length. `count` counts it; `mean` is of the paths' last values."""
         self.paths.setdefault(slot, {})[replication] = path
-        self.record(np.array([slot]), np.array([replication]), path[-1:])
+        self.issued[slot] = max(self.issued[slot], replication)
+        # Last values are kept in order of arrival: each length has its own range of replications,
+        # and under a large budget the gaps between the ranges would take gigabytes.
+        self.record(np.array([slot]), self.count[[slot]] + 1, path[-1:])
         self.spent += path.size - 1
 
     def record(self, slots: Ints, replications: Ints, values: Floats) -> None:

@@ -65,6 +65,8 @@ def add(ledger: Ledger, rows: Sequence[RunRow]) -> None:
         if replication <= evidence.issued[slot]:
             known = evidence.values(slot)
             is_gap = replication > known.size or (replication and np.isnan(known[replication - 1]))
+            if row.length is not None:
+                is_gap = replication and replication not in evidence.paths.get(slot, {})
             if not (only_imports and is_gap) or (slot, replication) in taken:
                 replication = int(evidence.issued[slot]) + 1
         taken.add((slot, replication))
