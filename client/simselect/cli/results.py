@@ -127,12 +127,17 @@ def import_(
 ) -> None:
     """Start a study from results in files, or add them to one. The same file twice adds nothing."""
     existing = functools.cache(lambda: _existing(name, storage, maximize))
+
+    @functools.cache
+    def study_objective() -> str | None:
+        return known.info().objective if (known := existing()) else None
+
     question = Question(
         objective,
         options.texts(design),
         layout,
         paired,
-        study_objective=functools.cache(lambda: (known := existing()) and known.info().objective),
+        study_objective=study_objective,
         with_outputs=True,
     )
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
