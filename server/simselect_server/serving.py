@@ -1,6 +1,7 @@
 """`simselect serve`: opens the database, listens, and stops cleanly on a signal."""
 
 import contextlib
+import ctypes
 import logging
 import queue
 import signal
@@ -16,6 +17,7 @@ from simselect_server.storage.database import Database
 log = logging.getLogger("simselect.server")
 
 _STOP_GRACE_SECONDS = 10
+_M_ARENA_MAX = -8  # from malloc.h
 
 
 def serve(storage: str, access: Access, port: int, http_port: int | None) -> None:
@@ -26,6 +28,7 @@ def serve(storage: str, access: Access, port: int, http_port: int | None) -> Non
     for signal_number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signal_number, lambda number, _: signals.put(number))
     _allow_many_connections()
+    _share_one_heap()
 
     service = Service(storage, served=True)
     database, dispatcher = service.cache.database, Dispatcher(service)
@@ -75,6 +78,13 @@ def _log_access(access: Access) -> None:
         log.warning("There is no token: anyone who can reach the ports can delete every study")
     elif not access.tls:
         log.warning("The token and the results travel unencrypted. Give --tls-cert and --tls-key")
+
+
+def _share_one_heap() -> None:
+    """glibc keeps a heap for each thread, and each would hold on to a large plan's arrays."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _allow_many_connections() -> None:
