@@ -16,6 +16,8 @@ from simselect_server.web.dashboard.drawer import Drawer
 from simselect_server.web.dashboard.wish import Wish
 from tests.dashboard.site import advance, line_study, noisy
 
+_NO_CHARTS = {"leaders": [], "curves": [], "parameters": []}
+
 
 def test_any_name_has_a_page(site):
     for name in ("..", "a/b\\c", "two\nlines", "名前 +&=?"):
@@ -82,6 +84,15 @@ def test_pages_come_from_another_process_that_needs_no_lock_and_is_replaced(embe
     assert second.wait(60) == 0
 
 
+def test_the_other_process_reads_postgresql_too(postgresql):
+    advance(line_study(postgresql), 30)
+    service = Service(postgresql)
+    drawer = Drawer(service)
+    assert b"After 30 runs" in drawer.make(Wish("page", "line"))
+    drawer._discard()
+    service.close()
+
+
 def test_redrawing_keeps_to_its_share_of_the_time(embedded, monkeypatch):
     clock = SimpleNamespace(now=0.0, work=0.0)
     fake = SimpleNamespace(monotonic=lambda: clock.now, thread_time=lambda: clock.work)
@@ -125,6 +136,3 @@ def test_a_page_is_not_sent_what_it_has(site):
     assert 'id="chart-gaps"' in whole
     assert 'id="chart-gaps"' not in brief
     assert 'id="progress"' in brief
-
-
-_NO_CHARTS = {"leaders": [], "curves": [], "parameters": []}
