@@ -152,7 +152,7 @@ class Race:
         latest = 0.0
         for rows, closing in self._closings(spread):
             # r times the paper's W = max(0, h^2 S / (2 z r) - z / 2), since these are sums.
-            margin = np.maximum(closing - steps[:, None, None], 0) * (self.terms.indifference / 2)
+            margin = np.maximum(closing - steps[:, None, None], 0) * self.terms.indifference / 2
             beaten[:, rows] = (sums[:, rows, None] - sums[:, None, :] > margin).any(axis=2)
             latest = max(latest, float(closing.max()))
         return beaten, latest
