@@ -91,7 +91,7 @@ def test_a_faulty_study_file_is_refused_with_its_cause(cli, write, content, mess
 
 def test_every_command_has_help_and_takes_storage(cli):
     listing = cli("--help").out
-    assert "STUDY -- COMMAND..." in cli("run", "--help").out
+    assert "STUDY -- COMMAND" in cli("run", "--help").out
     for name, command in typer.main.get_command(app).commands.items():
         assert name in listing
         assert command.help
