@@ -8,6 +8,7 @@ still valid does not count, but a study that it creates is then run, in case it 
 
 import argparse
 import json
+import os
 import re
 import socket
 import sys
@@ -55,7 +56,7 @@ class Fuzzer:
         return sum(count for status, count in self.statuses.items() if status in REFUSALS)
 
     def run(self, count, per_study=60):
-        while self.refused < count:
+        while self.refused < count and not self.defects:
             for procedure in PROCEDURES:
                 self.http.call("DeleteStudy", study="live", allow_missing=True)
                 self.http.call("CreateStudy", **self._creation("live", procedure))
@@ -145,11 +146,13 @@ class Fuzzer:
         self.statuses[status] += 1
         self._judge(call, sent, status, message)
         if call == "CreateStudy" and status in ("OK", 200):
+            known = len(self.defects)
             try:
                 self._run_new_studies()
             except TimeoutError as error:
                 error.add_note(f"The study was created by {sent!r:.1000}")
                 raise
+            self.defects[known:] = [f"{each}, after {sent!r:.600}" for each in self.defects[known:]]
 
     def _run_new_studies(self):
         for study in self.http.call("ListStudies")["studies"]:
@@ -208,7 +211,12 @@ def main():
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
-        Server(arguments.storage or Path(folder, "studies.db"), "--http-port", 0) as server,
+        Server(
+            arguments.storage or Path(folder, "studies.db"),
+            *("--http-port", 0),
+            # A numerical warning then counts as a defect of the request that caused it.
+            env=os.environ | {"PYTHONWARNINGS": "error::RuntimeWarning"},
+        ) as server,
         Grpc(server) as rpc,
         Http(server) as http,
     ):

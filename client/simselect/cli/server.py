@@ -19,11 +19,19 @@ def serve(
     ] = 50051,
     http_port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, help="Also serve HTTP/JSON and the dashboard on this port."),
+        typer.Option(
+            min=0,
+            max=65535,
+            help="Also serve HTTP/JSON, the dashboard and metrics on this port; "
+            "0 takes any free one.",
+        ),
     ] = None,
     token_file: Annotated[
         Path | None,
-        typer.Option(help="Holds the token that clients must give. Default: `$SIMSELECT_TOKEN`."),
+        typer.Option(
+            help="Holds the token that clients must give. "
+            "Default: `$SIMSELECT_TOKEN`, or `$SIMSELECT_TOKEN_FILE`."
+        ),
     ] = None,
     tls_cert: Annotated[Path | None, typer.Option(help="A certificate chain, in PEM.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its private key, in PEM.")] = None,
