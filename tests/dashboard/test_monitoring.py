@@ -9,6 +9,7 @@ from simselect._connection import Connection
 from simselect_protos import simselect_pb2 as pb
 from simselect_server.api.service import Service
 from simselect_server.procedures import PROCEDURES
+from simselect_server.studies import replay
 from simselect_server.studies.leases import Clock
 from tests.dashboard.site import advance, line_study, noisy
 
@@ -39,7 +40,8 @@ def test_checkpoints_are_the_answers_that_the_study_gave(storage):
 
 
 @pytest.mark.parametrize("procedure", sorted(set(PROCEDURES) - {"sdba"}))
-def test_every_procedure_can_be_replayed(embedded, procedure):
+def test_every_procedure_can_be_replayed(embedded, procedure, monkeypatch):
+    monkeypatch.setattr(replay, "_MOST_CHECKPOINTS", 6)
     replayed = 0
     truth = {"means": list(range(5)), "stds": [1] * 5} if procedure in ("sapi", "dapi") else {}
     for goal in ({}, {"confidence": 0.9, "indifference": 0.5}):

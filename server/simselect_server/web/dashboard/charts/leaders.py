@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.figures import figure, plural
+from simselect_protos.figures import figure, percent, plural
 from simselect_server.web.dashboard import words
 from simselect_server.web.dashboard.charts import style
 from simselect_server.web.dashboard.charts.style import COLOURS
@@ -194,7 +194,7 @@ def _runs_chart(findings: Findings) -> Chart:
         rest = total - sum(counts)
         caption = (
             f"The {len(rows)} designs with the most runs. The other {plural(others, 'design')} "
-            f"got {rest:,} in all, or {rest / total:.0%}."
+            f"got {rest:,} in all, or {percent(rest / total)}."
         )
     most = max(rows, key=lambda row: row.design.n).design
     description = f"Runs by design. {most.name} got the most: {most.n:,} of {total:,}."
