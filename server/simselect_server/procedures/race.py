@@ -70,11 +70,6 @@ class Race:
             return Finished("budget")
         return self._next_stage(standing, wanted, room)
 
-    def runs_beyond_limit(self, memory: Memory) -> float | None:
-        """The fewest runs that the race can hope to end in, if that is past the limit."""
-        least = self._least_runs(self._catch_up(self._recall(memory)))
-        return least if least > MOST_RUNS else None
-
     def likely_runs(self, memory: Memory) -> float | None:
         """What the entrants will have cost in the end, if the gaps stay as they look."""
         standing = self._catch_up(self._recall(memory))
