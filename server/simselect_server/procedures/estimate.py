@@ -14,6 +14,9 @@ from simselect_server.procedures.posterior import Chances, Field, chances
 
 # True means are assumed to be spread by at least this many deviations of one run's noise.
 _LEAST_SPREAD = 0.1
+# A variance on f degrees of freedom counts as 1 + this / f times as large. The studies that feel
+# surest are those whose few runs happened to vary little.
+_DOUBT = 6.0
 # No study stops on an estimate that rests on fewer runs of the selected designs.
 _LEAST_RUNS_TO_STOP = 10
 # Outputs with no more values than this can tie by chance.
@@ -97,7 +100,7 @@ def _with_intervals(evidence: Evidence, order: Ints, ranked: Floats) -> Assessme
     value = np.where(count > 0, evidence.mean, np.nan)
     value[order] = ranked
     error = np.sqrt(np.where(count > 1, evidence.variance, np.nan) / np.maximum(count, 1))
-    reach = error * _t_quantile(count - 1.0)
+    reach = error * _t_quantile((count - 1).astype(np.float64))
     unknown = np.full(evidence.size, np.nan)
     return Assessment(
         order, value, error, value - reach, value + reach, unknown, unknown.copy(), order, None
@@ -179,14 +182,20 @@ class _Contest:
         runs, anchor_runs = gaps.runs[counted], gaps.anchor_runs[counted]
         # As if both designs of a pair were equally noisy, unless the anchor is seen to be less.
         noise = error**2 / (1 / runs + 1 / anchor_runs)
-        anchors = noise / anchor_runs if gaps.correlation else gaps.anchors[counted] / unit / unit
-        if not gaps.correlation:
+        anchors = noise / anchor_runs if gaps.paired else gaps.anchors[counted] / unit / unit
+        if not gaps.paired:
             anchors = np.minimum(anchors / anchor_runs, error**2)
         anchor_variance = min(np.median(anchors[others]), 0.9 * (error[others] ** 2).min())
-        widened = (error * _widening(gap / error, gaps.degrees[counted])) ** 2
+        degrees = gaps.degrees[counted]
+        widened = (error * _widening(gap / error, degrees)) ** 2 * (1 + _DOUBT / degrees)
         variance = np.where(others, widened - anchor_variance, max(anchor_variance, 1e-26))
         least = _LEAST_SPREAD**2 * float(np.median(noise[others]))
-        return Field(gap, variance, self.top, min(self.indifference / unit, 1e60), least)
+        # Designs with fewer runs than the anchor met the same early seeds, and share their luck.
+        rho = min(gaps.correlation, 0.9)
+        share = rho / (1 + rho) if gaps.paired else rho
+        shared = np.sqrt(share * variance * np.maximum(1 - runs / anchor_runs, 0))
+        least *= 1 if gaps.paired else 1 - rho
+        return Field(gap, variance, self.top, min(self.indifference / unit, 1e60), least, shared)
 
     def after(self, factor: float) -> "_Contest":
         """As it would be with `factor` times the runs, if the gaps stayed as they are."""

@@ -43,7 +43,7 @@ class Gaps:
     degrees: Floats
     # Equal to the anchor on every replication that both have. True of the anchor itself.
     tied: Bools
-    # The share of a run's noise that is common to the designs; 0 without pairing.
+    # The share of a run's noise that is common to the designs; 0 without common seeds.
     correlation: float = 0.0
     paired: bool = False
     # Position -> that of a design with more runs that it has long equalled, and whose gap it takes.
@@ -70,10 +70,12 @@ def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
     if not paired:
         return _independent(evidence, slots, anchor)
     shared = _shared_moments(evidence, slots, anchor)
-    if shared.move_together(anchor):
+    correlation, is_clear = shared.correlation(anchor)
+    if is_clear:
         gaps = _paired(evidence, slots, anchor, shared)
     else:
         gaps = _independent(evidence, slots, anchor)
+        gaps.correlation = max(correlation, 0.0)
     if twins := _twins(evidence, slots, ~gaps.tied):
         gaps.twins = twins
         for name in _ESTIMATES:
@@ -104,7 +106,7 @@ def moderate(variance: Floats, degrees: Floats) -> tuple[Floats, Floats]:
     happen to be equal is therefore not taken for a constant.
     """
     varies = variance > 0
-    if not (designs := np.count_nonzero(varies)):
+    if not (designs := int(np.count_nonzero(varies))):
         return variance, degrees + _LEAST_BORROWED
     inverse = 1 / np.maximum(degrees[varies], 1)
     # The bias and the variance of the logarithm of a sample variance, by their series.
@@ -164,19 +166,21 @@ class _Shared:
     difference_squares: Floats
     own_squares: Floats
 
-    def move_together(self, anchor: int) -> bool:
-        """Whether the designs as a whole, or any one of them, correlate with the anchor."""
+    def correlation(self, anchor: int) -> tuple[float, bool]:
+        """The mean correlation with the anchor, and whether it or any one pair's is clear."""
         scale = np.sqrt(self.anchor_squares) * np.sqrt(self.own_squares)
         scale[anchor] = 0
         varies = scale.nonzero()[0]
         if not varies.size:
-            return False
+            return 0.0, False
         degrees = self.runs[varies] - 1
         root = np.sqrt(degrees)
         # For unrelated outputs of any shape, each score has mean 0 and variance 1.
         scores = (self.anchor_squares + self.products)[varies] / scale[varies] * root
-        return bool(
-            scores @ root > _PAIRING_EVIDENCE * math.sqrt(degrees.sum())
+        total = float(degrees.sum())
+        mean = float(scores @ root) / total
+        return mean, bool(
+            mean * math.sqrt(total) > _PAIRING_EVIDENCE
             or scores.max() > math.sqrt(9 + math.log(scale.size))
             or self._in_step(varies)
         )

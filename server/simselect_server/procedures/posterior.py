@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtr
 from simselect_server.procedures.arrays import Bools, Floats, Ints
 
 # A spread counts in full while its likelihood is at least this share of the likeliest one's.
-_PLAUSIBLE = 0.1
+_PLAUSIBLE = 0.02
 _SPREADS = 14
 # Designs this many errors behind say nothing of how close the leading ones are.
 _FAR = 8.0
@@ -31,6 +31,8 @@ class Field:
     indifference: float
     # The narrowest spread of true means that is allowed for, as a variance.
     least_spread: float
+    # The part of each error, as a deviation, that is one and the same draw for all designs.
+    shared: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -47,25 +49,30 @@ def chances(field: Field) -> Chances:
         field.variance + field.variance[rival]
     )
     kept, weights = _thin(distance, field.top)
+    shared = np.zeros(distance.size) if field.shared is None else field.shared
     level, variance = field.level[kept], field.variance[kept]
     top = int(np.count_nonzero(kept < field.top))
     near = weights * (distance[kept] <= max(_FAR, distance.min()))
     spreads = _spreads(level[near > 0], variance[near > 0], field.least_spread)
-    centres, centre_variances, plausibility = _fit(level, variance, near, spreads)
+    centres, centre_variances, draws, plausibility = _fit(
+        level, variance, shared[kept], near, spreads
+    )
 
     wrong, worst = -1.0, 0
     for index in np.argsort(-plausibility, kind="stable"):
         if plausibility[index] <= wrong:
             break
         prior = (spreads[index], centres[index], centre_variances[index])
-        mean, error = _shrink(level, variance, near > 0, variance[top - 1], *prior)
+        fair = level - draws[index] * shared[kept]
+        mean, error = _shrink(fair, variance, near > 0, variance[top - 1], *prior)
         risk = plausibility[index] * _chance_wrong(mean, error, weights, top, field.indifference)
         if risk > wrong:
             wrong, worst = risk, int(index)
 
     prior = (spreads[worst], centres[worst], centre_variances[worst])
     is_near = distance <= max(_FAR, distance.min())
-    mean, error = _shrink(field.level, field.variance, is_near, variance[top - 1], *prior)
+    fair = field.level - draws[worst] * shared
+    mean, error = _shrink(fair, field.variance, is_near, variance[top - 1], *prior)
     lead = (mean - mean[rival]) / np.hypot(error, error[rival])
     lead[: field.top] *= -1
     return Chances(1 - wrong, plausibility[worst] * ndtr(-lead))
@@ -99,15 +106,21 @@ def _spreads(level: Floats, variance: Floats, least: float) -> Floats:
 
 
 def _fit(
-    level: Floats, variance: Floats, weights: Floats, spreads: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """For each spread: the centre of the true means, its variance, and the spread's standing."""
-    total = variance + spreads[:, None]
-    precision = (1 / total) @ weights
-    centres = (level / total) @ weights / precision
-    misfit = (np.log(total) + (level - centres[:, None]) ** 2 / total) @ weights + np.log(precision)
+    level: Floats, variance: Floats, shared: Floats, weights: Floats, spreads: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each spread: the true means' centre, its variance, the shared draw, and a standing."""
+    total = variance - shared**2 + spreads[:, None]
+    trust = weights / total
+    precision = trust.sum(axis=1)
+    centres, offsets = trust @ level / precision, trust @ shared / precision
+    # A weighted regression of the levels on `shared`, whose slope is a standard normal draw.
+    residual, lever = level - centres[:, None], shared - offsets[:, None]
+    information = 1 + (trust * lever**2).sum(axis=1)
+    draws = (trust * lever * residual).sum(axis=1) / information
+    misfit = (trust * (residual - draws[:, None] * lever) ** 2).sum(axis=1) + draws**2
+    misfit += np.log(total) @ weights + np.log(precision * information)
     plausibility = np.minimum(np.exp((misfit.min() - misfit) / 2) / _PLAUSIBLE, 1)
-    return centres, 1 / precision, plausibility
+    return centres - draws * offsets, 1 / precision, draws, plausibility
 
 
 def _shrink(
