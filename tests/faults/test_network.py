@@ -1,16 +1,21 @@
-"""Lost replies, proxies set in the environment, and forked clients."""
+"""Lost replies and connections, proxies set in the environment, and forked clients."""
 
 import multiprocessing
 import os
+import random
 import select
 import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
 
+import psycopg
 import pytest
 
 import simselect
 from benchmarks.processes import wait_until
 from tests.faults.cases import assert_spent_exactly, create, simulate
 from tests.faults.proxy import LossyProxy
+from tests.support import postgres
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="This system cannot fork")
 
@@ -117,3 +122,27 @@ def fork_with_a_study_in_memory():
 @needs_fork
 def test_a_forked_child_is_told_that_memory_is_not_shared(spawn):
     assert spawn(fork_with_a_study_in_memory).result() == 7
+
+
+@pytest.mark.filterwarnings("ignore:.*Trying again")
+def test_a_study_goes_on_when_postgresql_drops_its_connections():
+    cut = """
+        SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity
+        WHERE datname = current_database() AND usename = current_user AND pid != pg_backend_pid()
+    """
+
+    def work(study):
+        for run in study.runs():
+            study.tell(run, simulate(run))
+
+    with postgres.scratch_database() as url, psycopg.connect(url, autocommit=True) as admin:
+        study, rng, dropped = create(url, 150), random.Random(0), 0
+        with ThreadPoolExecutor(1) as worker:
+            working = worker.submit(work, study)
+            while dropped < 6 and not working.done():
+                time.sleep(rng.uniform(0, 0.1))
+                dropped += admin.execute(cut).fetchone()[0]
+            working.result()
+        assert dropped
+        assert study.result().designs == create(":memory:", 150).optimize(simulate).designs
+        assert_spent_exactly(study, 150)
