@@ -59,7 +59,8 @@ def check(end: str, wheel: Path, python: str, tests: list[str], folder: Path) ->
 
     programs = environment / ("Scripts" if os.name == "nt" else "bin")
     settings = os.environ | {"PATH": os.pathsep.join([str(programs), os.environ.get("PATH", "")])}
-    settings.pop("PYTHONPATH", None)
+    # Without stored bytecode, each of the tests' processes would compile its libraries anew.
+    settings |= {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}
     command = [programs / "python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests]
     passed = subprocess.run(command, cwd=ROOT, env=settings).returncode == 0
     return passed and not (end == "oldest" and untried)
