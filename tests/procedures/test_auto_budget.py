@@ -209,3 +209,11 @@ def test_any_outputs_end_within_the_budget_with_a_sound_answer(
 def test_needs_a_budget_or_a_guarantee():
     with pytest.raises(RefusalError, match="needs a budget"):
         build("auto", Goal(3, confidence=0.9))
+
+
+def test_hopeless_designs_with_few_runs_do_not_spoil_the_confidence():
+    rng = np.random.default_rng(0)
+    stds = np.r_[1, 1, 1, rng.uniform(2, 12, 60)]
+    means = np.r_[0, 0.4, 0.6, 3 * stds[3:]]
+    trials = [auto(correlated(means, stds, 0.8, seed), 63, 1500).run() for seed in range(5)]
+    assert np.median([trial.assess().confidence for trial in trials]) > 0.95

@@ -20,6 +20,8 @@ _TIE_STRENGTH = 0.05
 _TIE_RUNS = (100, 10_000)
 # Five standard errors.
 _RULED_OUT = 25.0
+# A pair's noise can look tiny beside the leader's only because its rare differences are unseen.
+_MOST_PAIRED_RATIO = 2.0
 # Of a stage, before the leader takes what it needs to keep up.
 _RIVALS_SHARE = 0.7
 
@@ -61,7 +63,7 @@ class _Side:
         level = np.minimum(_root_ratio(variance[gaps.anchor], variance) + gaps.correlation, 1)
         longer = gaps.runs > gaps.anchor_runs
         level[longer] = ratio[longer] = np.minimum(ratio[longer], 1)
-        matched = counts * ratio
+        matched = counts * np.minimum(ratio, _MOST_PAIRED_RATIO)
         return max(math.sqrt(matched @ matched), float((counts * level).max()))
 
 

@@ -14,9 +14,9 @@ from simselect_server.procedures.posterior import Chances, Field, chances
 
 # True means are assumed to be spread by at least this many deviations of one run's noise.
 _LEAST_SPREAD = 0.1
-# A variance on f degrees of freedom counts as 1 + this / f times as large. The studies that feel
-# surest are those whose few runs happened to vary little.
-_DOUBT = 6.0
+# The noise counts as this many of its own standard errors larger than it looks: the studies that
+# feel surest are those whose few runs happened to vary little.
+_DOUBT = 2.25
 # No study stops on an estimate that rests on fewer runs of the selected designs.
 _LEAST_RUNS_TO_STOP = 10
 # Outputs with no more values than this can tie by chance.
@@ -186,14 +186,16 @@ class _Contest:
         if not gaps.paired:
             anchors = np.minimum(anchors / anchor_runs, error**2)
         anchor_variance = min(np.median(anchors[others]), 0.9 * (error[others] ** 2).min())
-        degrees = gaps.degrees[counted]
-        widened = (error * _widening(gap / error, degrees)) ** 2 * (1 + _DOUBT / degrees)
+        widened = (error * _widening(gap / error, gaps.degrees[counted])) ** 2
+        widened *= 1 + _DOUBT * math.sqrt(2 / max(float((runs - 1).sum()), 1))
         variance = np.where(others, widened - anchor_variance, max(anchor_variance, 1e-26))
         least = _LEAST_SPREAD**2 * float(np.median(noise[others]))
         # Designs with fewer runs than the anchor met the same early seeds, and share their luck.
         rho = min(gaps.correlation, 0.9)
         share = rho / (1 + rho) if gaps.paired else rho
-        shared = np.sqrt(share * variance * np.maximum(1 - runs / anchor_runs, 0))
+        close = others & (2 * runs >= runs[others].max())
+        luck = share * np.median(noise[close]) * np.maximum(1 / runs - 1 / anchor_runs, 0)
+        shared = np.sqrt(np.minimum(luck, 0.9 * variance))
         least *= 1 if gaps.paired else 1 - rho
         return Field(gap, variance, self.top, min(self.indifference / unit, 1e60), least, shared)
 

@@ -16,6 +16,9 @@ _PLAUSIBLE = 0.02
 _SPREADS = 14
 # Designs this many errors behind say nothing of how close the leading ones are.
 _FAR = 8.0
+# Of a draw that designs share. Unbounded, it would explain every gap, since a rule that runs each
+# design until it is a few errors behind leaves gaps in proportion to their errors.
+_LUCKIEST = 3.5
 # Past twice this many designs on one side, the nearest are kept and the rest are sampled.
 _KEPT = 400
 _NODES = np.linspace(-4.8, 4.8, 25)
@@ -54,25 +57,21 @@ def chances(field: Field) -> Chances:
     top = int(np.count_nonzero(kept < field.top))
     near = weights * (distance[kept] <= max(_FAR, distance.min()))
     spreads = _spreads(level[near > 0], variance[near > 0], field.least_spread)
-    centres, centre_variances, draws, plausibility = _fit(
-        level, variance, shared[kept], near, spreads
-    )
+    centres, centre_variances, plausibility = _fit(level, variance, shared[kept], near, spreads)
 
     wrong, worst = -1.0, 0
     for index in np.argsort(-plausibility, kind="stable"):
         if plausibility[index] <= wrong:
             break
         prior = (spreads[index], centres[index], centre_variances[index])
-        fair = level - draws[index] * shared[kept]
-        mean, error = _shrink(fair, variance, near > 0, variance[top - 1], *prior)
+        mean, error = _shrink(level, variance, near > 0, variance[top - 1], *prior)
         risk = plausibility[index] * _chance_wrong(mean, error, weights, top, field.indifference)
         if risk > wrong:
             wrong, worst = risk, int(index)
 
     prior = (spreads[worst], centres[worst], centre_variances[worst])
     is_near = distance <= max(_FAR, distance.min())
-    fair = field.level - draws[worst] * shared
-    mean, error = _shrink(fair, field.variance, is_near, variance[top - 1], *prior)
+    mean, error = _shrink(field.level, field.variance, is_near, variance[top - 1], *prior)
     lead = (mean - mean[rival]) / np.hypot(error, error[rival])
     lead[: field.top] *= -1
     return Chances(1 - wrong, plausibility[worst] * ndtr(-lead))
@@ -107,8 +106,8 @@ def _spreads(level: Floats, variance: Floats, least: float) -> Floats:
 
 def _fit(
     level: Floats, variance: Floats, shared: Floats, weights: Floats, spreads: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each spread: the true means' centre, its variance, the shared draw, and a standing."""
+) -> tuple[Floats, Floats, Floats]:
+    """For each spread: the centre of the true means, its variance, and the spread's standing."""
     total = variance - shared**2 + spreads[:, None]
     trust = weights / total
     precision = trust.sum(axis=1)
@@ -116,11 +115,11 @@ def _fit(
     # A weighted regression of the levels on `shared`, whose slope is a standard normal draw.
     residual, lever = level - centres[:, None], shared - offsets[:, None]
     information = 1 + (trust * lever**2).sum(axis=1)
-    draws = (trust * lever * residual).sum(axis=1) / information
+    draws = np.clip((trust * lever * residual).sum(axis=1) / information, -_LUCKIEST, _LUCKIEST)
     misfit = (trust * (residual - draws[:, None] * lever) ** 2).sum(axis=1) + draws**2
     misfit += np.log(total) @ weights + np.log(precision * information)
     plausibility = np.minimum(np.exp((misfit.min() - misfit) / 2) / _PLAUSIBLE, 1)
-    return centres - draws * offsets, 1 / precision, draws, plausibility
+    return centres - draws * offsets, 1 / precision, plausibility
 
 
 def _shrink(
