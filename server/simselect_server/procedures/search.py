@@ -98,8 +98,7 @@ class Search:
 
 def seen(evidence: Evidence) -> Ints:
     """The active slots that have a result, by design number: their own order may change."""
-    slots = np.flatnonzero(evidence.active & (evidence.count > 0))
-    return slots[np.array(evidence.numbers)[slots].argsort()] if evidence.sampled else slots
+    return evidence.by_number(evidence.active & (evidence.count > 0))
 
 
 def best_first(evidence: Evidence, slots: Ints) -> Ints:
