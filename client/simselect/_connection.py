@@ -19,7 +19,8 @@ Item = TypeVar("Item", bound=Message)
 # A server that was never reached is more likely a mistake than a restart.
 _FIRST_CONTACT_SECONDS = 10.0
 _RETRY_SECONDS = 600.0
-_STORAGE_RETRY_SECONDS = 20.0
+# Long enough for a PostgreSQL server to restart; a full disk needs somebody to be told.
+_STORAGE_RETRY_SECONDS = 45.0
 _QUIET_SECONDS = 5.0
 _BATCH_BYTES = 8 * 2**20
 
