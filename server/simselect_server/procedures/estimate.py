@@ -187,7 +187,7 @@ class _Contest:
             anchors = np.minimum(anchors / anchor_runs, error**2)
         anchor_variance = min(np.median(anchors[others]), 0.9 * (error[others] ** 2).min())
         widened = (error * _widening(gap / error, gaps.degrees[counted])) ** 2
-        widened *= 1 + _DOUBT * math.sqrt(2 / max(float((runs - 1).sum()), 1))
+        widened *= 1 + _DOUBT * math.sqrt(2 / _degrees_of_noise(runs, others, gaps.paired))
         variance = np.where(others, widened - anchor_variance, max(anchor_variance, 1e-26))
         least = _LEAST_SPREAD**2 * float(np.median(noise[others]))
         # Designs with fewer runs than the anchor met the same early seeds, and share their luck.
@@ -209,6 +209,16 @@ class _Contest:
             degrees=gaps.degrees * factor,
         )
         return replace(self, gaps=more, chance_tie_runs=self.chance_tie_runs * factor)
+
+
+def _degrees_of_noise(runs: Floats, others: Bools, paired: bool) -> float:
+    """How well all the designs together show the size of the noise."""
+    total = max(float((runs - 1).sum()), 1)
+    if not paired:
+        return total
+    # Every pair holds the anchor's own noise, which is seen only once however many pairs there are.
+    typical = max(float(np.average(runs[others], weights=runs[others])) - 1, 1)
+    return min(total, 2 * typical)
 
 
 def _widening(t: Floats, degrees: Floats) -> Floats:
