@@ -10,12 +10,11 @@ from benchmarks.papers.page import Page, share
 
 # The problem, the runs, and the studies of Optuna, whose planning is slow.
 CASES = (
-    ("Experiment 1", 400, 60),
-    ("Best is quietest", 160, 100),
-    ("0/1 outputs", 400, 40),
-    ("Correlation 0.9", 100, 100),
-    ("SimPy clinic", 400, 40),
-    ("Buffer network", 2000, 10),
+    ("Experiment 1", 400, 18),
+    ("Best is quietest", 160, 30),
+    ("0/1 outputs", 400, 12),
+    ("Correlation 0.9", 100, 30),
+    ("SimPy clinic", 400, 12),
 )
 
 
@@ -51,7 +50,7 @@ def compare(lab: Lab, page: Page) -> None:
     rows = []
     for name, budget, studies in CASES:
         by_trial, by_mean = lab.repeat(Optuna(name, budget), studies).T
-        auto = lab.repeat(Extended(name, "auto", Seeds.COMMON, (budget,)), 400)
+        auto = lab.repeat(Extended(name, "auto", Seeds.COMMON, (budget,)), 120)
         rows.append(
             [name, f"{budget:,}", share(auto), share(by_trial), share(by_mean), str(studies)]
         )

@@ -15,24 +15,24 @@ BUFFER = "Buffer network"
 
 # Problem -> budgets between which `ocba` reaches 0.90 if it ever does, and the studies to run.
 REACH = {
-    "Experiment 1": (250, 600, 2000),
-    "Experiment 2, uniform": (250, 600, 2000),
-    "Experiment 3, noisier": (500, 1200, 2000),
-    "Experiment 4, flat": (900, 2200, 1500),
-    "Experiment 4, steep": (110, 260, 2000),
-    "Experiment 5, 100 designs": (1500, 3000, 600),
-    "Best is noisiest": (900, 2000, 2000),
-    "Best is quietest": (110, 260, 2000),
-    "One bad design 60 times as noisy": (300, 800, 2000),
-    "Nearly constant": (120, 1000, 2000),
-    "0/1 outputs": (200, 1000, 1000),
-    "Heavy tails": (280, 700, 2000),
-    "Skewed": (250, 650, 3000),
-    "Random instances": (800, 2400, 2000),
-    "1,000 designs": (10_200, 14_000, 200),
+    "Experiment 1": (250, 600, 1000),
+    "Experiment 2, uniform": (250, 600, 500),
+    "Experiment 3, noisier": (500, 1200, 500),
+    "Experiment 4, flat": (900, 2200, 375),
+    "Experiment 4, steep": (110, 260, 1000),
+    "Experiment 5, 100 designs": (1500, 3000, 150),
+    "Best is noisiest": (900, 2000, 500),
+    "Best is quietest": (110, 260, 500),
+    "One bad design 60 times as noisy": (300, 800, 500),
+    "Nearly constant": (120, 1000, 500),
+    "0/1 outputs": (200, 1000, 250),
+    "Heavy tails": (280, 700, 500),
+    "Skewed": (250, 650, 1500),
+    "Random instances": (800, 2400, 500),
+    "1,000 designs": (10_200, 14_000, 50),
     "Correlation 0.5": (250, 600, 1000),
-    "Correlation 0.9": (250, 600, 1000),
-    "SimPy clinic": (2500, 9000, 600),
+    "Correlation 0.9": (250, 600, 250),
+    "SimPy clinic": (2500, 9000, 150),
 }
 CORRELATED = {"Correlation 0.5", "Correlation 0.9", "SimPy clinic"}
 
@@ -43,9 +43,9 @@ def headline(lab: Lab, page: Page) -> None:
 
     few = (500, 700, 1000, 1400, 1800, 2200, 2600, 3000, 3500, 4200, 5200, 6500)
     curves = {
-        "auto": curve("auto", Seeds.COMMON, few, 2000),
-        "auto, independent seeds": curve("auto", Seeds.INDEPENDENT, grid(500, 80_000, 23), 800),
-        "ocba": curve("ocba", Seeds.INDEPENDENT, grid(2100, 80_000, 19), 400),
+        "auto": curve("auto", Seeds.COMMON, few, 1400),
+        "auto, independent seeds": curve("auto", Seeds.INDEPENDENT, grid(500, 80_000, 23), 400),
+        "ocba": curve("ocba", Seeds.INDEPENDENT, grid(2100, 80_000, 19), 300),
         "equal, common seeds": curve("equal", Seeds.COMMON, grid(2100, 160_000, 14), 200),
     }
     rows = [
@@ -53,7 +53,8 @@ def headline(lab: Lab, page: Page) -> None:
         for name, each in curves.items()
     ]
     lines = {name: (each.budgets, each.pcs) for name, each in curves.items()}
-    needs = {name: each.runs_needed(0.9)[0] for name, each in curves.items()}
+    # A curve that ends below 0.90 needs more than its last budget.
+    needs = {name: min(each.runs_needed(0.9)[0], each.budgets[-1]) for name, each in curves.items()}
     # Equal shares on independent seeds need no simulation: P(CS) is an integral.
     network, many = BufferNetwork.load(), grid(2100, 3_000_000, 30)
     lines["equal"] = (many, [network.exact_pcs(budget / network.size) for budget in many])
@@ -78,7 +79,8 @@ def _plot(lines: dict[str, tuple], needs: dict[str, float]) -> Figure:
     }
     panel.axhline(0.9, color="#bbbbbb", linewidth=0.8)
     for name, (colour, line, width, label) in styles.items():
-        label += f": {float(f'{needs[name]:.2g}'):,.0f}"
+        over = "over " if needs[name] == lines[name][0][-1] else ""
+        label += f": {over}{float(f'{needs[name]:.2g}'):,.0f}"
         panel.plot(*lines[name], line, color=colour, linewidth=width, label=label)
     panel.set(xscale="log", ylim=(0, 1.01), xlabel="Simulation runs")
     panel.set_ylabel("P(CS): chance of selecting the best design")
@@ -124,11 +126,11 @@ def savings(lab: Lab, page: Page) -> None:
     rows = []
     # The problem, P(CS), the seeds and budgets of `auto`, those of `ocba`, studies, least saving.
     for name, pcs, seeds, ours, theirs, studies, least in (
-        ("Experiment 1", 0.99, independent, (800, 1250), (900, 1400), 20_000, 0.10),
-        ("Experiment 5, 100 designs", 0.99, independent, (2200, 3700), (3300, 5400), 4000, 0.25),
-        ("Correlation 0.5", 0.9, common, (140, 300), (300, 560), 1000, 0),
-        ("Correlation 0.9", 0.9, common, (50, 90), (300, 560), 1000, 0),
-        ("SimPy clinic", 0.9, common, (400, 1600), (2500, 9000), 600, 0),
+        ("Experiment 1", 0.99, independent, (800, 1250), (900, 1400), 3000, 0.10),
+        ("Experiment 5, 100 designs", 0.99, independent, (2200, 3700), (3300, 5400), 1500, 0.25),
+        ("Correlation 0.5", 0.9, common, (140, 300), (300, 560), 150, 0),
+        ("Correlation 0.9", 0.9, common, (50, 90), (300, 560), 150, 0),
+        ("SimPy clinic", 0.9, common, (400, 1600), (2500, 9000), 90, 0),
     ):
         auto = Extended(name, "auto", seeds, grid(*ours, 5)).curve(lab, studies).runs_needed(pcs)
         ocba = Extended(name, "ocba", independent, grid(*theirs, 5)).curve(lab, studies)
@@ -145,9 +147,9 @@ def savings(lab: Lab, page: Page) -> None:
 
 def workers(lab: Lab, page: Page) -> None:
     rows, alone = [], math.nan
-    for count in (1, 10, 64, 100, 1000):
+    for count, studies in ((1, 500), (10, 300), (64, 500), (100, 500), (1000, 200)):
         budgets = grid(1500, 3600, 8) if count < 1000 else grid(2500, 6500, 8)
-        curve = Curve(budgets, lab.repeat(Crowded(BUFFER, count, budgets), 1000))
+        curve = Curve(budgets, lab.repeat(Crowded(BUFFER, count, budgets), studies))
         needed, error = curve.runs_needed(0.9)
         alone = needed if count == 1 else alone
         extra = f"{needed / alone - 1:+.0%}" if count > 1 else ""

@@ -56,7 +56,7 @@ def hardest_cases(lab: Lab, page: Page) -> None:
     rows = []
     for case in CASES:
         row = [case]
-        for procedure, studies in (("kn", 300), ("auto", 800)):
+        for procedure, studies in (("kn", 75), ("auto", 200)):
             right, claimed, spent = lab.repeat(Hardest(case, procedure), studies).T
             row += [f"{spent.mean():,.0f}", f"{right.mean():.3f}", f"{claimed.mean():.0%}"]
         kept = right[claimed > 0]

@@ -14,7 +14,7 @@ from simselect_server.procedures.base import Goal
 from simselect_server.procedures.evidence import Evidence
 
 SPREADS = (0.1, 0.3, 1.0)
-STUDIES = {2: 1000, 10: 500, 100: 200}  # by the number of designs
+STUDIES = {2: 200, 10: 100, 100: 40}  # by the number of designs
 CORRELATIONS = (0.0, 0.7)
 RUNS_A_DESIGN = (5, 200)
 BANDS = (0.5, 0.7, 0.8, 0.9, 0.95)
