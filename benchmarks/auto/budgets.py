@@ -45,7 +45,7 @@ def headline(lab: Lab, page: Page) -> None:
     curves = {
         "auto": curve("auto", Seeds.COMMON, few, 1400),
         "auto, independent seeds": curve("auto", Seeds.INDEPENDENT, grid(500, 80_000, 23), 400),
-        "ocba": curve("ocba", Seeds.INDEPENDENT, grid(2100, 80_000, 19), 300),
+        "ocba": curve("ocba", Seeds.INDEPENDENT, grid(2100, 80_000, 19), 600),
         "equal, common seeds": curve("equal", Seeds.COMMON, grid(2100, 160_000, 14), 200),
     }
     rows = [
@@ -127,7 +127,7 @@ def savings(lab: Lab, page: Page) -> None:
     # The problem, P(CS), the seeds and budgets of `auto`, those of `ocba`, studies, least saving.
     for name, pcs, seeds, ours, theirs, studies, least in (
         ("Experiment 1", 0.99, independent, (800, 1250), (900, 1400), 3000, 0.10),
-        ("Experiment 5, 100 designs", 0.99, independent, (2200, 3700), (3300, 5400), 1500, 0.25),
+        ("Experiment 5, 100 designs", 0.99, independent, (2200, 3700), (3300, 5400), 4000, 0.25),
         ("Correlation 0.5", 0.9, common, (140, 300), (300, 560), 150, 0),
         ("Correlation 0.9", 0.9, common, (50, 90), (300, 560), 150, 0),
         ("SimPy clinic", 0.9, common, (400, 1600), (2500, 9000), 90, 0),
@@ -147,9 +147,9 @@ def savings(lab: Lab, page: Page) -> None:
 
 def workers(lab: Lab, page: Page) -> None:
     rows, alone = [], math.nan
-    for count, studies in ((1, 500), (10, 300), (64, 500), (100, 500), (1000, 200)):
+    for count in (1, 10, 64, 100, 1000):
         budgets = grid(1500, 3600, 8) if count < 1000 else grid(2500, 6500, 8)
-        curve = Curve(budgets, lab.repeat(Crowded(BUFFER, count, budgets), studies))
+        curve = Curve(budgets, lab.repeat(Crowded(BUFFER, count, budgets), 600))
         needed, error = curve.runs_needed(0.9)
         alone = needed if count == 1 else alone
         extra = f"{needed / alone - 1:+.0%}" if count > 1 else ""
