@@ -115,3 +115,9 @@ def test_a_short_tie_of_few_valued_outputs_may_be_chance(row):
 
 def test_no_confidence_until_every_design_has_a_result():
     assert judged([[1, 2, 3], [5, 6, 8], []]).confidence is None
+
+
+def test_a_lead_far_beyond_the_noise_is_believed_on_five_runs():
+    noise = np.array([-1.2, -0.6, 0, 0.6, 1.2])
+    assert judged([noise, noise[::-1] + 6]).confidence > 0.99
+    assert judged([noise, noise[::-1] + 1.5]).confidence < 0.7

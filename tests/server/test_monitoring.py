@@ -57,7 +57,7 @@ def test_the_log_tells_a_study_s_life(http, open_server):
     http.call("StopStudy", study="life")
     http.call("DeleteStudy", study="life")
     assert re.findall(r"INFO Study 'life':? (.*)", open_server.log) == [
-        "created with 1 designs",
+        "created with 1 design",
         r"run 1 failed: 'no licence\nERROR forged'",
         "stopped",
         "deleted",

@@ -17,6 +17,8 @@ _LEAST_SPREAD = 0.1
 # The noise counts as this many of its own standard errors larger than it looks: the studies that
 # feel surest are those whose few runs happened to vary little.
 _DOUBT = 2.25
+# A lead that luck would give less often than this is believed, however few the runs behind it.
+_BEYOND_LUCK = 0.002
 # No study stops on an estimate that rests on fewer runs of the selected designs.
 _LEAST_RUNS_TO_STOP = 10
 # Outputs with no more values than this can tie by chance.
@@ -169,7 +171,16 @@ class _Contest:
         found = chances(self._field())
         misplaced[self.counted] = found.misplaced
         misplaced[list(self.gaps.twins)] = misplaced[list(self.gaps.twins.values())]
-        return Chances(min(found.right, self.bound(), self._tie_cap()), misplaced)
+        right = max(found.right, self._plain_lead())
+        return Chances(min(right, self.bound(), self._tie_cap()), misplaced)
+
+    def _plain_lead(self) -> float:
+        """A floor for a lone leader that is far ahead of every rival, by Student's test."""
+        if self.top > 1:
+            return 0.0
+        rivals = 1 + np.flatnonzero(self.counted[1:])
+        luck = stdtr(self.gaps.degrees[rivals], -self.gaps.t_statistic()[rivals]).sum()
+        return float(1 - luck / _BEYOND_LUCK)
 
     def _field(self) -> Field:
         """Give the anchor and each other design an error of its own, in a unit near 1."""

@@ -12,6 +12,7 @@ from simselect_protos.errors import (
     NotFoundError,
     StorageError,
 )
+from simselect_protos.figures import plural
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.storage.session import Session
@@ -42,7 +43,7 @@ def create(
     if stored is None:
         row = definition.new_study_row(name, catalogue, settings, request_id, cache.clock.wall())
         if _insert(cache, row, catalogue):
-            log.info("Study %r created with %d designs", name, len(catalogue))
+            log.info("Study %r created with %s", name, plural(len(catalogue), "design"))
             return
         stored = cache.find_row(name)
     if stored is not None and request_id and stored.creation_id == request_id:

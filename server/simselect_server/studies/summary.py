@@ -62,6 +62,8 @@ def _lead(answer: Answer) -> str:
     gap = assessment.estimate[runner_up] - assessment.estimate[best]
     low, high = assessment.gap_low[runner_up], assessment.gap_high[runner_up]
     error = (high - low) / 4 if math.isfinite(high - low) else None
+    if not gap:
+        return f", level with {answer.name(runner_up)!r}"
     text = f", ahead of {answer.name(runner_up)!r} by {figure(gap, error)}"
     if error is None:
         return text
