@@ -109,8 +109,17 @@ class Study:
             self.extend()  # the simulator may have been mended since
         info, last_traceback = self.info(), ""
         if not info.finished:
-            with progress_bar(info, progress) as bar:
-                last_traceback = work(self._link, simulate, workers, executor, bar)
+            try:
+                with progress_bar(info, progress) as bar:
+                    last_traceback = work(self._link, simulate, workers, executor, bar)
+            except KeyboardInterrupt as interrupt:
+                # A bare traceback reads as if hours of runs had been lost.
+                if self._connection.storage != ":memory:":
+                    interrupt.add_note(
+                        f"Study {self.name!r} keeps the runs that had finished. To resume, call "
+                        "optimize again, or rerun the script with load_if_exists=True."
+                    )
+                raise
         result = self.result()
         if result.stop_reason == "failed":
             error = SimulatorError(result.warnings[0])

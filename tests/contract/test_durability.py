@@ -89,8 +89,9 @@ def test_an_interrupt_tells_what_finished_and_gives_back_the_rest(create):
         finished.append(run.id)
         return noisy(run)
 
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as interrupt:
         study.optimize(interrupted)
+    assert "To resume" in interrupt.value.__notes__[0]
     assert [record.id for record in study.history()] == finished
     assert study.info().runs_out == 0
 
