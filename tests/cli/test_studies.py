@@ -15,7 +15,9 @@ GRID = "budget = 40\n[grid]\nnurses = [3, 4]\nrate = [0.5]\n"
 def test_a_studys_life(cli, write):
     assert "no study" in cli("status").err
     cli("create", write("ward.toml", GRID))
-    assert "already exists" in cli("create", "ward.toml", status=1).err
+    assert (
+        "already exists. Resume it with `simselect run`" in cli("create", "ward.toml", status=1).err
+    )
     cli("extend", "ward", "--budget", 60, "--designs", write("more.csv", "nurses,rate\n5,0.5\n"))
     assert cli("status").out.splitlines()[1].split() == ["ward", "3", "0", "of", "60", "open"]
     assert cli("stop", "ward", "--json").json["stop_reason"] == "stopped"

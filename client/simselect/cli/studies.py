@@ -13,7 +13,7 @@ from simselect._tables.designs import read_designs
 from simselect._tables.source import Format, Source, counted
 from simselect.cli import options
 from simselect.cli.output import print_json, print_result, print_table, say
-from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.errors import AlreadyExistsError, InvalidArgumentError
 
 
 def create(
@@ -27,7 +27,14 @@ def create(
 ) -> None:
     """Create a study from a TOML file."""
     design_format = options.file_format(encoding, separator, decimal, sheet, header_row)
-    say(describe(study_from_file(file, storage, design_format).info()))
+    try:
+        study = study_from_file(file, storage, design_format)
+    except AlreadyExistsError:
+        raise AlreadyExistsError(
+            f"The study in {file} already exists. Resume it with `simselect run`, or give the "
+            "file another `name`."
+        ) from None
+    say(describe(study.info()))
 
 
 def status(
