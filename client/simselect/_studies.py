@@ -10,7 +10,7 @@ from simselect._designs import Designs, design_set
 from simselect._info import StudyInfo, info_of
 from simselect._study import Study, open_study
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.errors import InvalidArgumentError, NotFoundError
 from simselect_protos.values import write_named
 
 _DIRECTIONS = {"minimize": pb.DIRECTION_MINIMIZE, "maximize": pb.DIRECTION_MAXIMIZE}
@@ -89,7 +89,13 @@ def create_study(
 
 def load_study(name: str, storage: Storage = None) -> Study:
     """An existing study, to work on or to read."""
-    return open_study(Connection(storage), _study_name(name))
+    connection, name = Connection(storage), _study_name(name)
+    if connection.storage == ":memory:":
+        raise NotFoundError(
+            f"Study {name!r} cannot be loaded from :memory:, which starts empty each time. "
+            "Keep the Study that create_study returned, or give it a file as its storage."
+        )
+    return open_study(connection, name)
 
 
 def list_studies(storage: Storage = None) -> list[str]:

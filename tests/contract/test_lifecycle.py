@@ -133,3 +133,9 @@ def test_large_parameters_are_paged_under_the_default_reply_size(create):
     study.tell_many((run, 1.0) for run in study.ask(150))
     assert study.designs() == designs
     assert len(study.result().designs) == sum(1 for _ in study.history()) == 150
+
+
+def test_loading_from_memory_says_why_it_cannot_work():
+    simselect.create_study("study", ["a", "b"], budget=10, storage=":memory:")
+    with pytest.raises(simselect.NotFoundError, match="Keep the Study"):
+        simselect.load_study("study", storage=":memory:")
