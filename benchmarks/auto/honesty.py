@@ -14,11 +14,13 @@ from simselect_server.procedures.base import Goal
 from simselect_server.procedures.evidence import Evidence
 
 SPREADS = (0.1, 0.3, 1.0)
-STUDIES = {2: 200, 10: 100, 100: 40}  # by the number of designs
+STUDIES = {2: 400, 10: 200, 100: 80}  # by the number of designs
+MORE_AT_THE_SMALL_BUDGET = 4  # times the studies: they are cheap, and their errors are larger
 CORRELATIONS = (0.0, 0.7)
 RUNS_A_DESIGN = (5, 200)
 BANDS = (0.5, 0.7, 0.8, 0.9, 0.95)
 FEWEST_IN_A_BAND = 10
+LEAST_SHARE_OF_A_BAND = 0.01
 TOLERANCE = 0.03
 STOP_AT = 0.9
 
@@ -68,10 +70,11 @@ class Drawn:
 def worst_band(reported: np.ndarray, true: np.ndarray) -> float:
     """The least of (right - reported) over the bands of reported confidence."""
     bands = np.digitize(reported, BANDS)
+    fewest = max(FEWEST_IN_A_BAND, LEAST_SHARE_OF_A_BAND * reported.size)
     return min(
         (true - reported)[bands == band].mean()
         for band in np.unique(bands)
-        if np.count_nonzero(bands == band) >= min(FEWEST_IN_A_BAND, np.bincount(bands).max())
+        if np.count_nonzero(bands == band) >= min(fewest, np.bincount(bands).max())
     )
 
 
@@ -83,13 +86,13 @@ def estimates(lab: Lab, page: Page) -> None:
     ):
         rows = []
         for designs, spread, correlation in product(STUDIES, SPREADS, CORRELATIONS):
-            study = Drawn(
-                designs, spread, correlation, within and within * spread, stop_at, budgets
-            )
-            found = lab.repeat(study, STUDIES[designs])
             row = [str(designs), f"{spread:g}", f"{correlation:g}"]
             where = f"{name}, {' / '.join(row)}"
-            for reported, true, right in found.transpose(1, 2, 0):
+            cell = (designs, spread, correlation, within and within * spread, stop_at)
+            for last, runs in enumerate(budgets, 1):
+                more = MORE_AT_THE_SMALL_BUDGET if runs == RUNS_A_DESIGN[0] else 1
+                found = lab.repeat(Drawn(*cell, budgets[:last]), STUDIES[designs] * more)
+                reported, true, right = found[:, -1].T
                 worst = worst_band(reported, true)
                 row.append(f"{reported.mean():.2f} / {right.mean():.2f}")
                 row.append(page.held(worst >= -TOLERANCE, where, f"{worst:+.3f}"))
