@@ -127,7 +127,7 @@ def savings(lab: Lab, page: Page) -> None:
     # The problem, P(CS), the seeds and budgets of `auto`, those of `ocba`, studies, least saving.
     for name, pcs, seeds, ours, theirs, studies, least in (
         ("Experiment 1", 0.99, independent, (800, 1250), (900, 1400), 3000, 0.10),
-        ("Experiment 5, 100 designs", 0.99, independent, (2200, 3700), (3300, 5400), 4000, 0.25),
+        ("Experiment 5, 100 designs", 0.99, independent, (2200, 3700), (3300, 5400), 12_000, 0.25),
         ("Correlation 0.5", 0.9, common, (140, 300), (300, 560), 150, 0),
         ("Correlation 0.9", 0.9, common, (50, 90), (300, 560), 150, 0),
         ("SimPy clinic", 0.9, common, (400, 1600), (2500, 9000), 90, 0),

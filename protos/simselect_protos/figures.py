@@ -28,6 +28,8 @@ def percent(confidence: float) -> str:
     tenths = math.floor(round(confidence * 1000, 6))
     if tenths >= 999:
         return "99.9%"
+    if tenths < 10:
+        return "under 1%"
     return f"{tenths / 10:g}%" if tenths > 950 else f"{tenths // 10}%"
 
 

@@ -98,3 +98,4 @@ def test_a_figure_is_as_precise_as_its_error(value, error, text):
 
 def test_a_confidence_is_never_rounded_up():
     assert [percent(p) for p in (0.9499, 0.95, 0.9899, 1.0)] == ["94%", "95%", "98.9%", "99.9%"]
+    assert percent(0.009) == "under 1%"
