@@ -8,9 +8,10 @@ import simselect
 from simselect._tables.long import Params, params_key
 from simselect._tables.results import Results
 from simselect._tables.runs import FileRun
-from simselect._tables.source import FileError, counted, names, quoted
+from simselect._tables.source import FileError, names, quoted
 from simselect._tables.text import tidy
 from simselect_protos.errors import ConflictError
+from simselect_protos.figures import plural
 from simselect_protos.outcomes import Output
 
 
@@ -51,7 +52,7 @@ def add_results(
     if new_designs or budget != info.budget:
         study.extend(budget=budget, designs=new_designs or None)
     if new_designs:
-        say(f"Added {counted(len(new_designs), 'design')} to the study: {names(new_designs)}.")
+        say(f"Added {plural(len(new_designs), 'design')} to the study: {names(new_designs)}.")
     try:
         return study.import_results(imports, paired=results.pairing is not None)
     except ConflictError:

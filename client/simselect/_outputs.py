@@ -26,7 +26,7 @@ def output_of(value: Any, run: str) -> Output:
     if type(value) is float:
         return value
     if isinstance(value, Mapping):
-        limits.check_count(len(value), limits.NAMED_OUTPUTS, "named outputs", "Report fewer.")
+        limits.check_count(len(value), *limits.ON_OUTPUTS)
         return {
             limits.check_unicode(str(name)): _number(each, f"{run}, for output {name!r:.80},")
             for name, each in value.items()

@@ -105,9 +105,10 @@ class Study:
             )
         if (workers := _arguments.whole(workers, "workers")) < 1:
             raise InvalidArgumentError(f"workers={workers} would run nothing. Give 1 or more.")
-        if self.info().stop_reason == "failed":
-            self.extend()  # the simulator may have been mended since
         info, last_traceback = self.info(), ""
+        if info.stop_reason == "failed":
+            self.extend()  # the simulator may have been mended since
+            info = self.info()
         if not info.finished:
             try:
                 with progress_bar(info, progress) as bar:

@@ -25,9 +25,25 @@ LEASE_SECONDS = 366 * 24 * 3600
 PAGE_BYTES = 3 * 2**20
 
 
+# Arguments for `check_count`, of the limits that are enforced in more than one place.
+ON_RUNS = (RUNS_PER_MESSAGE, "runs in one message", "Send fewer at once.")
+ON_DESIGNS = (LISTED_DESIGNS, "designs", "Use fewer.")
+ON_AXES = (PARAMS_BYTES // 4, "axes", "Use fewer.")
+ON_AXIS_VALUES = (LISTED_DESIGNS, "values on a grid's axes", "Use fewer.")
+ON_OUTPUTS = (NAMED_OUTPUTS, "named outputs", "Report fewer.")
+ON_PATH = (PATH_LENGTH, "outputs in a run", "Report fewer.")
+ON_BUDGET = (BUDGET, "as a budget", "Give a smaller one.")
+
+
 def check_count(count: int, limit: int, what: str, mend: str) -> None:
     if count > limit:
         raise LimitError(f"{count:,} {what} is past the limit of {limit:,}. {mend}")
+
+
+def too_deep() -> LimitError:
+    return LimitError(
+        f"A parameter is nested more than {PARAMS_DEPTH} deep, the limit. Flatten it."
+    )
 
 
 def check_unicode(text: str) -> str:

@@ -47,7 +47,7 @@ def _checked(number: float, source: str) -> float:
 
 
 def _named_objective(outputs: Mapping[str, float], objective: str | None, run: str) -> float:
-    limits.check_count(len(outputs), limits.NAMED_OUTPUTS, "named outputs", "Report fewer.")
+    limits.check_count(len(outputs), *limits.ON_OUTPUTS)
     for name, number in outputs.items():
         limits.check_name(name, "An output's name")
         _checked(number, f"{run}, for output {name!r},")

@@ -101,6 +101,4 @@ def _write_int(target: pb.Value, value: int) -> None:
 
 def _check_depth(depth: int) -> None:
     if depth >= limits.PARAMS_DEPTH:
-        raise LimitError(
-            f"A parameter is nested more than {limits.PARAMS_DEPTH} deep, the limit. Flatten it."
-        )
+        raise limits.too_deep()

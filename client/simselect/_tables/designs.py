@@ -7,11 +7,12 @@ from simselect._tables import words
 from simselect._tables.cells import text_of
 from simselect._tables.columns import is_numeric, parameters
 from simselect._tables.long import Params, param_name
-from simselect._tables.source import Row, Source, counted, listed, quoted
+from simselect._tables.source import Row, Source, listed, quoted
 from simselect._tables.summaries import SUMMARY_ROW, without_unlabelled
 from simselect._tables.table import Table, read_table
 from simselect._tables.words import key
 from simselect_protos import limits
+from simselect_protos.figures import plural
 
 _KINDS = {bool: "true or false", int: "whole numbers", float: "decimals", str: "text"}
 
@@ -39,7 +40,7 @@ def read_designs(source: Source) -> dict[str, Params] | list[Params]:
     _check_sizes(table, designs)
     kinds = (f"{param} ({_kind(known)})" for param, (_, known) in values.items())
     with_params = f" with {listed(kinds, 20)}" if values else ""
-    source.note(f"Found {counted(len(designs), 'design')}{with_params}.")
+    source.note(f"Found {plural(len(designs), 'design')}{with_params}.")
     for row, params in zip(table.rows, designs, strict=True):
         if len(params) < len(values):
             absent = next(param for param in values if param not in params)

@@ -9,7 +9,7 @@ from typing import Any
 
 from simselect._tables.long import no_results, read_long
 from simselect._tables.runs import FileResults, FileRun, Layout, Question
-from simselect._tables.source import FileError, Format, Source, counted, names, quoted
+from simselect._tables.source import FileError, Format, Source, names, quoted
 from simselect._tables.spellings import loosely
 from simselect._tables.table import read_table
 from simselect._tables.text import tidy
@@ -21,6 +21,7 @@ from simselect._tables.wide import (
     replication_columns,
 )
 from simselect_protos import limits
+from simselect_protos.figures import plural
 
 _ARENA_SUFFIX = ".summarystats"
 _TELLING_VALUES = 6
@@ -64,8 +65,8 @@ def read_results(
         raise FileError(f"The files hold different outputs: {names(objectives)}. Give --objective.")
     pairing, how = _pairing(runs, question.paired)
     sizes = sorted(Counter(run.design for run in runs).values())
-    each = counted(sizes[-1], "run") if sizes[0] == sizes[-1] else f"{sizes[0]} to {sizes[-1]} runs"
-    say(f"Found {counted(len(designs), 'design')} of {each}, {how}.")
+    each = plural(sizes[-1], "run") if sizes[0] == sizes[-1] else f"{sizes[0]} to {sizes[-1]} runs"
+    say(f"Found {plural(len(designs), 'design')} of {each}, {how}.")
     if pairing is None and (twins := _twins(runs)):
         say(
             f"Designs {names(twins, 8)} have the same results, run for run. Either they shared "
@@ -142,13 +143,13 @@ def _merged(
         # The same design, seed and result in two files is one run.
         new = [run for run in file.runs if run.seed is None or run.content() not in seeded]
         if len(new) < len(file.runs):
-            say(f"Skipped {counted(len(file.runs) - len(new), 'run')} found in two files.")
+            say(f"Skipped {plural(len(file.runs) - len(new), 'run')} found in two files.")
         if file is not files[-1]:
             seeded.update(run.content() for run in new if run.seed is not None)
         runs += new
     with_runs = {run.design for run in runs}
     if empty := [name for name in designs if name not in with_runs]:
-        say(f"Left out {counted(len(empty), 'design')} with no result: {names(empty)}.")
+        say(f"Left out {plural(len(empty), 'design')} with no result: {names(empty)}.")
     alike: dict[str, str] = {}
     for name in designs:
         if (other := alike.setdefault(loosely(name), name)) != name:

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, LimitError
+from simselect_protos.figures import plural
 
 FILE_BYTES = 128 * 2**20
 FILE_CELLS = 10_000_000
@@ -145,7 +146,7 @@ class Source:
     def note_skipped(self, lines: Sequence[int], kind: str, why: str = "") -> None:
         if lines:
             where = f"{self.row_word}{'s' * (len(lines) > 1)} {listed(map(str, lines))}"
-            self.note(f"Skipped {counted(len(lines), kind)}{why} ({where}).")
+            self.note(f"Skipped {plural(len(lines), kind)}{why} ({where}).")
 
     def account(self) -> list[str]:
         """How the file was read and what was skipped, as lines for the user."""
@@ -162,10 +163,6 @@ def _read_up_to(file: BinaryIO, size: int) -> bytes:
     while piece := file.read(min(2**20, size - content.tell())):
         content.write(piece)
     return content.getvalue()
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:

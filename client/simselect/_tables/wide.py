@@ -9,7 +9,7 @@ from simselect._tables.cells import is_missing, is_words, whole_number
 from simselect._tables.columns import is_numeric, numbers
 from simselect._tables.roles import Roles, is_factor
 from simselect._tables.runs import FileResults, FileRun, Layout, Question
-from simselect._tables.source import Row, counted, names
+from simselect._tables.source import Row, names
 from simselect._tables.summaries import (
     SUMMARY_ROW,
     replication_number,
@@ -20,6 +20,7 @@ from simselect._tables.summaries import (
 )
 from simselect._tables.table import Table, no_such
 from simselect._tables.words import key
+from simselect_protos.figures import plural
 
 
 def has_column_per_design(table: Table, question: Question) -> bool:
@@ -108,7 +109,7 @@ def lengthened(table: Table, across: dict[int, int], question: Question) -> tupl
         design = [named]
     else:
         design = labels if statistic is None else []
-    table.source.note(f"Replications run across, in {counted(len(across), 'column')}.")
+    table.source.note(f"Replications run across, in {plural(len(across), 'column')}.")
     if statistic is None and design:
         table = without_labelled(table, design[0], None)
     headings = [table.columns[column] if table.has_header else "" for column in design]
@@ -233,7 +234,7 @@ def _design_columns(table: Table, roles: Roles, index: int | None) -> list[int]:
     left = [each for each in range(len(table.columns)) if each not in kept]
     if left := [each for each in left if table.columns[each] or any(table.cells(each))]:
         shown = names(table.columns[each] or f"number {each + 1}" for each in left)
-        table.source.note(f"Skipped {counted(len(left), 'column')} ({shown}).")
+        table.source.note(f"Skipped {plural(len(left), 'column')} ({shown}).")
     return columns
 
 

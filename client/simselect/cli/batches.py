@@ -7,7 +7,7 @@ import typer
 
 import simselect
 from simselect._tables.batches import Batch, Expected, read_batch
-from simselect._tables.source import Source, counted
+from simselect._tables.source import Source
 from simselect._tables.table import read_table
 from simselect._tables.writing import OutputFormat, write_batch
 from simselect.cli import options
@@ -15,6 +15,7 @@ from simselect.cli.entries import parameter_names, run_entry
 from simselect.cli.output import say, writing_to
 from simselect.cli.studies import describe
 from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.figures import plural
 
 _DAY = 24 * 3600
 
@@ -46,7 +47,7 @@ def ask(
         write_batch(out, written_as, name, runs)
     info = study.info()
     if runs:
-        say(f"Handed out {counted(len(runs), 'run')}.")
+        say(f"Handed out {plural(len(runs), 'run')}.")
     elif info.finished:
         say(f"No runs: the study has finished. `simselect status {name}` shows its answer.")
     else:
@@ -82,5 +83,5 @@ def tell(
     study.tell_many(results)
     for run, reason in failures.items():
         study.fail(run, reason)
-    failed = f" and {counted(len(failures), 'failure')}" if failures else ""
-    say(f"Told {counted(len(results), 'result')}{failed}. {describe(study.info())}")
+    failed = f" and {plural(len(failures), 'failure')}" if failures else ""
+    say(f"Told {plural(len(results), 'result')}{failed}. {describe(study.info())}")

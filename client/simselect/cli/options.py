@@ -38,7 +38,7 @@ def _separator(given: str | None) -> str | None:
 
 
 def budget(runs: int | None) -> int | None:
-    limits.check_count(runs or 0, limits.BUDGET, "as a budget", "Give a smaller one.")
+    limits.check_count(runs or 0, *limits.ON_BUDGET)
     return runs
 
 

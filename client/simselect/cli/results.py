@@ -11,7 +11,7 @@ import simselect
 from simselect._importing import add_results, study_for
 from simselect._tables.results import read_results
 from simselect._tables.runs import Layout, Question
-from simselect._tables.source import FileError, counted
+from simselect._tables.source import FileError
 from simselect._tables.writing import OutputFormat, write_history
 from simselect.cli import options
 from simselect.cli.entries import record_entry
@@ -19,6 +19,7 @@ from simselect.cli.output import print_json, print_result, print_table, say, wri
 from simselect.cli.report import ReportFile, write_report
 from simselect.cli.studies import describe
 from simselect_protos.errors import InvalidArgumentError, NotFoundError
+from simselect_protos.figures import plural
 
 _MOST_NEXT_RUNS = 1_000_000
 
@@ -96,7 +97,7 @@ def analyze(
         return
     print_result(result, as_json)
     if advice is not None:
-        print(f"\nThe next {counted(sum(each['runs'] for each in advice), 'run')}:")
+        print(f"\nThe next {plural(sum(each['runs'] for each in advice), 'run')}:")
         print_table(
             [("design", "runs"), *((each["design"], f"{each['runs']:,}") for each in advice)]
         )
@@ -152,7 +153,7 @@ def import_(
             f"The study already had {len(results.runs) - added:,} of these runs. If they are new "
             "runs with equal results, import the old and the new files in one command."
         )
-    say(f"Imported {counted(added, 'result')}. {describe(study.info())}")
+    say(f"Imported {plural(added, 'result')}. {describe(study.info())}")
     if study.info().stop_reason == "budget":
         say("To run more, raise the budget: `simselect extend NAME --budget N`.")
 
@@ -168,7 +169,7 @@ def export(
     with writing_to(output) as out:
         records = map(record_entry, study.history())
         count = write_history(out, written_as or OutputFormat.of(output), records)
-    say(f"Exported {counted(count, 'run')}.")
+    say(f"Exported {plural(count, 'run')}.")
 
 
 def _existing(name: str, storage: str | None, maximize: bool) -> "simselect.Study | None":

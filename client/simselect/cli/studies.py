@@ -10,10 +10,11 @@ import simselect
 from simselect._studies import study_infos
 from simselect._study_file import read_study_file
 from simselect._tables.designs import read_designs
-from simselect._tables.source import Format, Source, counted
+from simselect._tables.source import Format, Source
 from simselect.cli import options
 from simselect.cli.output import print_json, print_result, print_table, say
 from simselect_protos.errors import AlreadyExistsError, InvalidArgumentError
+from simselect_protos.figures import plural
 
 
 def create(
@@ -106,7 +107,7 @@ def delete(
 ) -> None:
     """Remove a study and all of its runs. On a terminal it asks first."""
     info = simselect.load_study(name, storage=storage).info()
-    question = f"Delete {name!r} and its {counted(info.spent, 'result')} for good?"
+    question = f"Delete {name!r} and its {plural(info.spent, 'result')} for good?"
     if not yes and sys.stdin.isatty() and not typer.confirm(question, err=True):
         raise InvalidArgumentError("Nothing was deleted. Answer y, or give --yes.")
     simselect.delete_study(name, storage=storage)
@@ -125,7 +126,7 @@ def study_from_file(
 
 
 def describe(info: "simselect.StudyInfo") -> str:
-    designs = counted(info.design_count, "design")
+    designs = plural(info.design_count, "design")
     return f"Study {info.name!r}: {designs}, {_spent(info)} spent, {_state(info)}."
 
 
@@ -136,4 +137,4 @@ def _spent(info: "simselect.StudyInfo") -> str:
 def _state(info: "simselect.StudyInfo") -> str:
     if info.finished:
         return f"finished ({info.stop_reason})"
-    return f"{counted(info.runs_out, 'run')} out" if info.runs_out else "open"
+    return f"{plural(info.runs_out, 'run')} out" if info.runs_out else "open"

@@ -26,7 +26,7 @@ _WIRE_FACTOR = 8
 
 
 def check_batch(count: int) -> None:
-    limits.check_count(count, limits.RUNS_PER_MESSAGE, "runs in one message", "Send fewer at once.")
+    limits.check_count(count, *limits.ON_RUNS)
 
 
 def ask(request: pb.AskRequest) -> Ask:
@@ -91,9 +91,9 @@ def catalogue(message: pb.DesignSet, cache: StudyCache) -> Catalogue:
         return Catalogue(listed=lifecycle.uploaded(cache, message.upload_id, message.upload_pages))
     if not message.grid:
         return Catalogue(listed=designs(message.designs))
-    limits.check_count(len(message.grid), limits.PARAMS_BYTES // 4, "axes", "Use fewer.")
+    limits.check_count(len(message.grid), *limits.ON_AXES)
     values = sum(len(axis.values) for axis in message.grid)
-    limits.check_count(values, limits.LISTED_DESIGNS, "values on a grid's axes", "Use fewer.")
+    limits.check_count(values, *limits.ON_AXIS_VALUES)
     _check_bytes(message.ByteSize(), "The grid's axes", limits.GRID_BYTES)
     axes = {axis.name: [read_value(value) for value in axis.values] for axis in message.grid}
     if len(axes) < len(message.grid):
@@ -102,7 +102,7 @@ def catalogue(message: pb.DesignSet, cache: StudyCache) -> Catalogue:
 
 
 def designs(messages: Sequence[pb.Design]) -> list[Design]:
-    limits.check_count(len(messages), limits.LISTED_DESIGNS, "designs", "Use fewer.")
+    limits.check_count(len(messages), *limits.ON_DESIGNS)
     return [_design(message) for message in messages]
 
 
@@ -122,11 +122,11 @@ def _output(message: pb.Outcome | pb.ImportedResult) -> Output:
         return message.value
     if kind == "outputs":
         named = message.outputs.values
-        limits.check_count(len(named), limits.NAMED_OUTPUTS, "named outputs", "Report fewer.")
+        limits.check_count(len(named), *limits.ON_OUTPUTS)
         return dict(named)
     if kind == "path":
         path = message.path.values
-        limits.check_count(len(path), limits.PATH_LENGTH, "outputs in a run", "Report fewer.")
+        limits.check_count(len(path), *limits.ON_PATH)
         return list(path)
     owner = f"Run {message.run_id}" if isinstance(message, pb.Outcome) else "An imported run"
     raise InvalidArgumentError(f"{owner} has no result. Set its value, outputs, path or failure.")

@@ -28,24 +28,22 @@ _MOST_DEPTH = 3 * limits.PARAMS_DEPTH + 7
 # One emoji makes Python hold a whole text at 4 bytes a character.
 _MOST_TEXT_BYTES = 16 * 2**20
 
-_RUNS = (limits.RUNS_PER_MESSAGE, "runs in one message", "Send fewer at once.")
-_DESIGNS = (limits.LISTED_DESIGNS, "designs", "Use fewer.")
 _UNKNOWN = (
     100_000,
     "or more unknown fields",
     "Check the client's contract, or upgrade the server.",
 )
 _MOST_ELEMENTS = {
-    "TellRequest.outcomes": _RUNS,
-    "ImportResultsRequest.results": _RUNS,
-    "RenewLeasesRequest.run_ids": _RUNS,
-    "ReleaseRunsRequest.run_ids": _RUNS,
-    "DesignSet.designs": _DESIGNS,
-    "UploadDesignsRequest.designs": _DESIGNS,
-    "DesignSet.grid": (limits.PARAMS_BYTES // 4, "axes", "Use fewer."),
-    "Axis.values": (limits.LISTED_DESIGNS, "values on a grid's axes", "Use fewer."),
-    "Outputs.values": (limits.NAMED_OUTPUTS, "named outputs", "Report fewer."),
-    "Path.values": (limits.PATH_LENGTH, "outputs in a run", "Report fewer."),
+    "TellRequest.outcomes": limits.ON_RUNS,
+    "ImportResultsRequest.results": limits.ON_RUNS,
+    "RenewLeasesRequest.run_ids": limits.ON_RUNS,
+    "ReleaseRunsRequest.run_ids": limits.ON_RUNS,
+    "DesignSet.designs": limits.ON_DESIGNS,
+    "UploadDesignsRequest.designs": limits.ON_DESIGNS,
+    "DesignSet.grid": limits.ON_AXES,
+    "Axis.values": limits.ON_AXIS_VALUES,
+    "Outputs.values": limits.ON_OUTPUTS,
+    "Path.values": limits.ON_PATH,
 }
 PARAMS_PAST_LIMIT = (
     "A design has parameters past the limit of 64 KB. Keep large inputs in a file and pass "
@@ -72,12 +70,6 @@ def check_elements(field: Any, count: int, *, more_follow: bool = False) -> None
     if found:
         limit, what, mend = found
         limits.check_count(count, limit, f"or more {what}" if more_follow else what, mend)
-
-
-def too_deep() -> LimitError:
-    return LimitError(
-        f"A parameter is nested more than {limits.PARAMS_DEPTH} deep, the limit. Flatten it."
-    )
 
 
 def malformed(kind: Any) -> InvalidArgumentError:
@@ -148,7 +140,7 @@ class _Census:
         if len(data) > most_bytes:
             raise LimitError(refusal)
         if depth > _MOST_DEPTH:
-            raise too_deep()
+            raise limits.too_deep()
         elements: Counter[Any] = Counter()
         for number, start, end in self._slices(data):
             if number is None:
@@ -171,7 +163,7 @@ class _Census:
     def _of_slice(self, descriptor: Any, data: Any, messages: int, depth: int) -> dict[Any, int]:
         """Messages laid end to end parse as one, so a whole level is counted in one step."""
         if depth > _MOST_DEPTH:
-            raise too_deep()
+            raise limits.too_deep()
         shallow = _shallow_class(descriptor.full_name).FromString(bytes(data))
         self._unknown += len(UnknownFieldSet(shallow))
         limits.check_count(self._unknown, *_UNKNOWN)

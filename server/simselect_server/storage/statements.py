@@ -125,7 +125,6 @@ INSERT_DESIGN = _upsert(designs)
 
 RUN = Statement(select(runs).where(_of_study(runs), runs.c.id == bindparam("id")))
 RUNS_SINCE = Statement(select(runs).where(_of_study(runs), runs.c.revision > bindparam("since")))
-LATEST_RUNS = _page(select(runs).where(_of_study(runs)).order_by(runs.c.revision.desc()))
 # Most runs are plain: done at the first attempt, with no length. They are read as three numbers.
 _plain = and_(_done, runs.c.failures == _ZERO, runs.c.length.is_(None))
 PLAIN_RESULTS = Statement(

@@ -55,7 +55,7 @@ def check_budget(budget: int | None) -> None:
         return
     if budget < 1:
         raise InvalidArgumentError(f"A budget of {budget} allows no run. Give a larger one.")
-    limits.check_count(budget, limits.BUDGET, "as a budget", "Give a smaller one.")
+    limits.check_count(budget, *limits.ON_BUDGET)
 
 
 def new_study_row(

@@ -140,7 +140,7 @@ def upload(cache: StudyCache, upload_id: str, page: int, designs: list[Design]) 
         session.run(sql.DELETE_OLD_UPLOADS, now - _UPLOAD_SECONDS)
         session.run(sql.SAVE_UPLOAD_PAGE, upload_id, page, len(designs), now, to_json(designs))
         (total,) = session.one(sql.UPLOAD_SIZE, upload_id)
-        limits.check_count(total, limits.LISTED_DESIGNS, "designs", "Use fewer.")
+        limits.check_count(total, *limits.ON_DESIGNS)
 
     cache.database.write_alone(work)
 

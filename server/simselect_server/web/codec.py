@@ -58,7 +58,7 @@ def _parse(body: bytes) -> Any:
     except ValueError:
         raise LimitError("An integer has thousands of digits. Pass it as text.") from None
     except RecursionError:
-        raise sizes.too_deep() from None
+        raise limits.too_deep() from None
     finally:
         if pause:
             gc.enable()
