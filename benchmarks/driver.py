@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats, Ints, ranges
 from simselect_server.procedures.base import Assessment, Finished, Memory, Procedure, Stage
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.arrays import Floats, Ints, ranges
+from simselect_server.procedures.data.evidence import Evidence
 
 # (design numbers, replications) -> outputs to minimise
 Simulator = Callable[[Ints, Ints], Floats]

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import openpyxl
 
-from simselect._tables.source import FILE_BYTES, FILE_CELLS
+from simselect._files.tables.source import FILE_BYTES, FILE_CELLS
 from simselect_protos import limits
 
 MEMORY_CAP = 10**9

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from simselect_server.procedures import build
-from simselect_server.procedures.arrays import Floats
 from simselect_server.procedures.base import Assessment, Goal, Procedure, Stage
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.arrays import Floats
+from simselect_server.procedures.data.evidence import Evidence
 
 # (design number, runs, length) -> a path to minimise in each row
 PathSimulator = Callable[[int, int, int], Floats]

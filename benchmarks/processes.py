@@ -13,8 +13,13 @@ from pathlib import Path
 
 # A fork server imports these once. Its children share nothing else, and no open database.
 PRELOADED = [
-    *("simselect.cli", "simselect._local", "simselect._remote", "simselect._working.optimize"),
-    *("simselect_server.serving", "simselect_server.procedures.ocba", "alembic.command"),
+    *(
+        "simselect.cli",
+        "simselect._transport.local",
+        "simselect._transport.remote",
+        "simselect._worker.optimize",
+    ),
+    *("simselect_server.serving", "simselect_server.procedures.budget.ocba", "alembic.command"),
     "sqlalchemy.dialects.sqlite",
 ]
 _FORKS = "forkserver" in multiprocessing.get_all_start_methods()

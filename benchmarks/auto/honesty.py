@@ -11,7 +11,7 @@ from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page
 from simselect_server.procedures import build
 from simselect_server.procedures.base import Goal
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.evidence import Evidence
 
 SPREADS = (0.1, 0.3, 1.0)
 STUDIES = {2: 400, 10: 200, 100: 80}  # by the number of designs

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.driver import Simulator
-from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.data.arrays import Floats, Ints
 
 Random = np.random.Generator
 

@@ -10,9 +10,9 @@ from benchmarks.driver import Trial
 from benchmarks.papers.curves import Curve
 from benchmarks.papers.lab import Lab
 from simselect_server.procedures import build
-from simselect_server.procedures.auto_budget import AutoBudget
+from simselect_server.procedures.auto.budget import AutoBudget
 from simselect_server.procedures.base import Goal, Procedure
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.evidence import Evidence
 
 
 class Seeds(Enum):

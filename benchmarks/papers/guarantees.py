@@ -12,7 +12,7 @@ from benchmarks.papers.problems import EXPERIMENT_1, Normal, slippage
 from benchmarks.papers.workers import Workers
 from simselect_server.procedures import build
 from simselect_server.procedures.base import Goal
-from simselect_server.procedures.rinott_constant import rinott_constant
+from simselect_server.procedures.guarantee.rinott_constant import rinott_constant
 
 PROCEDURES = ("rinott", "nsgs", "kn")
 # Designs, first stage, confidence, h

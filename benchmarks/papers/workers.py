@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from benchmarks.driver import Trial
-from simselect_server.procedures.arrays import ranges
 from simselect_server.procedures.base import Finished, Stage
+from simselect_server.procedures.data.arrays import ranges
 
 
 @dataclass

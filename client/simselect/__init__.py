@@ -3,12 +3,12 @@
 Start with `create_study`, then `Study.optimize`, or `Study.ask` and `Study.tell`.
 """
 
-from simselect._designs import Grid, grid
-from simselect._info import StudyInfo
-from simselect._result import DesignResult, Interval, Result
-from simselect._run import ImportedResult, Record, Run
-from simselect._studies import create_study, delete_study, list_studies, load_study
-from simselect._study import Study
+from simselect._api.designs import Grid, grid
+from simselect._api.result import DesignResult, Interval, Result
+from simselect._api.studies import create_study, delete_study, list_studies, load_study
+from simselect._api.study import Study
+from simselect._values.info import StudyInfo
+from simselect._values.run import ImportedResult, Record, Run
 from simselect_protos.errors import (
     AlreadyExistsError,
     AuthenticationError,

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from simselect_protos.errors import StorageError
 from simselect_server.api.service import Service
-from simselect_server.studies import queries
+from simselect_server.studies.results import queries
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -3,7 +3,7 @@
 import pytest
 
 import simselect
-from simselect._connection import Connection
+from simselect._transport.connection import Connection
 
 
 @pytest.fixture

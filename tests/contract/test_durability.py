@@ -7,7 +7,7 @@ import time
 import pytest
 
 import simselect
-from simselect import _leases
+from simselect._worker import leases as _leases
 from tests.support.models import noisy, start_script, story
 
 

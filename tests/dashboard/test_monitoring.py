@@ -5,12 +5,12 @@ import random
 import pytest
 
 import simselect
-from simselect._connection import Connection
+from simselect._transport.connection import Connection
 from simselect_protos import simselect_pb2 as pb
 from simselect_server.api.service import Service
 from simselect_server.procedures import PROCEDURES
-from simselect_server.studies import replay
-from simselect_server.studies.leases import Clock
+from simselect_server.studies.results import replay
+from simselect_server.studies.state.leases import Clock
 from tests.dashboard.site import advance, line_study, noisy
 
 

@@ -104,7 +104,7 @@ def test_redrawing_keeps_to_its_share_of_the_time(embedded, monkeypatch):
         return draw(findings)
 
     monkeypatch.setattr(pages, "View", view_that_takes_two_seconds)
-    monkeypatch.setattr("simselect_server.web.dashboard.view.charts", lambda _: _NO_CHARTS)
+    monkeypatch.setattr("simselect_server.report.view.charts", lambda _: _NO_CHARTS)
     studies = [line_study(embedded, name, budget=1000) for name in "ab"]
     make = pages.Pages(Service(embedded)).make
 

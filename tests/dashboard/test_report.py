@@ -14,7 +14,7 @@ from matplotlib import pyplot
 
 import simselect
 from simselect.cli import main
-from simselect_server.web.dashboard import report as report_module
+from simselect_server.report import document as report_module
 from tests.dashboard.site import advance, line_study, noisy
 
 

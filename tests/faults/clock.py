@@ -1,6 +1,6 @@
 """A clock that moves only when a test moves it."""
 
-from simselect_server.studies.leases import Clock
+from simselect_server.studies.state.leases import Clock
 
 
 class FakeClock(Clock):

@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from simselect._outputs import outcome_message
+from simselect._values.outputs import outcome_message
 from simselect_protos import simselect_pb2 as pb
 from simselect_server.api.service import Service
 from simselect_server.storage.schema import VERSION

@@ -19,7 +19,7 @@ from hypothesis import HealthCheck, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from simselect._outputs import outcome_message
+from simselect._values.outputs import outcome_message
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError, StorageError
 from simselect_server.api.service import Service

@@ -8,7 +8,7 @@ import pytest
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_server.api.service import Service
-from simselect_server.studies.ledger import GRACE_SECONDS
+from simselect_server.studies.state.ledger import GRACE_SECONDS
 from tests.faults.cases import assert_spent_exactly, create, simulate
 from tests.faults.clock import FakeClock
 

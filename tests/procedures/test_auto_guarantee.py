@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks.auto.guarantees import Hardest
 from simselect_server.procedures import build, resolve
-from simselect_server.procedures.auto_batches import batched
+from simselect_server.procedures.auto.batches import batched
 from simselect_server.procedures.base import Goal
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.options import RefusalError
 from tests.procedures.trials import at_least, guaranteed, notes, repeatable, trial_of
 

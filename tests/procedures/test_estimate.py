@@ -6,9 +6,9 @@ from scipy import stats
 
 from benchmarks.auto.honesty import TOLERANCE, Drawn, worst_band
 from simselect_server.procedures.base import Goal
-from simselect_server.procedures.estimate import estimate
-from simselect_server.procedures.evidence import Evidence
-from simselect_server.procedures.gaps import compare, moderate
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.estimate import estimate
+from simselect_server.procedures.inference.gaps import compare, moderate
 from tests.procedures.trials import at_least
 
 

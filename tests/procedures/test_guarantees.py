@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.papers.guarantees import CONSTANTS, Guaranteed
 from benchmarks.papers.problems import slippage
 from benchmarks.papers.workers import Workers
-from simselect_server.procedures.rinott_constant import rinott_constant
+from simselect_server.procedures.guarantee.rinott_constant import rinott_constant
 from tests.procedures.trials import GUARANTEES, at_least, guaranteed, notes, repeatable, trial_of
 
 every_guarantee = pytest.mark.parametrize("name", GUARANTEES)

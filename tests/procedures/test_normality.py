@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simselect_server.procedures.evidence import Evidence
-from simselect_server.procedures.normality import _kurtosis_scores, _skewness_score, departure
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.normality import (
+    _kurtosis_scores,
+    _skewness_score,
+    departure,
+)
 
 
 def judge(table, common_seeds=False):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.papers.ordinal import PROBLEM, Leaders
-from simselect_server.procedures.search import chance_of_having_seen
+from simselect_server.procedures.ordinal.pool import chance_of_having_seen
 from tests.procedures.trials import notes, repeatable, trial_of
 
 GUARANTEE = {"confidence": 0.95, "indifference": 0.5}

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simselect_server.procedures.base import Stage
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.evidence import Evidence
 from tests.procedures.trials import GUARANTEES, RULES, YARDSTICKS, repeatable, trial_of
 
 FIXED = (*RULES, *YARDSTICKS, "ordinal none")

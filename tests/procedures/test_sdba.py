@@ -9,7 +9,7 @@ import pytest
 from benchmarks.path_driver import spend, study
 from simselect_server.procedures import build
 from simselect_server.procedures.base import Finished, Goal
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.options import RefusalError
 from simselect_server.procedures.sdba.features import parse_terms
 

@@ -16,7 +16,7 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError, LimitError
 from simselect_protos.values import write_named
 from simselect_server.api import sizes
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.web import codec
 from tests.support.server import Server
 from tests.support.wire import Grpc, Http

@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import openpyxl
 import pytest
 
-from simselect._tables.results import read_results
-from simselect._tables.runs import Question
-from simselect._tables.source import Format
+from simselect._files.tables.results import read_results
+from simselect._files.tables.runs import Question
+from simselect._files.tables.source import Format
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
-from simselect._tables.designs import read_designs
-from simselect._tables.source import FileError, Format, Source
+from simselect._files.tables.designs import read_designs
+from simselect._files.tables.source import FileError, Format, Source
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@
 
 import pytest
 
-from simselect._tables.runs import Layout
-from simselect._tables.source import FileError
+from simselect._files.tables.runs import Layout
+from simselect._files.tables.source import FileError
 
 NETLOGO = """\
 "BehaviorSpace results (NetLogo 6.4.0)"

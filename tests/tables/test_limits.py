@@ -7,9 +7,9 @@ import zipfile
 import openpyxl
 import pytest
 
-from simselect._study_file import STUDY_FILE_BYTES, read_study_file
-from simselect._tables.designs import read_designs
-from simselect._tables.source import FILE_BYTES, FILE_CELLS, Format, Source
+from simselect._files.study_file import STUDY_FILE_BYTES, read_study_file
+from simselect._files.tables.designs import read_designs
+from simselect._files.tables.source import FILE_BYTES, FILE_CELLS, Format, Source
 from simselect_protos import limits
 from simselect_protos.errors import LimitError
 

@@ -10,13 +10,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from simselect._executable.simulator import parse_result
-from simselect._study_file import read_study_file
-from simselect._tables.batches import Batch, Expected, read_batch
-from simselect._tables.designs import read_designs
-from simselect._tables.runs import Layout
-from simselect._tables.source import Format, Source
-from simselect._tables.table import read_table
-from simselect._tables.writing import OutputFormat, write_history
+from simselect._files.study_file import read_study_file
+from simselect._files.tables.batches import Batch, Expected, read_batch
+from simselect._files.tables.designs import read_designs
+from simselect._files.tables.runs import Layout
+from simselect._files.tables.source import Format, Source
+from simselect._files.tables.table import read_table
+from simselect._files.tables.writing import OutputFormat, write_history
 from simselect_protos.errors import InvalidArgumentError
 
 

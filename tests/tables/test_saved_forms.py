@@ -5,7 +5,7 @@ import unicodedata
 import openpyxl
 import pytest
 
-from simselect._tables.source import FileError, Format
+from simselect._files.tables.source import FileError, Format
 
 CLEAN = """\
 design,replication,cost

@@ -11,9 +11,9 @@ from typing import IO, Any
 
 from simselect._executable.processes import Processes
 from simselect._executable.template import Template
-from simselect._tables.cells import POINT, plain_number
-from simselect._tables.source import quoted
-from simselect._tables.text import tidy
+from simselect._files.tables.cells import POINT, plain_number
+from simselect._files.tables.source import quoted
+from simselect._files.tables.text import tidy
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, SimulatorError
 from simselect_protos.outcomes import Output

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from simselect._tables.cells import spelled
-from simselect._tables.words import PARAM_PREFIX
+from simselect._files.tables.cells import spelled
+from simselect._files.tables.words import PARAM_PREFIX
 from simselect_protos.errors import InvalidArgumentError
 
 BUILT_IN = ("seed", "design", "replication", "length")

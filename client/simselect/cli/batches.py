@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 import simselect
-from simselect._tables.batches import Batch, Expected, read_batch
-from simselect._tables.source import Source
-from simselect._tables.table import read_table
-from simselect._tables.writing import OutputFormat, write_batch
+from simselect._files.tables.batches import Batch, Expected, read_batch
+from simselect._files.tables.source import Source
+from simselect._files.tables.table import read_table
+from simselect._files.tables.writing import OutputFormat, write_batch
 from simselect.cli import options
 from simselect.cli.entries import parameter_names, run_entry
 from simselect.cli.output import say, writing_to

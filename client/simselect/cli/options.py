@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from simselect._tables.cells import COMMA, POINT
-from simselect._tables.delimited import SEPARATORS
-from simselect._tables.source import Format
-from simselect._tables.writing import OutputFormat
+from simselect._files.tables.cells import COMMA, POINT
+from simselect._files.tables.delimited import SEPARATORS
+from simselect._files.tables.source import Format
+from simselect._files.tables.writing import OutputFormat
 from simselect.cli.help import study_names
 from simselect_protos import limits
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import simselect
-from simselect._printing import aligned
+from simselect._api.printing import aligned
 
 
 def say(message: str) -> None:

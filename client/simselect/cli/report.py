@@ -50,10 +50,10 @@ def write_report(
     study: "simselect.Study", output: Path | None, sources: Sequence[Path] = ()
 ) -> None:
     """`sources` are the files that the results came from, if the study only analyzes them."""
-    from simselect import _local
+    from simselect._transport import local
 
     names = ["standard input" if str(path) == "-" else path.name for path in dict.fromkeys(sources)]
-    page = _local.report(study._connection.call, study.name, options.texts(names))
+    page = local.report(study._connection.call, study.name, options.texts(names))
     with writing_to(output) as out:
         out.write(page)
     if output is not None:

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import typer
 
 import simselect
-from simselect._importing import add_results, study_for
-from simselect._tables.results import read_results
-from simselect._tables.runs import Layout, Question
-from simselect._tables.source import FileError
-from simselect._tables.writing import OutputFormat, write_history
+from simselect._files.importing import add_results, study_for
+from simselect._files.tables.results import read_results
+from simselect._files.tables.runs import Layout, Question
+from simselect._files.tables.source import FileError
+from simselect._files.tables.writing import OutputFormat, write_history
 from simselect.cli import options
 from simselect.cli.entries import record_entry
 from simselect.cli.output import print_json, print_result, print_table, say, writing_to

@@ -40,9 +40,9 @@ def serve(
     ] = False,
 ) -> None:
     """Serve studies to workers in other processes or on other machines."""
-    from simselect import _local
+    from simselect._transport import local
 
-    _local.serve(storage, host, port, http_port, token_file, tls_cert, tls_key, insecure)
+    local.serve(storage, host, port, http_port, token_file, tls_cert, tls_key, insecure)
 
 
 def backup(
@@ -50,7 +50,7 @@ def backup(
     storage: options.Storage = None,
 ) -> None:
     """Copy a SQLite file of studies consistently, even while they run."""
-    from simselect import _local
+    from simselect._transport import local
 
-    _local.backup(storage, destination)
+    local.backup(storage, destination)
     say(f"Wrote {destination}.")

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 import simselect
-from simselect._studies import study_infos
-from simselect._study_file import read_study_file
-from simselect._tables.designs import read_designs
-from simselect._tables.source import Format, Source
+from simselect._api.studies import study_infos
+from simselect._files.study_file import read_study_file
+from simselect._files.tables.designs import read_designs
+from simselect._files.tables.source import Format, Source
 from simselect.cli import options
 from simselect.cli.output import print_json, print_result, print_table, say
 from simselect_protos.errors import AlreadyExistsError, InvalidArgumentError

@@ -4,11 +4,11 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_server.api import paging
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import FailureRow, StudyRow
-from simselect_server.studies import queries
-from simselect_server.studies.cache import StudyCache
-from simselect_server.studies.catalogue import Catalogue
-from simselect_server.studies.pace import pace_of
-from simselect_server.studies.replay import Replays
+from simselect_server.studies.definition.catalogue import Catalogue
+from simselect_server.studies.results import queries
+from simselect_server.studies.results.pace import pace_of
+from simselect_server.studies.results.replay import Replays
+from simselect_server.studies.state.cache import StudyCache
 
 _PAST_EVERY_ID = 2**62
 

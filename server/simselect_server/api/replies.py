@@ -9,11 +9,11 @@ import numpy as np
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.values import write_named
+from simselect_server.report.summary import summary
 from simselect_server.storage.rows import DONE, Progress, RunRow, StudyRow
-from simselect_server.studies.answer import Answer
-from simselect_server.studies.asking import Handout
-from simselect_server.studies.catalogue import Design
-from simselect_server.studies.summary import summary
+from simselect_server.studies.definition.catalogue import Design
+from simselect_server.studies.results.answer import Answer
+from simselect_server.studies.work.asking import Handout
 
 _RETRY_SECONDS = 0.5
 

@@ -7,14 +7,14 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError, LimitError
 from simselect_protos.outcomes import Output
 from simselect_protos.values import read_named, read_value
-from simselect_server.studies import lifecycle
-from simselect_server.studies.asking import Ask
-from simselect_server.studies.cache import StudyCache
-from simselect_server.studies.catalogue import Catalogue, Design, Grid
-from simselect_server.studies.definition import Settings
-from simselect_server.studies.failures import Failure
-from simselect_server.studies.importing import ImportedResult
-from simselect_server.studies.telling import Outcome
+from simselect_server.studies.definition.catalogue import Catalogue, Design, Grid
+from simselect_server.studies.definition.study import Settings
+from simselect_server.studies.manage import lifecycle
+from simselect_server.studies.manage.importing import ImportedResult
+from simselect_server.studies.state.cache import StudyCache
+from simselect_server.studies.work.asking import Ask
+from simselect_server.studies.work.failures import Failure
+from simselect_server.studies.work.telling import Outcome
 
 _DIRECTIONS = {
     pb.DIRECTION_UNSPECIFIED: "minimize",

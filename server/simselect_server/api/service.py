@@ -9,12 +9,14 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS
 from simselect_server.api import monitoring, paging, replies, requests
 from simselect_server.storage.database import Database
-from simselect_server.studies import asking, lifecycle, queries
-from simselect_server.studies.answer import Answer
-from simselect_server.studies.cache import StudyCache
-from simselect_server.studies.exchange import Exchange
-from simselect_server.studies.leases import Clock
-from simselect_server.studies.replay import Replays
+from simselect_server.studies.manage import lifecycle
+from simselect_server.studies.results import queries
+from simselect_server.studies.results.answer import Answer
+from simselect_server.studies.results.replay import Replays
+from simselect_server.studies.state.cache import StudyCache
+from simselect_server.studies.state.leases import Clock
+from simselect_server.studies.work import asking
+from simselect_server.studies.work.exchange import Exchange
 
 
 class Service:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats, Ints
 from simselect_server.procedures.base import Stage
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
 
 # Added to a number of runs before dividing by it, so that a design with none sorts first.
 _NO_RUNS = 1e-100

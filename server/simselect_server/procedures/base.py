@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats, Ints
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.options import Options
 
 MOST_RUNS = 10**9

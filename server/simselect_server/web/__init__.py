@@ -1,1 +1,1 @@
-"""The HTTP side: the JSON adapter, the dashboard and the report."""
+"""The HTTP side: the JSON adapter and the dashboard."""

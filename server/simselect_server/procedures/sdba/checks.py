@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
-from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.sdba.fit import Fit
 
 _STRETCHES = 8

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats
+from simselect_server.procedures.data.arrays import Floats
 from simselect_server.procedures.options import Options, RefusalError, unknown
 
 NAMED = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats
+from simselect_server.procedures.data.arrays import Floats
 from simselect_server.procedures.sdba.features import Model
 from simselect_server.procedures.sdba.information import FIT_TOLERANCE, Plan, coverage, pvfs
 

@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.sdba.features import Model
 
 # Length -> how many runs have it.

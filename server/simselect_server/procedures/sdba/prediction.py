@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 from scipy.special import stdtrit
 
-from simselect_server.procedures.arrays import Floats
+from simselect_server.procedures.data.arrays import Floats
 from simselect_server.procedures.sdba import checks
 from simselect_server.procedures.sdba.features import Model
 from simselect_server.procedures.sdba.fit import Fit, Paths

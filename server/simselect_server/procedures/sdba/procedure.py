@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from simselect_server.procedures.allocation import apportion
-from simselect_server.procedures.arrays import Floats
 from simselect_server.procedures.base import (
     Assessment,
     Decision,
@@ -19,7 +18,8 @@ from simselect_server.procedures.base import (
     Procedure,
     Stage,
 )
-from simselect_server.procedures.evidence import Evidence
+from simselect_server.procedures.data.arrays import Floats
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.options import Options, RefusalError
 from simselect_server.procedures.sdba.features import Model, read_model
 from simselect_server.procedures.sdba.fit import Paths

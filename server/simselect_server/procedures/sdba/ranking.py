@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from simselect_server.procedures.arrays import Floats, Ints
 from simselect_server.procedures.base import Assessment
-from simselect_server.procedures.evidence import Evidence
-from simselect_server.procedures.posterior import Field, chances
+from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.posterior import Field, chances
 from simselect_server.procedures.sdba.prediction import Estimate
 
 _Z = float(ndtri(0.975))

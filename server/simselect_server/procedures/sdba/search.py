@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simselect_server.procedures.arrays import Floats, Ints
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.sdba.information import Plan, RunTable, pvfs
 
 # Many plans can tie, as all do whose observations centre on the point of a straight line. This

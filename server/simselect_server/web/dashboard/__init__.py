@@ -1,4 +1,4 @@
-"""One view of a study, served live as the dashboard and written to a file as the report."""
+"""The live dashboard: its routes, and the process that renders its pages."""
 
 from simselect_server.web.dashboard.routing import routes
 

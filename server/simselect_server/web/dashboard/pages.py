@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from simselect_protos import simselect_pb2 as pb
 from simselect_server.api import replies
 from simselect_server.api.service import Service
+from simselect_server.report.document import report_of
+from simselect_server.report.html import render
+from simselect_server.report.reading import Activity, read_activity, read_study
+from simselect_server.report.view import View
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import Progress
-from simselect_server.studies import queries
-from simselect_server.web.dashboard.html import render
-from simselect_server.web.dashboard.reading import Activity, read_activity, read_study
-from simselect_server.web.dashboard.report import report_of
-from simselect_server.web.dashboard.view import View
+from simselect_server.studies.results import queries
 from simselect_server.web.dashboard.wish import Wish
 
 # Redrawing takes at most this share of one core, for all studies and all tabs together.

@@ -15,9 +15,9 @@ from starlette.routing import BaseRoute, Route
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import Error
 from simselect_server.api.service import Service
+from simselect_server.report.html import render, static
 from simselect_server.web import errors
 from simselect_server.web.dashboard.drawer import Drawer
-from simselect_server.web.dashboard.html import render, static
 from simselect_server.web.dashboard.wish import Kind, Wish
 
 _STUDIES_A_PAGE = 50

@@ -1,0 +1,112 @@
+"""The ways in which users give designs, and how each travels."""
+
+import itertools
+import math
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from dataclasses import dataclass
+from typing import Any
+
+from simselect._transport.connection import Connection, in_messages
+from simselect._values import checks
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.values import write_named, write_value
+
+Params = Mapping[str, Any]
+
+_FORMS = (
+    "Give a list of names, a list of parameter dicts, a dict of name to parameters, "
+    "or simselect.grid(x=[...])."
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of some parameters' values. Iterating gives each as a dict."""
+
+    axes: dict[str, list[Any]]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        for values in itertools.product(*self.axes.values()):
+            yield dict(zip(self.axes, values, strict=True))
+
+
+Designs = Grid | Mapping[str, Params] | Iterable[str] | Iterable[Params]
+
+
+def grid(**axes: Iterable[Any]) -> Grid:
+    """Designs for every combination of the values: `grid(nurses=[3, 4, 5], beds=[10, 12])`."""
+    if not axes:
+        raise InvalidArgumentError("The grid has no parameters. Write grid(x=[1, 2, 3]).")
+    return Grid({name: _axis(name, values) for name, values in axes.items()})
+
+
+def design_set(designs: Designs, connection: Connection) -> pb.DesignSet:
+    """A list that is too long for one request is uploaded first."""
+    message = pb.DesignSet()
+    if isinstance(designs, Grid):
+        for name, values in designs.axes.items():
+            axis = message.grid.add(name=checks.text(name, "A parameter's name"))
+            for value in values:
+                write_value(axis.values.add(), value)
+        return message
+    pages = in_messages(itertools.starmap(_design, _named_params(designs)))
+    first, second = next(pages, []), next(pages, None)
+    if second is None:
+        message.designs.extend(first)
+        return message
+    message.upload_id = uuid.uuid4().hex
+    for page in itertools.chain([first, second], pages):
+        request = pb.UploadDesignsRequest(
+            upload_id=message.upload_id, page=message.upload_pages, designs=page
+        )
+        connection.call("UploadDesigns", request)
+        message.upload_pages += 1
+    return message
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InvalidArgumentError(
+            f"The grid's {name} is {values!r:.80}. Give a list, even of one value."
+        )
+    return _listed(values, f"values for {name}")
+
+
+def _listed(items: Iterable[Any], what: str) -> list[Any]:
+    mend = "Use fewer. A grid under procedure='ordinal' may have up to 10^12 designs."
+    if isinstance(items, Sized):
+        limits.check_count(len(items), limits.LISTED_DESIGNS, what, mend)
+    # A set's order changes from one process to the next.
+    ordered = sorted(items, key=repr) if isinstance(items, set | frozenset) else items
+    listed = list(itertools.islice(ordered, limits.LISTED_DESIGNS + 1))
+    limits.check_count(len(listed), limits.LISTED_DESIGNS, what, mend)
+    return listed
+
+
+def _named_params(designs: Any) -> Iterator[tuple[str, Any]]:
+    if hasattr(designs, "columns") and hasattr(designs, "to_dict"):  # a pandas table
+        designs = designs.to_dict("records")
+    if isinstance(designs, str | bytes) or not isinstance(designs, Iterable):
+        raise InvalidArgumentError(f"designs is {designs!r:.80}. {_FORMS}")
+    for each in _listed(designs, "designs"):
+        if isinstance(designs, Mapping):
+            yield checks.text(each, "A design's name"), designs[each]
+        elif isinstance(each, str):
+            yield checks.text(each, "A design's name"), {}
+        else:
+            yield "", each
+
+
+def _design(name: str, params: Any) -> pb.Design:
+    if not isinstance(params, Mapping):
+        what = f"Design {name!r:.80} has the parameters" if name else "One of the designs is"
+        raise InvalidArgumentError(f"{what} {params!r:.80}. {_FORMS}")
+    message = pb.Design(name=name)
+    write_named(message.params, params)
+    return message

@@ -1,0 +1,236 @@
+"""A study, as users hold it."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from simselect._api.designs import Designs, design_set
+from simselect._api.result import Result
+from simselect._transport.connection import Connection, in_messages
+from simselect._values import checks
+from simselect._values.info import StudyInfo, info_of
+from simselect._values.outputs import Failure, Outcome, output_field, output_of
+from simselect._values.run import ImportedResult, Record, Run, record_of
+from simselect._worker import iteration
+from simselect._worker.link import Link
+from simselect._worker.progress import progress_bar
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import ExpiredPageError, InvalidArgumentError, SimulatorError
+from simselect_protos.outcomes import objective_of
+from simselect_protos.values import read_named
+
+
+class Study:
+    """Get one from `create_study` or `load_study`. Threads may share it, and it can be pickled."""
+
+    def __init__(self, connection: Connection, study: pb.Study) -> None:
+        self._link = Link(connection, study)
+        self._connection = connection
+
+    @property
+    def name(self) -> str:
+        return self._link.name
+
+    @property
+    def finished(self) -> bool:
+        return self.info().finished
+
+    def ask(self, n: int = 1, lease: float | None = None) -> list[Run]:
+        """Up to `n` runs, at once. Empty if the study has finished or needs runs that are out.
+
+        With no `lease` the runs are yours while this process lives. With one they are yours for
+        that many seconds, whatever becomes of the process.
+        """
+        n = checks.whole(n, "n")
+        if n < 1:
+            raise InvalidArgumentError(f"{n} runs cannot be asked for. Ask for 1 or more.")
+        lease = None if lease is None else checks.real(lease, "lease")
+        runs: list[Run] = []
+        while len(runs) < n:
+            handout = self._link.ask(n - len(runs), lease=lease)
+            runs += handout.runs
+            if not handout.runs and (handout.stop_reason or not self._link.take_back_strays()):
+                break
+        return runs
+
+    def tell(self, run: Run | int, value: Any) -> None:
+        """Store a number, a dict of named numbers, or under "sdba" a sequence. It is then safe."""
+        self._link.tell([self._outcome(run, value)])
+
+    def tell_many(self, pairs: Iterable[tuple[Run | int, Any]]) -> None:
+        """`tell` for each (run, value), in one commit. If one is refused, none is stored."""
+        outcomes = []
+        for pair in pairs.items() if isinstance(pairs, Mapping) else pairs:
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise InvalidArgumentError(
+                    f"tell_many was given {pair!r:.80}, not a pair. Give it zip(runs, values)."
+                )
+            outcomes.append(self._outcome(*pair))
+        if outcomes:
+            self._link.tell(outcomes)
+
+    def fail(self, run: Run | int, reason: object = "") -> None:
+        """The run gave no result. It is tried twice more, then replaced, and costs no budget."""
+        attempt = run._attempt if isinstance(run, Run) else 0
+        text = repr(reason) if isinstance(reason, BaseException) else str(reason)
+        self._link.tell([(self._id_of(run), Failure(text or "No reason was given.", attempt))])
+
+    def runs(self) -> Iterator[Run]:
+        """Yield runs until the study finishes, waiting for other workers when needed.
+
+        Tell or fail each run before taking the next.
+        """
+        return iteration.runs(self._link)
+
+    def optimize(
+        self,
+        simulate: Callable[[Run], Any],
+        workers: int = 1,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Tell `simulate(run)` for run after run until the study finishes, and return the result.
+
+        `workers` is a number of processes; or give a `concurrent.futures` executor or a Dask
+        client. An exception or a NaN is a failure of its run. If the simulator fails on every
+        design, `SimulatorError` is raised.
+        """
+        from simselect._worker.optimize import work
+
+        if not callable(simulate):
+            raise InvalidArgumentError(
+                f"simulate is {simulate!r:.80}. Give a function that takes a run: "
+                "optimize(lambda run: model(**run.params, seed=run.seed))."
+            )
+        if (workers := checks.whole(workers, "workers")) < 1:
+            raise InvalidArgumentError(f"workers={workers} would run nothing. Give 1 or more.")
+        info, last_traceback = self.info(), ""
+        if info.stop_reason == "failed":
+            self.extend()  # the simulator may have been mended since
+            info = self.info()
+        if not info.finished:
+            try:
+                with progress_bar(info, progress) as bar:
+                    last_traceback = work(self._link, simulate, workers, executor, bar)
+            except KeyboardInterrupt as interrupt:
+                # A bare traceback reads as if hours of runs had been lost.
+                if self._connection.storage != ":memory:":
+                    interrupt.add_note(
+                        f"Study {self.name!r} keeps the runs that had finished. To resume, call "
+                        "optimize again, or rerun the script with load_if_exists=True."
+                    )
+                raise
+        result = self.result()
+        if result.stop_reason == "failed":
+            error = SimulatorError(result.warnings[0])
+            if last_traceback:
+                error.add_note(f"\nThe simulator's own traceback:\n{last_traceback}")
+            raise error
+        return result
+
+    def result(self) -> Result:
+        """The answer so far."""
+        while True:
+            pages = []
+            try:
+                for page in self._connection.pages(
+                    "GetResult", pb.GetResultRequest(study=self.name)
+                ):
+                    pages.append(page.SerializeToString())
+            except ExpiredPageError:
+                continue
+            return Result(page.result, pages)
+
+    def history(self) -> Iterator[Record]:
+        """Every stored run with its seed and outputs, by id."""
+        for page in self._connection.pages("ListRuns", pb.ListRunsRequest(study=self.name)):
+            yield from map(record_of, page.records)
+
+    def info(self) -> StudyInfo:
+        """The study's definition and progress. It costs less than `result`."""
+        return info_of(self._connection.call("GetStudy", pb.GetStudyRequest(study=self.name)).study)
+
+    def designs(self) -> dict[str, dict[str, Any]]:
+        """Each design's parameters by its name, in the order given."""
+        count = self.info().design_count
+        limits.check_count(count, limits.LISTED_DESIGNS, "designs to list", "Use result().designs.")
+        pages = self._connection.pages("ListDesigns", pb.ListDesignsRequest(study=self.name))
+        return {each.name: read_named(each.params) for page in pages for each in page.designs}
+
+    def extend(self, budget: int | None = None, designs: Designs | None = None) -> None:
+        """Go on with a larger total `budget`, more `designs`, or after a stop with neither."""
+        request = pb.ExtendStudyRequest(
+            study=self.name,
+            budget=None if budget is None else checks.whole(budget, "budget"),
+            designs=None if designs is None else design_set(designs, self._connection),
+            request_id=uuid.uuid4().hex,
+        )
+        self._connection.call("ExtendStudy", request)
+        self._link.upsets += 1
+
+    def stop(self) -> None:
+        """End now. Results that come later are stored, and count if the study is extended."""
+        self._connection.call("StopStudy", pb.StopStudyRequest(study=self.name))
+        self._link.upsets += 1
+
+    def import_results(self, results: Iterable[ImportedResult], paired: bool = False) -> int:
+        """Add results from outside the study, and return how many were new. They count as spent.
+
+        `paired` says that results with the same replication shared their random numbers.
+        """
+        added = 0
+        for batch in in_messages([_imported(result) for result in results]):
+            request = pb.ImportResultsRequest(study=self.name, results=batch, paired=bool(paired))
+            added += self._connection.call("ImportResults", request).added
+        self._link.upsets += 1
+        return added
+
+    def __repr__(self) -> str:
+        return f"<simselect.Study {self.name!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._connection.storage == ":memory:":
+            raise InvalidArgumentError(
+                "A study in :memory: cannot go to another process. Give it a file as its storage."
+            )
+        return _reopened, (self._connection.storage, self.name)
+
+    def _id_of(self, run: Run | int) -> int:
+        if not isinstance(run, Run):
+            return checks.whole(run, "The run, which is neither a Run nor its id,")
+        if run._study_uid not in ("", self._link.uid):
+            raise InvalidArgumentError(
+                f"Run {run.id} belongs to another study than {self.name!r}. Tell it to its own."
+            )
+        return run.id
+
+    def _outcome(self, run: Run | int, value: Any) -> Outcome:
+        run_id = self._id_of(run)
+        label = f"Run {run_id}"
+        output = output_of(value, label)
+        # Checked here too, so that a batch of several messages is refused before its first.
+        if isinstance(run, Run):
+            objective_of(output, self._link.objective, run.length, label)
+        elif not isinstance(output, list):
+            objective_of(output, self._link.objective, None, label)
+        return run_id, output
+
+
+def open_study(connection: Connection, name: str) -> Study:
+    return Study(connection, connection.call("GetStudy", pb.GetStudyRequest(study=name)).study)
+
+
+def _reopened(storage: str, name: str) -> Study:
+    return open_study(Connection(storage), name)
+
+
+def _imported(result: ImportedResult) -> pb.ImportedResult:
+    replication, seed = result.replication, result.seed
+    return pb.ImportedResult(
+        design=checks.text(result.design, "An imported result's design"),
+        key=checks.text(result.key, "An imported result's key"),
+        replication=None if replication is None else checks.whole(replication, "replication", 32),
+        seed=None if seed is None else checks.whole(seed, "seed"),
+        **output_field(output_of(result.value, f"An imported run of {result.design!r}")),
+    )

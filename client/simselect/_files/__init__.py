@@ -1,0 +1,1 @@
+"""Users' files: tables of results and designs, and study files."""

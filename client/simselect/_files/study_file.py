@@ -1,0 +1,189 @@
+"""A study's definition in TOML, with `create_study`'s arguments as its keys."""
+
+import math
+import re
+import tomllib
+from collections.abc import Callable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import simselect
+from simselect._files.tables.designs import read_designs
+from simselect._files.tables.source import Format, Source, quoted
+from simselect._files.tables.text import read_text
+from simselect_protos import limits
+
+STUDY_FILE_BYTES = 4 * 2**20
+
+_TEXT = (str,), "text in quotes"
+_WHOLE = (int,), "a whole number, with no quotes"
+_NUMBER = (int, float), "a number, with no quotes"
+_TRUTH = (bool,), "true or false, with no quotes"
+_KEYS: dict[str, tuple[tuple[type, ...], str]] = {
+    "name": _TEXT,
+    "designs": ((str, list, dict), "a file's name, a list of names, or [[designs]] tables"),
+    "grid": ((dict,), "a table: [grid], then a line such as nurses = [3, 4, 5]"),
+    "direction": _TEXT,
+    "budget": _WHOLE,
+    "confidence": _NUMBER,
+    "indifference": _NUMBER,
+    "top": _WHOLE,
+    "procedure": _TEXT,
+    "options": ((dict,), "a table: [options], then a line such as initial = 20"),
+    "objective": _TEXT,
+    "common_seeds": _TRUTH,
+    "seed": _WHOLE,
+    "storage": _TEXT,
+    "load_if_exists": _TRUTH,
+}
+# The TOML parser's memory grows with the square of a dotted key's length.
+_LONG_DOTTED_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' -]{1,500}+\.){100}""", re.MULTILINE)
+
+
+def read_study_file(
+    path: Path, design_format: Format, say: Callable[[str], None]
+) -> dict[str, Any]:
+    """The arguments for `create_study`. Paths in the file are relative to the file."""
+    source = Source(path)
+    definition = {name.casefold(): value for name, value in _parse(source).items()}
+    for name, value in definition.items():
+        definition[name] = _checked(source, name, value)
+    definition.setdefault("name", path.stem)
+    if "direction" in definition:
+        definition["direction"] = definition["direction"].strip().lower().replace("mise", "mize")
+    if "procedure" in definition:
+        definition["procedure"] = definition["procedure"].strip().lower()
+    storage = definition.get("storage")
+    if storage and storage != ":memory:" and "://" not in storage:
+        definition["storage"] = str(path.parent / Path(storage).expanduser())
+    if ("grid" in definition) == ("designs" in definition):
+        raise source.error(
+            'give the designs in exactly one way: [grid], [[designs]] or designs = "file.csv".'
+        )
+    _check_settings(source, definition)
+    if "grid" in definition:
+        definition["designs"] = _grid(source, definition.pop("grid"))
+        _check_grid(source, definition["designs"].axes, definition.get("procedure"))
+    elif isinstance(definition["designs"], str):
+        design_list = Source(path.parent / definition["designs"], design_format)
+        definition["designs"] = read_designs(design_list)
+        for line in design_list.account():
+            say(line)
+    else:
+        if isinstance(definition["designs"], list):
+            definition["designs"] = _listed(source, definition)
+        _check_designs(source, definition["designs"])
+    return definition
+
+
+def _parse(source: Source) -> dict[str, Any]:
+    content = source.read_bytes()
+    if len(content) > STUDY_FILE_BYTES:
+        raise source.past_limit(
+            f"a study file holds more than {STUDY_FILE_BYTES >> 20} MB",
+            'Move its designs to a table: designs = "file.csv".',
+        )
+    text = read_text(source, content, legacy=False)
+    if _LONG_DOTTED_KEY.search(text):
+        raise source.too_deep()
+    try:
+        return tomllib.loads(text)
+    except RecursionError as error:
+        raise source.too_deep() from error
+    except ValueError as error:
+        raise source.error(f"this is not valid TOML: {error}. {_mend(text, str(error))}") from error
+
+
+def _mend(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return "Use straight quotes."
+    if "\\" in line:
+        return "Write a Windows path with / or in 'single quotes'."
+    return 'Write key = value, with text in quotes and numbers plain: name = "beds", budget = 2000.'
+
+
+def _checked(source: Source, name: str, value: Any) -> Any:
+    if name not in _KEYS:
+        nearest = get_close_matches(name, _KEYS, n=1)
+        hint = f"Did you mean {nearest[0]!r}?" if nearest else f"The keys are {', '.join(_KEYS)}."
+        raise source.error(f"{quoted(name)} is not a key of a study file. {hint}")
+    kinds, expected = _KEYS[name]
+    if kinds == (int,) and isinstance(value, float) and value.is_integer():
+        return int(value)
+    if type(value) not in kinds:
+        raise source.error(f"{name} must be {expected}, not {value!r:.60}.")
+    if isinstance(value, str) and "\0" in value:
+        raise source.error(f"{name} holds a NUL character. Remove it.")
+    return value
+
+
+def _check_settings(source: Source, definition: dict[str, Any]) -> None:
+    source.check_name(definition["name"])
+    source.check_name(definition.get("objective", ""))
+    if definition.get("budget", 0) > limits.BUDGET:
+        raise source.past_limit(f"the budget is more than {limits.BUDGET:,}", "Lower it.")
+
+
+def _check_grid(source: Source, axes: dict[str, list[Any]], procedure: str | None) -> None:
+    size = math.prod(map(len, axes.values()))
+    if size > limits.GRID_DESIGNS:
+        what = f"the grid has more than {limits.GRID_DESIGNS:,} designs"
+        raise source.past_limit(what, "Use fewer values.")
+    if procedure != "ordinal":
+        source.check_designs(size)
+    for name, values in axes.items():
+        for value in values:
+            if isinstance(value, str | list | dict):
+                source.check_params({name: value})
+    _check_designs(source, [{name: values[0] for name, values in axes.items() if values}])
+
+
+def _check_designs(source: Source, designs: list[Any] | dict[str, Any]) -> None:
+    for design in [*designs, *designs.values()] if isinstance(designs, dict) else designs:
+        if isinstance(design, str):
+            source.check_name(design)
+        elif isinstance(design, dict):
+            source.check_name(max(design, key=len, default=""))
+            source.check_params(design)
+
+
+def _grid(source: Source, axes: dict[str, Any]) -> Any:
+    for name, values in axes.items():
+        if not isinstance(values, list):
+            if name in _KEYS:
+                raise _misplaced(source, name, "[grid]")
+            raise source.error(f"[grid] needs a list for {quoted(name)}, such as [{values!r:.40}].")
+    return simselect.grid(**axes)
+
+
+def _listed(source: Source, definition: dict[str, Any]) -> Any:
+    """Names, or tables of parameters, in which `name` names the design."""
+    designs = definition["designs"]
+    if not designs or not all(isinstance(design, dict) for design in designs):
+        return designs
+    for name in designs[-1].keys() & _KEYS.keys() - {"name", *definition}:
+        if not any(name in design for design in designs[:-1]) and len(designs) > 1:
+            raise _misplaced(source, name, "the last [[designs]]")
+    if not any("name" in design for design in designs):
+        return [_params(design) for design in designs]
+    named = {}
+    for number, design in enumerate(designs, 1):
+        name = design.pop("name", None)
+        if not isinstance(name, str) or name in named:
+            raise source.error(f"design {number} needs a name of its own, in quotes.")
+        named[name] = _params(design)
+    return named
+
+
+def _params(design: dict[str, Any]) -> dict[str, Any]:
+    nested = design.get("params")
+    return nested if isinstance(nested, dict) and len(design) == 1 else design
+
+
+def _misplaced(source: Source, name: str, table: str) -> Exception:
+    return source.error(
+        f"{name} stands under {table}, which makes it a parameter. Move it above the first table."
+    )

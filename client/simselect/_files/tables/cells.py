@@ -1,0 +1,137 @@
+"""What one cell holds: a number, a truth value, text, or nothing. And how to write it back."""
+
+import json
+import math
+import re
+from typing import Any
+
+from simselect._files.tables.text import tidy
+
+POINT, COMMA = ".", ","
+TRUTH = {
+    **dict.fromkeys(("true", "vrai", "wahr", "verdadero", "verdadeiro"), True),
+    **dict.fromkeys(("false", "faux", "falsch", "falso"), False),
+}
+_MISSING = re.compile(
+    r"|[-\u2013\u2014.?]|n[./]?a\.?|<na>|null|none|nil|missing|fail(ed)?|error|timeout"
+    r"|[-+]?(nan|inf|infinity|\u221e)|-?nan\(ind\)|-?1\.#[a-z]+0*",
+    re.IGNORECASE,
+)
+_SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|[^\W\d]{3,}(/0)?[!?])|Err:\d+")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_WIDE_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c\u2019", "--+.,'")
+_NOTATION = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|(?!0)\d{{1,3}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+|[dD][-+]\d+)?"
+    )
+    for mark, other in ((POINT, COMMA), (COMMA, POINT))
+}
+_TO_PYTHON = {
+    POINT: str.maketrans("dD", "ee", ", '"),
+    COMMA: str.maketrans("dD,", "ee.", ". '"),
+}
+_UNIT = r"[$€£¥₹%°]|[^\W\d_]{1,10}(?:/[^\W\d_]{1,10})?"
+_WITH_UNIT = re.compile(rf"(-?)([$€£¥₹]?) ?([-+]?[\d.,][\d.,' ]{{0,40}}?) ?({_UNIT})?")
+_LEADING_ZERO = re.compile(r"[-+]?0\d")
+_WHOLE = re.compile(r"[-+]?\d{1,4000}")
+
+
+class Exact(str):
+    """A number that a workbook or JSON gave as one, so its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell)) or is_spreadsheet_error(cell)
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def plain_number(cell: str, mark: str) -> str | None:
+    """The number in Python's notation, if the cell holds one with this decimal mark."""
+    if type(cell) is Exact:
+        return cell
+    if not cell.isascii():
+        cell = cell.translate(_WIDE_SIGNS)
+    return cell.translate(_TO_PYTHON[mark]) if _NOTATION[mark].fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    if _NOTATION[POINT].fullmatch(cell):
+        return True
+    return plain_number(cell, POINT) is not None or plain_number(cell, COMMA) is not None
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """`$12.5` and `12.5 min` as a number and its unit. Any other cell comes back with no unit."""
+    match = _WITH_UNIT.fullmatch(cell)
+    if match and (match[2] or match[4]) and is_number(number := match[1] + match[3]):
+        return number, match[2] or match[4]
+    return cell, ""
+
+
+def is_quantity(cell: str) -> bool:
+    return is_number(cell) or bool(split_unit(cell)[1])
+
+
+def is_words(cell: str) -> bool:
+    return not is_quantity(cell) and not is_missing(cell)
+
+
+def whole_number(cell: str) -> int | None:
+    """An id, a seed or a replication, however a spreadsheet has formatted it."""
+    if cell.isdecimal() and len(cell) < 100:
+        return int(cell)
+    readings = (plain_number(cell, mark) or "" for mark in (POINT, COMMA))
+    digits = (re.fullmatch(r"([-+]?\d{1,99})(\.0*)?", reading) for reading in readings)
+    # Of `1.000`, the reading with a thousands mark is the likelier.
+    return max((int(match[1]) for match in digits if match), key=abs, default=None)
+
+
+def text_of(cell: str) -> str:
+    """The cell without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def as_text(text: str) -> str:
+    """The inverse of `text_of`."""
+    is_formula = text.lstrip("'").startswith(_FORMULA_STARTS) and plain_number(text, POINT) is None
+    return "'" + text if is_formula else text
+
+
+def value_of(cell: str, mark: str) -> Any:
+    """A parameter with the type that it is written in: `3` is whole, `3.0` not, `007` text."""
+    number = plain_number(cell, mark)
+    if number is not None and not _LEADING_ZERO.match(number):
+        if _WHOLE.fullmatch(number):
+            return int(number)
+        if math.isfinite(float(number)):
+            return float(number)
+    if cell.casefold() in TRUTH:
+        return TRUTH[cell.casefold()]
+    if cell == "null" or cell.startswith(("[", "{", '"')):
+        try:
+            return json.loads(cell)
+        except (ValueError, RecursionError):
+            pass
+    return text_of(cell)
+
+
+def cell_of(value: Any) -> str:
+    """The inverse of `value_of`. Text that would read as something else is put in quotes."""
+    if isinstance(value, str):
+        cell = as_text(value)
+        survives = cell.isprintable() and tidy(cell).strip() == cell and not is_missing(cell)
+        if survives and all(value_of(cell, mark) == value for mark in (POINT, COMMA)):
+            return cell
+    is_number_type = isinstance(value, int | float) and not isinstance(value, bool)
+    return Exact(value) if is_number_type else json.dumps(value)
+
+
+def spelled(value: Any) -> str:
+    """A parameter as a simulator gets it: text as it is, anything else as JSON."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

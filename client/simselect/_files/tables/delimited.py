@@ -1,0 +1,137 @@
+"""Text with a separator between its cells: CSV, TSV and their relatives."""
+
+import _csv
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+
+from simselect._files.tables import counting, words
+from simselect._files.tables.cells import is_number
+from simselect._files.tables.source import FILE_BYTES, HEAD_ROWS, Row, Sheet, Source
+from simselect._files.tables.words import key
+
+# In order of precedence: a comma may be a decimal mark, and the others cannot.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_NAMES = {character: name for name, character in SEPARATORS.items()}
+_SEP_LINE = re.compile(r'"?sep=([^"\n])"?[^\w\n]*$', re.IGNORECASE | re.MULTILINE)
+_SAMPLE_CHARACTERS = 2**18
+
+
+def check_before_decoding(source: Source, content: bytes) -> None:
+    """Refuse a large table by its bytes: as text it may take four times their memory."""
+    sample = content[:_SAMPLE_CHARACTERS].decode("latin-1").replace("\r", "\n")
+    if "\n" in sample.strip():
+        separator = source.format.separator or _detect_separator(sample)
+    else:
+        separator = source.format.separator or max("\t;|,", key=sample.count)
+        if '"' not in sample or sample.count('"') >= sample.count(separator):
+            source.check_columns(content.count(separator.encode(), 0, content.find(b"\n")) + 1)
+    source.check_cells(content.count(b"\n") + content.count(separator.encode()))
+
+
+def delimited_sheet(source: Source, text: str) -> Sheet:
+    declared = _SEP_LINE.match(text)
+    if declared:
+        text = text[declared.end() :]
+    separator = source.format.separator or (declared[1] if declared else _detect_separator(text))
+    lines = text.count("\n") + (not text.endswith("\n"))
+    if separator == " ":
+        source.check_cells(lines + text.count(" ") + text.count("\t"))
+        text = text.replace("\t", " ")
+    else:
+        source.check_cells(lines + text.count(separator))
+    if separator in text:
+        source.manner.append(f"{_NAMES.get(separator, repr(separator))}-separated")
+    # Bytes, because a StringIO would take four for each character.
+    content = text.encode(errors="replace")
+    sign = separator.encode()
+
+    def count_rows() -> int:
+        if len(sign) > 1 or counting.has_cells_of_several_lines(content):
+            return sum(map(any, _reader(_lines(content), separator)))
+        return counting.filled_lines(content, sign + b'"')
+
+    is_simple = len(sign) == 1 and separator != " "
+    return Sheet(
+        rows=lambda: _rows(source, content, separator),
+        lines=lines,
+        count_rows=count_rows,
+        count_different=partial(counting.different_rows, content, sign) if is_simple else None,
+        separator=separator,
+    )
+
+
+def _lines(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
+
+
+def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> "_csv.Reader":
+    csv.field_size_limit(FILE_BYTES)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
+    record: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in _lines(content):
+            record.append(line)
+            yield line
+
+    reader = _reader(lines(), separator)
+    for raw in reader:
+        line = reader.line_num - len(record) + 1
+        if len(record) > 1 and not _is_well_quoted(record, separator):
+            raise source.error('a quote (") opens and is never closed. Close or remove it.', line)
+        record.clear()
+        cells = list(map(str.strip, raw))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells, len(raw))
+
+
+def _is_well_quoted(lines: list[str], separator: str) -> bool:
+    """Whether a cell of several lines is meant. A stray quote would swallow the rows after it."""
+    try:
+        list(_reader(lines, separator, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _detect_separator(text: str) -> str:
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line.strip()][:HEAD_ROWS]
+    comma_split, comma_even = _fit(lines, ",")
+    for separator in "\t;|":
+        split, even = _fit(lines, separator)
+        if split > len(lines) / 3 and (split >= comma_split or even >= comma_even):
+            return separator
+    return " " if comma_split <= len(lines) / 2 and _is_spaced(lines) else ","
+
+
+def _fit(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many rows the separator splits, and how many into the most usual number of cells."""
+    rows = _reader(lines, separator)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return widths.total(), max(widths.values(), default=0)
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces part cells, and not just the words of names such as `Design 1`."""
+    heading = lines[0].split() if lines else []
+    if len(heading) > 1 and key(heading[0]) in words.DESIGN and key(lines[0]) not in words.DESIGN:
+        is_even = all(len(line.split()) == len(heading) for line in lines)
+        if is_even and not is_number(heading[-1]) and is_number(lines[-1].split()[-1]):
+            return True
+    body = [line.split() for line in islice(lines, len(lines) // 2, None)]
+
+    def has_results(cells: list[str]) -> bool:
+        numbers = [cell for cell in cells[:50] if is_number(cell)]
+        return len(cells) > 1 and (len(numbers) > 1 or any("." in each for each in numbers))
+
+    return sum(map(has_results, body)) > len(body) / 2

@@ -1,0 +1,66 @@
+"""JSON Lines: an object on each line, whose keys become the columns of a table."""
+
+import json
+import re
+from typing import Any
+
+from simselect._files.tables.cells import as_text, cell_of
+from simselect._files.tables.counting import filled_lines
+from simselect._files.tables.source import Row, Sheet, Source
+from simselect._files.tables.words import OUTPUT_PREFIX, PARAM_PREFIX
+
+_GROUPS = {"params": PARAM_PREFIX, "outputs": OUTPUT_PREFIX}
+_START = re.compile(r'(?:\s*+(?:#|//).*+)*+\s*+(\[\s*+)?\{\s*+"')
+
+
+def is_json(source: Source, text: str) -> bool:
+    start = _START.match(text, 0, 10_000)
+    if start and start[1]:
+        raise source.error(
+            "this is one JSON array. Put an object on each line, as `jq -c '.[]'` does."
+        )
+    return bool(start)
+
+
+def json_lines_sheet(source: Source, text: str, is_design_list: bool) -> Sheet:
+    source.check_cells(text.count("\n") + text.count(","))
+    if is_design_list:
+        source.check_designs(filled_lines(text.encode(errors="replace")))
+    columns: dict[str, int] = {}
+    rows: list[Row] = []
+    comments: list[int] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.lstrip().startswith(("#", "//")):
+            comments.append(number)
+        elif line.strip():
+            named = _cells(_object(source, line, number))
+            for name in named:
+                columns.setdefault(name, len(columns))
+            source.check_cells(len(columns) * (len(rows) + 1))
+            rows.append(Row(number, [named.get(name, "") for name in columns]))
+    source.note_skipped(comments, "comment")
+    source.manner.append("JSON Lines")
+    rows.insert(0, Row(0, list(columns)))
+    return Sheet(lambda: iter(rows), len(rows), lambda: len(rows), starts_with_header=True)
+
+
+def _object(source: Source, line: str, number: int) -> dict[str, Any]:
+    try:
+        parsed = json.loads(line)
+    except (ValueError, RecursionError):
+        parsed = None
+    if not isinstance(parsed, dict):
+        raise source.error("this is not a whole JSON object. Put one on each line.", number)
+    return parsed
+
+
+def _cells(entry: dict[str, Any]) -> dict[str, str]:
+    cells: dict[str, str] = {}
+    for name, value in entry.items():
+        if name in _GROUPS and isinstance(value, dict):
+            cells |= {_GROUPS[name] + inner: cell_of(each) for inner, each in value.items()}
+        elif isinstance(value, str):
+            cells[name] = as_text(value)
+        elif value is not None:
+            cells[name] = cell_of(value)
+    return cells

@@ -1,0 +1,130 @@
+"""Rows of totals, means and spreads. Taken for runs, they would make the answer look too sure."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import groupby, pairwise
+
+from simselect._files.tables import words
+from simselect._files.tables.cells import COMMA, POINT, plain_number, whole_number
+from simselect._files.tables.source import Row
+from simselect._files.tables.table import Table
+from simselect._files.tables.words import key
+
+SUMMARY_ROW = "summary row"
+# "min" and "max" may well be designs. They are summaries only in the company of these.
+_TELLING = words.TOTAL | words.MEAN
+_MOST_SUMMARY_ROWS = 6
+# Where a run would look like a summary more often than this, it is taken for a run.
+_CHANCE = 1e-4
+
+
+def replication_number(cell: str) -> int | None:
+    """The number in `3` or `Rep 3`."""
+    number = whole_number(cell)
+    if number is None and (heading := words.REPLICATION_HEADING.fullmatch(key(cell))):
+        return int(heading[1])
+    return number
+
+
+def without_unnumbered(table: Table, column: int) -> Table:
+    """Where rows carry a replication number, one that has none is a summary."""
+    return table.skipping(lambda row: replication_number(row.cell(column)) is None, SUMMARY_ROW)
+
+
+def without_labelled(table: Table, column: int, measure: int | None) -> Table:
+    """Without rows labelled `Total`, `Mean` or `Base average` in this column."""
+    counts = Counter(table.cells(column))
+    labels = {label for label in counts if label and _is_summary_label(label, counts)}
+    telling = {label for label in labels if key(label) not in words.SUMMARY - _TELLING}
+    proven = {
+        counts[label]
+        for label in telling
+        if counts[label] == 1 or _follows_its_runs(table, column, label, measure)
+    }
+    summaries = {label for label in labels if counts[label] in proven}
+    return table.skipping(lambda row: row.cell(column) in summaries, SUMMARY_ROW)
+
+
+def without_unlabelled(table: Table, columns: Sequence[int], most_chance: float = _CHANCE) -> Table:
+    """Without last rows that have no label but start with the mean or sum of those above."""
+    rows = table.rows
+    for start in range(max(3, len(rows) - _MOST_SUMMARY_ROWS), len(rows)):
+        chance = 1.0
+        for column in columns[:20]:
+            share = _chance_of_summary(rows[start], rows[:start], column)
+            if share is None:
+                break
+            chance *= share
+        else:
+            if chance <= most_chance:
+                first = rows[start].line
+                return table.skipping(lambda row: row.line >= first, SUMMARY_ROW)  # noqa: B023
+    return table
+
+
+def summary_names(labels: Sequence[str]) -> set[str]:
+    """Those of some column names that head summaries rather than designs."""
+    found = {label for label in labels if key(label) in words.SUMMARY}
+    return found if any(key(label) in _TELLING for label in found) else set()
+
+
+def _is_summary_label(label: str, others: Counter[str]) -> bool:
+    if key(label) in words.SUMMARY:
+        return True
+    (first, _, after), (before, _, last) = label.partition(" "), label.rpartition(" ")
+    return any(
+        key(word) in _TELLING and (others[rest] > 1 or key(rest) in ("grand", "overall"))
+        for word, rest in ((first, after), (last, before))
+    )
+
+
+def _follows_its_runs(table: Table, column: int, label: str, measure: int | None) -> bool:
+    """Whether each row with this label is the mean or the sum of the design just above it."""
+    above: list[Row] = []
+    for name, group in groupby(table.rows, lambda row: row.cell(column)):
+        rows = list(group)
+        if name == label:
+            if measure is None or _chance_of_summary(rows[-1], above, measure) is None:
+                return False
+        elif key(name) not in words.SUMMARY:
+            above = rows
+    return True
+
+
+def _chance_of_summary(row: Row, above: Sequence[Row], column: int) -> float | None:
+    """How often a run would lie so near the mean or sum of those above. None if it is not near."""
+    shown = _shown(row.cell(column))
+    values = [each[0] for earlier in above if (each := _shown(earlier.cell(column)))]
+    if shown is None or len(values) < 2:
+        return None
+    value, rounding = shown
+    total = sum(values)
+    tolerance = rounding + 1e-12 * abs(value)
+    if min(abs(value - total / len(values)), abs(value - total) / len(values)) > tolerance:
+        return None
+    spread = statistics.pstdev(values[:1_000])
+    is_far_out = abs(value - total / len(values)) > 6 * spread > 0
+    if not is_far_out:
+        tolerance = max(tolerance, _step(values[:1_000], value))
+    return min(1.0, tolerance / spread) / (100 if is_far_out else 1) if spread else 1.0
+
+
+def _step(values: Sequence[float], last: float) -> float:
+    """The step of outputs such as counts over 30, which hit their mean by chance; else 0."""
+    gaps = [high - low for low, high in pairwise(sorted(set(values)))]
+    step = min(gaps, default=0.0)
+    gaps.append(abs(last - values[0]))
+    fits = (gap < 1_000 * step and abs(math.remainder(gap, step)) < step / 1_000 for gap in gaps)
+    return step if all(fits) else 0.0
+
+
+def _shown(cell: str) -> tuple[float, float] | None:
+    """A cell's number, and one unit of its last digit."""
+    plain = plain_number(cell, POINT) or plain_number(cell, COMMA)
+    if plain is None or len(plain) > 40 or not 1e-100 < abs(float(plain) or 1) < 1e100:
+        return None
+    places = int(Decimal(plain).as_tuple().exponent) if float(plain) else 0
+    return float(plain), 10.0**places

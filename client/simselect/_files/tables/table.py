@@ -1,0 +1,259 @@
+"""A file's table: named columns, without the titles and notes around them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from itertools import islice
+
+from simselect._files.tables import words
+from simselect._files.tables.cells import is_number, is_words, text_of
+from simselect._files.tables.delimited import check_before_decoding, delimited_sheet
+from simselect._files.tables.header import Shape, find_header, is_units
+from simselect._files.tables.jsonlines import is_json, json_lines_sheet
+from simselect._files.tables.source import HEAD_ROWS, Row, Sheet, Source, names, quoted
+from simselect._files.tables.text import in_ascii_order, read_text, tidy
+from simselect._files.tables.words import key
+from simselect._files.tables.workbook import OLD_EXCEL_MARK, ZIP_MARK, workbook_sheet
+from simselect_protos import limits
+
+_HEAD_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    # Empty for a column with no heading. With no header at all they are "1", "2" and so on.
+    columns: list[str]
+    rows: list[Row]
+    has_header: bool = True
+    separator: str | None = None
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
+
+    def named(self) -> list[int]:
+        return [column for column, name in enumerate(self.columns) if name]
+
+    def with_role(self, *roles: frozenset[str]) -> int | None:
+        """The first column that has a name from the first of these sets that any column has."""
+        found = (each for role in roles for each in self.named() if key(self.columns[each]) in role)
+        return next(found, None)
+
+    def find(self, name: str) -> int | None:
+        """The column of this name, as given or else in any case, with or without its prefix."""
+        wanted = tidy(name).strip()
+        spellings = (wanted, words.OUTPUT_PREFIX + wanted, words.PARAM_PREFIX + wanted)
+        for fold in (str, str.casefold, key):
+            for spelling in map(fold, spellings):
+                found = [each for each in self.named() if fold(self.columns[each]) == spelling]
+                if any(self.cells(each) != self.cells(found[0]) for each in found[1:]):
+                    raise self.source.error(f"two columns are named {quoted(name)}. Rename one.")
+                if found:
+                    return found[0]
+        return None
+
+    def column(self, name: str, flag: str) -> int:
+        found = self.find(name)
+        if found is None:
+            raise self.source.error(no_such("column", name, self.columns, flag))
+        return found
+
+    def skipping(self, is_skipped: Callable[[Row], bool], kind: str, why: str = "") -> "Table":
+        """The table without some rows, which the user is told of."""
+        kept: list[Row] = []
+        skipped: list[Row] = []
+        for row in self.rows:
+            (skipped if is_skipped(row) else kept).append(row)
+        self.source.note_skipped([row.line for row in skipped], kind, why)
+        return replace(self, rows=kept)
+
+
+def no_such(kind: str, name: str, known: Iterable[str], flag: str) -> str:
+    by_case = {each.casefold(): each for each in islice(filter(None, known), 2_000)}
+    nearest = get_close_matches(name.casefold(), by_case, n=1)
+    hint = f" Did you mean {quoted(by_case[nearest[0]])}?" if nearest else ""
+    choices = names(by_case.values())
+    return f"there is no {kind} {quoted(name)}.{hint} Give {flag} with one of {choices}."
+
+
+def read_table(source: Source, is_design_list: bool = False, design: Sequence[str] = ()) -> Table:
+    """The table in a file. Designs are counted first: its rows, or by the `design` columns."""
+    sheet = _open(source, is_design_list)
+    head = list(_head(sheet.rows()))
+    if not head:
+        raise source.error("the file has no cells. Save or export it again.")
+    shape = Shape.of(head)
+    header, start = (head[0], 1) if sheet.starts_with_header else find_header(source, head, shape)
+    if sheet.lines > limits.LISTED_DESIGNS:
+        before = sum(row.line < start for row in head)
+        if is_design_list:
+            source.check_designs(sheet.count_rows() - before)
+        elif header and sheet.count_different and (naming := _naming(source, header, design)):
+            source.check_designs(sheet.count_different(naming) - (before - 1))
+    above = [row for row in head if row.line < (header.line if header else start)]
+    _check_titles(source, above, shape, header is not None)
+    source.note_skipped([row.line for row in above], "row", " above the table")
+    rows = [row for row in sheet.rows() if row.line >= start]
+    if not sheet.starts_with_header:
+        rows = _body(source, rows, header, shape)
+    if not rows:
+        raise source.error("there are no rows under the header. Save or export the file again.")
+    columns = _columns(source, header, rows, sheet.separator)
+    source.check_cells(len(columns) * len(rows))
+    return Table(source, columns, rows, header is not None, sheet.separator)
+
+
+def _naming(source: Source, header: Row, design: Sequence[str]) -> list[int]:
+    """The columns that are known from the header alone to tell designs apart."""
+    headings = Table(source, header.cells, [])
+    found = map(headings.find, design) if design else [headings.with_role(*words.NAMING)]
+    return [column for column in found if column is not None]
+
+
+def _open(source: Source, is_design_list: bool) -> Sheet:
+    content = source.read_bytes()
+    if content.startswith(ZIP_MARK):
+        return workbook_sheet(source, content, is_design_list)
+    if content.startswith(OLD_EXCEL_MARK):
+        raise source.error("this is an old or password-protected workbook. Save it as plain xlsx.")
+    if len(content) > limits.LISTED_DESIGNS:
+        check_before_decoding(source, in_ascii_order(content))
+    text = read_text(source, content)
+    del content
+    if is_json(source, text):
+        return json_lines_sheet(source, text, is_design_list)
+    return delimited_sheet(source, text)
+
+
+def _head(rows: Iterator[Row]) -> Iterator[Row]:
+    cells = 0
+    for count, row in enumerate(islice(rows, HEAD_ROWS)):
+        if cells > _HEAD_CELLS and count > 2:
+            return
+        cells += len(row.cells)
+        yield row
+
+
+def _check_titles(source: Source, above: Sequence[Row], shape: Shape, has_header: bool) -> None:
+    """Refuse to skip what may be results, or a header that does not fit its rows."""
+    if source.format.header_row is not None:
+        return
+    full = [
+        row
+        for row in above
+        if shape.numeric
+        and all(map(row.cell, shape.filled))
+        and all(is_number(row.cell(column)) for column in shape.numeric)
+    ]
+    # Export details such as `Runs, 50` have the shape of a table of two columns.
+    are_details = len(shape.filled) == 2 and len({row.cells[0] for row in full}) == len(full)
+    if len(full) > 1 and not are_details:
+        raise source.error(
+            "the file holds more than one table. Give --header-row, or put each in its own file.",
+            full[0].line,
+        )
+    if above and not has_header and key(above[-1].cells[0]) in words.DESIGN | words.REPLICATION:
+        raise _too_wide(source, above[-1].line + 1)
+
+
+def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> list[Row]:
+    """The rows without units, comments, repeated headers, and any summary table at the end."""
+    kept: list[Row] = []
+    headings: list[int] = []
+    comments: list[int] = []
+    probe = min(shape.numeric, default=0)
+    for row in rows:
+        if _is_comment(row, shape):
+            comments.append(row.line)
+        elif header and (row.cells == header.cells or (not kept and _is_subheading(row, shape))):
+            _check_no_block_title(source, header, kept[-1:])
+            headings.append(row.line)
+        elif kept and row.cell(probe)[:1].isalpha() and _starts_table(row, shape):
+            if not any(key(cell) in words.SUMMARY for cell in row.cells[1:]):
+                raise source.error(
+                    f"there are words ({names(filter(None, row.cells), 3)}) where the table has "
+                    "numbers. Correct them, or put a second table in its own file.",
+                    row.line,
+                )
+            source.note(f"Skipped the summary table from {source.row_word} {row.line} on.")
+            break
+        else:
+            kept.append(row)
+    source.note_skipped(headings, "row", " of units or repeated headings")
+    source.note_skipped(comments, "comment or rule")
+    return kept
+
+
+def _check_no_block_title(source: Source, header: Row, before: Sequence[Row]) -> None:
+    """A title above a repeated header may be all that names the design of the rows below."""
+    for row in before:
+        is_title = len(row.cells) == 1 < len(header.cells) and is_words(row.cells[0])
+        if is_title and not any(key(cell) in words.DESIGN for cell in header.cells):
+            raise source.error(
+                f"{quoted(row.cells[0])} starts a second table. Put each in its own file, "
+                "or join them with a column 'design'.",
+                row.line,
+            )
+
+
+def _is_comment(row: Row, shape: Shape) -> bool:
+    if row.cells[0].startswith(("# ", "##")):
+        return not shape.is_data(row)
+    return not "".join(row.cells).strip("-=:_ ")
+
+
+def _is_subheading(row: Row, shape: Shape) -> bool:
+    if any(is_number(cell) for cell in row.cells):
+        return False
+    return (bool(shape.numeric) and is_units(row)) or (
+        len(shape.numeric) > 1 and shape.is_heading(row)
+    )
+
+
+def _starts_table(row: Row, shape: Shape) -> bool:
+    """Whether the row is a heading. With one column of numbers, a word in it is just a bad cell."""
+    if not all(row.cell(column)[:1].isalpha() for column in shape.numeric if row.cell(column)):
+        return False
+    texts = sum(is_words(cell) and key(cell) in words.SUMMARY for cell in row.cells[1:])
+    worded = sum(is_words(row.cell(column)) for column in shape.numeric)
+    return shape.is_heading(row) and (
+        worded > 1 or (texts > 0 and key(row.cells[0]) in words.DESIGN)
+    )
+
+
+def _columns(
+    source: Source, header: Row | None, rows: Sequence[Row], separator: str | None
+) -> list[str]:
+    width = max(len(row.cells) for row in rows)
+    source.check_columns(width)
+    if header is None:
+        source.manner.append("no header")
+        return [str(number) for number in range(1, width + 1)]
+    columns = [text_of(cell) for cell in header.cells]
+    # NumPy writes its header as a comment.
+    columns[0] = columns[0].removeprefix("# ")
+    if columns[0] == "#" and separator == " " and len(columns) > width:
+        del columns[0]
+    if width == len(columns) + 1 and _has_row_names(rows, width):
+        return ["", *columns]
+    if separator not in (None, "\t") and width > len(columns):
+        for row in rows:
+            if len(row.cells) > len(columns) and row.width > header.width:
+                raise _too_wide(source, row.line)
+    return columns + [""] * (width - len(columns))
+
+
+def _has_row_names(rows: Sequence[Row], width: int) -> bool:
+    """R's `write.table` numbers the rows, and gives that column no heading."""
+    return len(rows) > 2 and all(
+        len(row.cells) == width and row.cells[0] == str(number)
+        for number, row in enumerate(rows, 1)
+    )
+
+
+def _too_wide(source: Source, line: int) -> Exception:
+    return source.error(
+        "the row has more cells than the header. A name or a decimal comma may be split: "
+        "put it in quotes, or give --separator.",
+        line,
+    )

@@ -1,0 +1,153 @@
+"""Excel workbooks."""
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from simselect._files.tables.cells import Exact, is_number
+from simselect._files.tables.source import HEAD_ROWS, Row, Sheet, Source, names, quoted
+from simselect._files.tables.text import tidy
+from simselect._files.tables.words import key
+
+ZIP_MARK = b"PK\x03\x04"
+OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_SAVE_AGAIN = "Save it again as xlsx or CSV."
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+_STRING_COUNT = re.compile(rb"""uniqueCount=["'](\d{1,30})""")
+
+
+def workbook_sheet(source: Source, content: bytes, is_design_list: bool) -> Sheet:
+    source.row_word = "row"
+    try:
+        _check_before_loading(source, content, is_design_list)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = _choose_sheet(source, workbook)
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        UnicodeError,
+        OverflowError,
+    ) as error:
+        raise source.error(f"the workbook is damaged ({error}). {_SAVE_AGAIN}") from error
+    source.manner.append(f"sheet {quoted(sheet.name)}")
+    return Sheet(lambda: _rows(sheet), sheet.height, lambda: sum(1 for _ in _rows(sheet)))
+
+
+def _check_before_loading(source: Source, content: bytes, is_design_list: bool) -> None:
+    """The workbook reader fills the whole box around a sheet's cells, and aborts if it cannot."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if "xl/workbook.xml" not in archive.namelist():
+            raise source.error(f"this is not an xlsx workbook. {_SAVE_AGAIN}")
+        source.check_size(sum(part.file_size for part in archive.infolist()))
+        parts = [archive.open(part).read(part.file_size + 1) for part in archive.infolist()]
+    except ValueError as error:
+        if type(error) is not ValueError:
+            raise
+        raise zipfile.BadZipFile(error) from error
+    if is_design_list:
+        heights = [xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>") for xml in parts]
+        # Of several sheets, another may be the list.
+        if sum(map(bool, heights)) == 1:
+            source.check_designs(max(heights) - 1)
+    for xml in parts:
+        for declared in _STRING_COUNT.findall(xml, 0, 2_000):
+            source.check_cells(int(declared))
+        source.check_cells(_span(xml))
+
+
+def _span(xml: bytes) -> int:
+    letters, height = set(), 0
+    for match in _FILLED_CELL.finditer(xml):
+        letters.add(match[1])
+        height = max(height, int(match[2][:20]))
+    return height * max(map(_column_number, letters), default=0)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters[:20].upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _choose_sheet(source: Source, workbook: CalamineWorkbook) -> CalamineSheet:
+    if source.format.sheet is not None:
+        for name in workbook.sheet_names:
+            if name.casefold() == source.format.sheet.casefold():
+                return workbook.get_sheet_by_name(name)
+        raise source.error(
+            f"there is no sheet {quoted(source.format.sheet)}. "
+            f"Give --sheet with one of {names(workbook.sheet_names)}."
+        )
+    ranks = {
+        each.name: _rank(workbook.get_sheet_by_name(each.name), source)
+        for each in workbook.sheets_metadata
+        if each.typ == SheetTypeEnum.WorkSheet and each.visible == SheetVisibleEnum.Visible
+    }
+    best = max(ranks.values(), default=0)
+    if not best:
+        raise source.error("the workbook is empty. Save or export it again.")
+    chosen = [name for name, rank in ranks.items() if rank == best]
+    if len(chosen) > 1:
+        raise source.error(f"the sheets {names(chosen)} each hold a table. Give --sheet NAME.")
+    others = [name for name, rank in ranks.items() if 0 < rank < best]
+    if others:
+        source.note(f"Left out the sheets {names(others)}; --sheet chooses another.")
+    return workbook.get_sheet_by_name(chosen[0])
+
+
+def _rank(sheet: CalamineSheet, source: Source) -> int:
+    """0 if empty, 1 for notes, 2 for a table of numbers, 3 if it has the user's columns too."""
+    head = [row.cells for row in islice(_rows(sheet), HEAD_ROWS)]
+    if sum(any(map(is_number, cells)) for cells in head) < 2:
+        return int(bool(head))
+    found = {key(cell) for cells in head for cell in cells if type(cell) is str}
+    return 2 + (bool(source.hints) and all(key(hint) in found for hint in source.hints))
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    if sheet.start is None:
+        return
+    # A label that is merged down over several rows belongs to each of them.
+    merged_down = {start: end[0] for start, end in sheet.merged_cell_ranges or ()}
+    carried: dict[int, tuple[str, int]] = {}
+    left = sheet.start[1]
+    for index, values in enumerate(sheet.iter_rows()):
+        cells = [_cell(value) for value in values]
+        for column, cell in enumerate(cells if merged_down else ()):
+            if (index, left + column) in merged_down and type(cell) is str:
+                carried[column] = cell, merged_down[index, left + column]
+            elif not cell and column in carried and index <= carried[column][1]:
+                cells[column] = carried[column][0]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(index + 1, cells)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return tidy(value).strip()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        # A workbook stores 3 as 3.0.
+        return Exact(int(value) if abs(value) <= 2**53 and value == int(value) else value)
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value)

@@ -1,0 +1,114 @@
+"""Writing runs as CSV, TSV or JSON Lines."""
+
+import csv
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, TextIO
+
+from simselect._files.tables import words
+from simselect._files.tables.cells import as_text, cell_of, spelled
+from simselect._files.tables.source import FileError
+from simselect._files.tables.words import key
+
+Entry = Mapping[str, Any]
+
+# A parameter or an output with one of these names would be taken for the column of that name.
+_RESERVED = (
+    words.DESIGN | words.NAME | words.REPLICATION | words.RUN | words.RUN_ID | words.SEED
+) | (words.VALUE | words.STATISTIC | words.BOOKKEEPING | {"length", "path"})
+_RESERVED_IN_BATCH = words.RUN_ID | words.VALUE | words.FAILURE | words.BOOKKEEPING
+_RESERVED_IN_BATCH |= {"design", "replication", "seed", "length"}
+
+
+class OutputFormat(StrEnum):
+    CSV = "csv"
+    TSV = "tsv"
+    JSONL = "jsonl"
+
+    @classmethod
+    def of(cls, path: Path | None) -> "OutputFormat":
+        suffix = path.suffix.lower() if path else ""
+        if suffix in (".xlsx", ".xls", ".ods"):
+            raise FileError(f"{path}: workbooks are read but not written. Give a .csv file.")
+        return {".tsv": cls.TSV, ".jsonl": cls.JSONL, ".ndjson": cls.JSONL}.get(suffix, cls.CSV)
+
+
+def write_batch(out: TextIO, form: OutputFormat, study: str, runs: Sequence[Entry]) -> None:
+    """Runs to be simulated, with an empty `value` to fill in. Parameters are as a script wants."""
+    if form is OutputFormat.JSONL:
+        _write_json_lines(out, ({**run, "study": study, "value": None} for run in runs))
+        return
+    fields = ["id", "design", "replication", "seed"]
+    fields += ["length"] * any(run["length"] is not None for run in runs)
+    params = list(dict.fromkeys(name for run in runs for name in run["params"]))
+    headings = [words.PARAM_PREFIX * (key(name) in _RESERVED_IN_BATCH) + name for name in params]
+    write = _row_writer(out, form)
+    write(map(as_text, [*fields, *headings, "study", "value"]))
+    for run in runs:
+        values = [run[name] for name in fields] + [run["params"].get(name, "") for name in params]
+        write(as_text(spelled(value)) for value in [*values, study, ""])
+
+
+def write_history(out: TextIO, form: OutputFormat, records: Iterable[Entry]) -> int:
+    """Every run with its results, in a form that reads back exactly. Returns how many."""
+    if form is OutputFormat.JSONL:
+        return _write_json_lines(out, records)
+    # The header needs every name, and a history may not fit in memory.
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as spool:
+        params: dict[str, None] = {}
+        outputs: dict[str, None] = {}
+        has_paths = False
+        for record in records:
+            params |= dict.fromkeys(record["params"])
+            outputs |= dict.fromkeys(record["outputs"])
+            has_paths = has_paths or bool(record["path"])
+            spool.write(json.dumps(record) + "\n")
+        spool.seek(0)
+        rows = _history_rows(map(json.loads, spool), list(params), sorted(outputs), has_paths)
+        write = _row_writer(out, form)
+        return sum(1 for _ in map(write, rows)) - 1
+
+
+def _history_rows(
+    records: Iterable[Entry], params: list[str], outputs: list[str], has_paths: bool
+) -> Iterator[list[str]]:
+    before = ["replication", "seed", *["length"] * has_paths]
+    result, after = "path" if has_paths else "value", ["counted", "imported"]
+    yield [
+        *("id", "design", *before),
+        *(words.PARAM_PREFIX + name for name in params),
+        result,
+        *(_output_heading(name) for name in outputs),
+        *after,
+    ]
+    for record in records:
+        yield [
+            *(str(record["id"]), as_text(record["design"])),
+            *("" if record[name] is None else str(record[name]) for name in before),
+            *_cells(record["params"], params),
+            cell_of(record[result]),
+            *_cells(record["outputs"], outputs),
+            *_cells(record, after),
+        ]
+
+
+def _output_heading(name: str) -> str:
+    is_plain = name[:1].isalpha() and not name.startswith((words.PARAM_PREFIX, words.OUTPUT_PREFIX))
+    is_plain = is_plain and not words.REPLICATION_HEADING.fullmatch(key(name))
+    return name if is_plain and key(name) not in _RESERVED else words.OUTPUT_PREFIX + name
+
+
+def _cells(values: Entry, names: Iterable[str]) -> Iterator[str]:
+    return (cell_of(values[name]) if name in values else "" for name in names)
+
+
+def _row_writer(out: TextIO, form: OutputFormat) -> Callable[[Iterable[str]], object]:
+    separator = "\t" if form is OutputFormat.TSV else ","
+    return csv.writer(out, delimiter=separator, lineterminator="\n").writerow
+
+
+def _write_json_lines(out: TextIO, entries: Iterable[Entry]) -> int:
+    return sum(1 for entry in entries if out.write(json.dumps(entry) + "\n"))

@@ -1,0 +1,1 @@
+"""Reaching the service, embedded or remote."""

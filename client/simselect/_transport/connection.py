@@ -1,0 +1,150 @@
+"""The service behind a `storage`, embedded or remote, with retries."""
+
+import os
+import random
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from google.protobuf.message import Message
+
+from simselect_protos import limits
+from simselect_protos.errors import InvalidArgumentError, StorageError, UnavailableError
+
+Storage = str | os.PathLike[str] | None
+Item = TypeVar("Item", bound=Message)
+
+# A server that was never reached is more likely a mistake than a restart.
+_FIRST_CONTACT_SECONDS = 10.0
+_RETRY_SECONDS = 600.0
+# Long enough for a PostgreSQL server to restart; a full disk needs somebody to be told.
+_STORAGE_RETRY_SECONDS = 45.0
+_QUIET_SECONDS = 5.0
+_BATCH_BYTES = 8 * 2**20
+
+
+class Backend(Protocol):
+    def call(self, name: str, request: Any, timeout: float) -> Any:
+        """One attempt at one of the contract's calls."""
+
+
+def resolve(storage: Storage) -> str:
+    """With the default filled in, and a path made to outlast a change of folder."""
+    if storage is None:
+        storage = os.environ.get("SIMSELECT_STORAGE") or "simselect.db"
+    if not isinstance(storage, str | os.PathLike):
+        raise InvalidArgumentError(f"storage is {storage!r:.80}. Give a path or a URL.")
+    storage = os.fspath(storage)
+    if "://" in storage or storage == ":memory:" or not storage.strip():
+        return storage
+    return str(Path(storage).expanduser().absolute())
+
+
+def is_remote(storage: str) -> bool:
+    return storage.lower().startswith(("grpc://", "grpcs://"))
+
+
+def in_messages(items: Iterable[Item]) -> Iterator[list[Item]]:
+    """Batches that each fit in one request."""
+    batch: list[Item] = []
+    room = _BATCH_BYTES
+    for item in items:
+        batch.append(item)
+        room -= item.ByteSize()
+        if room < 0 or len(batch) == limits.RUNS_PER_MESSAGE:
+            yield batch
+            batch, room = [], _BATCH_BYTES
+    if batch:
+        yield batch
+
+
+class Connection:
+    def __init__(self, storage: Storage) -> None:
+        self.storage = resolve(storage)
+        self._remote = is_remote(self.storage)
+        self._reached = False
+        self._open()
+
+    def call(self, name: str, request: Any, patience: float | None = None) -> Any:
+        """Try again while the trouble may pass: for `patience` seconds, if that is given."""
+        if self._process != os.getpid():
+            self._reopen_after_fork()
+        timeout = 120.0 if patience is None else max(patience, 5.0)
+        failing_since, pause, warned = None, 0.05, False
+        while True:
+            try:
+                reply = self._backend.call(name, request, timeout)
+            except (UnavailableError, StorageError) as error:
+                failing_since = failing_since or time.monotonic()
+                waited = time.monotonic() - failing_since
+                allowed = self._patience(error) if patience is None else patience
+                if waited >= allowed:
+                    raise
+                if self._reached and waited > _QUIET_SECONDS and not warned:
+                    warned = True
+                    warnings.warn(f"{error} Trying again for {allowed:g} s.", stacklevel=1)
+                # Spread out, so that a thousand workers do not all return at the same moment.
+                time.sleep(pause * _jitter.uniform(0.5, 1))
+                pause = min(2 * pause, 2.0)
+                timeout *= 2 if timeout < 1000 and patience is None else 1
+            else:
+                self._reached = True
+                return reply
+
+    def pages(self, name: str, request: Any) -> Iterator[Any]:
+        while True:
+            reply = self.call(name, request)
+            yield reply
+            if not reply.next_page_token:
+                return
+            request.page_token = reply.next_page_token
+
+    def _patience(self, error: Exception) -> float:
+        if isinstance(error, StorageError) and not self._reached:
+            return 0.0  # a database that never opened will not mend itself
+        if (given := _retry_seconds()) is not None:
+            return given
+        if isinstance(error, StorageError):
+            return _STORAGE_RETRY_SECONDS
+        return _RETRY_SECONDS if self._reached else _FIRST_CONTACT_SECONDS
+
+    def _open(self) -> None:
+        self._backend: Backend
+        if self._remote:
+            # Read when gRPC loads. It would print a line of its own at each server restart.
+            os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
+            from simselect._transport import remote
+
+            self._backend = remote.connect(self.storage)
+        else:
+            from simselect._transport import local
+
+            self._backend = local.Embedded(self.storage)
+        self._process = os.getpid()
+
+    def _reopen_after_fork(self) -> None:
+        if self.storage == ":memory:":
+            raise InvalidArgumentError(
+                "A study in :memory: belongs to the process that created it, so results told "
+                "here would be lost. Give it a file as its storage, or use optimize(workers=N)."
+            )
+        # Closing what the parent opened could hang, or end the parent's own connection.
+        _inherited.append(self._backend)
+        self._open()
+
+
+_inherited: list[Backend] = []
+# Not the module's generator, which a simulator may have seeded.
+_jitter = random.SystemRandom()
+
+
+def _retry_seconds() -> float | None:
+    given = os.environ.get("SIMSELECT_RETRY_SECONDS")
+    try:
+        return float(given) if given else None
+    except ValueError:
+        raise InvalidArgumentError(
+            f"SIMSELECT_RETRY_SECONDS is {given!r}. Give a number of seconds."
+        ) from None

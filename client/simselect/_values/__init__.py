@@ -1,0 +1,1 @@
+"""The plain values that the client's layers pass to each other."""

@@ -1,0 +1,1 @@
+"""A worker: its leases, and the loops that take a study to its end."""

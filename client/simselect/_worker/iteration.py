@@ -1,0 +1,60 @@
+"""`Study.runs`: the user's own loop simulates and tells."""
+
+import contextlib
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from simselect._values.run import Run
+from simselect._worker.identity import this_worker
+from simselect._worker.link import Link
+from simselect._worker.pacing import BATCH_SECONDS, Pace
+from simselect_protos.errors import ConflictError, Error
+
+
+def runs(link: Link) -> Iterator[Run]:
+    pace = Pace()
+    batch: deque[Run] = deque()
+    untold: list[int] = []
+    try:
+        while _refill(link, batch, pace):
+            upsets, started, handed = link.upsets, time.monotonic(), 0
+            untold = list(filter(link.leases.holds, untold))
+            while (
+                batch and link.upsets == upsets and time.monotonic() - started < 5 * BATCH_SECONDS
+            ):
+                untold.append(batch[0].id)
+                handed += 1
+                yield batch.popleft()
+            pace.observe(handed, time.monotonic() - started)
+            link.release(batch)
+            batch.clear()
+    except KeyboardInterrupt:
+        untold = link.leases.held_by(this_worker())  # some may not have reached `batch`
+        raise
+    finally:
+        link.leases.abandon(untold)
+        with contextlib.suppress(Error):
+            link.leases.release(link.connection, [run.id for run in batch], patience=0)
+
+
+def _refill(link: Link, batch: deque[Run], pace: Pace) -> bool:
+    """False once the study has finished."""
+    while True:
+        handout = link.ask(pace.batch, within_stage=True)
+        if handout.runs or handout.stop_reason:
+            pace.got_work()
+            batch.extend(handout.runs)
+            return bool(batch)
+        if link.take_back_strays():
+            continue
+        if handout.waiting_on_caller and not link.leases.held_by(this_worker()):
+            link.release_own()  # an interrupt kept them from reaching the caller
+            continue
+        if handout.waiting_on_caller:
+            raise ConflictError(
+                "runs() would wait for ever: the study needs the results of runs that were "
+                "handed out here and not told. Call tell(run, value) or fail(run, reason) for "
+                "each run, or use ask(n) to hold several at once."
+            )
+        time.sleep(pace.pause())

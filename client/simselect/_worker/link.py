@@ -1,0 +1,154 @@
+"""A worker's calls on one study: ask, tell, and giving runs back."""
+
+import contextlib
+import os
+import time
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from simselect._transport.connection import Connection, in_messages
+from simselect._values.info import stop_reason_of
+from simselect._values.outputs import Failure, Outcome, outcome_message
+from simselect._values.run import Run, run_of
+from simselect._worker import identity
+from simselect._worker import leases as _leases
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import Error
+
+# How often a worker with nothing to do looks for dead ones.
+_SEARCH_SECONDS = 2.0
+# How long an interrupted worker tries to reach the server before it lets the interrupt through.
+_LAST_WORDS_SECONDS = 3.0
+
+
+@dataclass(slots=True)
+class Handout:
+    """Work if there are runs; else finished if there is a reason; else wait."""
+
+    runs: list[Run]
+    stop_reason: str | None
+    waiting_on_caller: bool
+    spent: int
+
+
+class Link:
+    def __init__(self, connection: Connection, study: pb.Study) -> None:
+        self.connection = connection
+        self.name, self.uid = study.name, study.uid
+        self.objective = study.settings.objective or None
+        self.leases = _leases.leases_of(connection.storage, self.name, self.uid)
+        # Counts the events after which a batch's next run may not be the study's next.
+        self.upsets = 0
+        self._searched_at: float | None = None
+
+    def ask(
+        self,
+        count: int,
+        *,
+        telling: Sequence[Outcome] = (),
+        lease: float | None = None,
+        within_stage: bool = False,
+    ) -> Handout:
+        """`telling` is stored first, in the same call and commit."""
+        if self._searched_at is None:
+            # Before the first ask, or the study would take this for a second worker.
+            self.take_back_from_the_dead()
+        worker = identity.this_worker() if lease is None else identity.timed_worker()
+        in_memory = self.connection.storage == ":memory:"
+        renewed = limits.LEASE_SECONDS if in_memory else _leases.LEASE_SECONDS
+        request = pb.AskRequest(
+            study=self.name,
+            study_uid=self.uid,
+            count=min(count, limits.RUNS_PER_MESSAGE),
+            lease_seconds=renewed if lease is None else lease,
+            worker=worker,
+            request_id=os.urandom(8).hex(),
+            within_stage=within_stage,
+        )
+        if telling:
+            reply = self.tell(telling, next_ask=request).next_ask
+        else:
+            reply = self.connection.call("Ask", request)
+        runs = [run_of(message, self.uid) for message in reply.runs]
+        if runs and lease is None:
+            self.leases.hold(self.connection, worker, [run.id for run in runs])
+        stop_reason = None if runs else stop_reason_of(reply.stop_reason)
+        return Handout(runs, stop_reason, reply.waiting_on_caller, reply.spent)
+
+    def tell(
+        self,
+        outcomes: Sequence[Outcome],
+        next_ask: pb.AskRequest | None = None,
+        patience: float | None = None,
+    ) -> pb.TellResponse:
+        """The reply to the last of as many messages as it takes."""
+        messages = [outcome_message(*outcome) for outcome in outcomes]
+        batches = list(in_messages(messages)) if len(messages) > 1 else [messages]
+        for batch in batches:
+            request = pb.TellRequest(
+                study=self.name,
+                study_uid=self.uid,
+                outcomes=batch,
+                next_ask=next_ask if batch is batches[-1] else None,
+            )
+            reply: pb.TellResponse = self.connection.call("Tell", request, patience)
+            if reply.conflicting_run_ids:
+                _warn_of_conflict(reply.conflicting_run_ids)
+        self.leases.forget(run_id for run_id, _ in outcomes)
+        if reply.finished or any(isinstance(output, Failure) for _, output in outcomes):
+            self.upsets += 1
+        return reply
+
+    def release(self, runs: Iterable[Run]) -> None:
+        self.leases.release(self.connection, [run.id for run in runs])
+
+    def release_own(self, patience: float | None = None) -> None:
+        """All that this worker holds, even from a reply that never arrived."""
+        worker = identity.this_worker()
+        self.leases.forget(self.leases.held_by(worker))
+        self._release_all_of(worker, patience)
+
+    def leave(self, outcomes: Sequence[Outcome]) -> None:
+        """On the way out after an error or an interrupt, which must not be hidden by another."""
+        with contextlib.suppress(Error):
+            try:
+                if outcomes:
+                    self.tell(outcomes, patience=_LAST_WORDS_SECONDS)
+            finally:
+                self.release_own(patience=0)
+
+    def take_back_from_the_dead(self) -> bool:
+        """Free the runs of this machine's dead workers. Returns whether there were any."""
+        now = time.monotonic()
+        if self._searched_at is not None and now - self._searched_at < _SEARCH_SECONDS:
+            return False
+        request = pb.ListWorkersRequest(study=self.name, prefix=identity.machine())
+        pages = self.connection.pages("ListWorkers", request)
+        dead = [
+            each.name for page in pages for each in page.workers if identity.has_died(each.name)
+        ]
+        for worker in dead:
+            self._release_all_of(worker)
+        self._searched_at = now
+        return bool(dead)
+
+    def take_back_strays(self) -> bool:
+        """Free runs that nobody is going to tell. Returns whether there were any."""
+        abandoned = self.leases.abandoned()
+        self.leases.release(self.connection, abandoned)
+        return self.take_back_from_the_dead() or bool(abandoned)
+
+    def _release_all_of(self, worker: str, patience: float | None = None) -> None:
+        request = pb.ReleaseRunsRequest(study=self.name, study_uid=self.uid, worker=worker)
+        self.connection.call("ReleaseRuns", request, patience)
+
+
+def _warn_of_conflict(run_ids: Sequence[int]) -> None:
+    others = f" (and {len(run_ids) - 1:,} more)" if len(run_ids) > 1 else ""
+    warnings.warn(
+        f"Run {run_ids[0]}{others} was already told with a different result. The first stands. "
+        "A simulator that uses the run's seed gives the same result each time.",
+        stacklevel=4,
+    )

@@ -1,1 +1,0 @@
-"""The loops that take a study to its end: `Study.runs` and `Study.optimize`."""

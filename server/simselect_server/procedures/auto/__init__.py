@@ -1,0 +1,1 @@
+"""The default procedure, which becomes whichever rule suits the question."""

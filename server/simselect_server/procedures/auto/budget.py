@@ -1,0 +1,101 @@
+"""What `auto` becomes with a budget: run whichever designs are least surely on their side."""
+
+import numpy as np
+
+from simselect_server.procedures.allocation import apportion, stage_of, top_up
+from simselect_server.procedures.auto.standings import Standings
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+    Procedure,
+)
+from simselect_server.procedures.budget.base import refuse_small_budget, required_budget
+from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.estimate import estimate, sure_enough
+from simselect_server.procedures.options import Options
+
+# Among this many designs, two runs each show the noise well enough, since they pool it.
+_MANY_DESIGNS = 50
+# Planning reads every result, so stages grow with the study and the cost of a run stays flat.
+_LEAST_STAGE = 10
+_DESIGNS_A_RUN = 50
+_GROWTH = 10
+
+
+class AutoBudget(Procedure):
+    method = (
+        "Each stage runs the designs that are least surely ruled out, "
+        "comparing them on the same seeds where that helps."
+    )
+    assumptions = "The confidence is an estimate that takes each design's mean as roughly normal."
+    prefers_common_seeds = True
+
+    def __init__(self, goal: Goal, options: Options) -> None:
+        super().__init__(goal, options)
+        self._wants_guarantee = goal.confidence is not None and bool(goal.indifference)
+        if self._wants_guarantee:
+            self.budget = goal.budget or MOST_RUNS
+        else:
+            self.budget = required_budget(goal, options.procedure)
+        designs = goal.designs - goal.added
+        roomy = designs < _MANY_DESIGNS and self.budget >= 5 * designs
+        self.initial = options.integer("initial", 3 if roomy else 2, minimum=2)
+        self.increment = options.integer("increment", None)
+        refuse_small_budget(self.budget, designs, self.initial)
+
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        left = self.budget - evidence.committed
+        if left <= 0:
+            return Finished("budget")
+        slots = active = evidence.active.nonzero()[0]
+        runs = min(max(self._stage_size(evidence, slots.size), wanted), left)
+        if evidence.count[slots].min() < self.initial:
+            if first_stage := top_up(evidence, slots, self.initial, left):
+                return first_stage
+            # A few slow first runs should not hold the others up.
+            slots = slots[evidence.count[slots] > 1]
+        if slots.size <= self.goal.top or 2 * slots.size < active.size:
+            return self._with_nothing_to_compare(evidence, active, runs)
+        standings = Standings.of(evidence, slots, self.goal)
+        if self.goal.confidence and sure_enough(evidence, self.goal, standings.estimates()):
+            return Finished("confidence")
+        if slots.size == active.size and standings.only_ties_remain():
+            return Finished("tie")
+        return stage_of(slots, standings.allocate(runs))
+
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        answer = self.estimate(evidence, stop_reason)
+        if self._wants_guarantee and self.goal.top > 1:
+            answer.notes.append(
+                Note(
+                    "The confidence is an estimate, not a guarantee, because a guarantee covers "
+                    f"one design only, not top={self.goal.top}."
+                )
+            )
+        return answer
+
+    def estimate(self, evidence: Evidence, stop_reason: str | None) -> Assessment:
+        return estimate(evidence, self.goal, stop_reason, self.means(evidence))
+
+    def means(self, evidence: Evidence) -> Floats:
+        """What the designs are ranked by, an entry a slot."""
+        slots = np.flatnonzero(evidence.active & (evidence.count > 0))
+        return Standings.of(evidence, slots, self.goal).estimates() if slots.size else evidence.mean
+
+    def _stage_size(self, evidence: Evidence, designs: int) -> int:
+        since_first_stage = evidence.committed - self.initial * designs
+        return self.increment or max(
+            _LEAST_STAGE, designs // _DESIGNS_A_RUN, since_first_stage // _GROWTH
+        )
+
+    def _with_nothing_to_compare(self, evidence: Evidence, slots: Ints, runs: int) -> Decision:
+        if sure_enough(evidence, self.goal):
+            return Finished("confidence")
+        have = evidence.count[slots] + evidence.pending[slots]
+        return stage_of(slots, apportion(np.ones(slots.size), have, runs))

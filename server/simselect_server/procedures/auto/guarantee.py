@@ -1,0 +1,148 @@
+"""What `auto` becomes with a confidence and an indifference: KN, on batches of runs if need be."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simselect_server.procedures.allocation import apportion, stage_of
+from simselect_server.procedures.auto.batches import batched
+from simselect_server.procedures.auto.budget import AutoBudget
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+    Procedure,
+    Stage,
+)
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.guarantee.base import Terms, cost_note, led_by, vouch
+from simselect_server.procedures.guarantee.kn import Kn
+from simselect_server.procedures.guarantee.race import Race
+from simselect_server.procedures.inference.normality import Departure, departure
+from simselect_server.procedures.options import Options
+
+# Batches may always grow to the first size, and to the second if the race needs such runs anyway.
+_AFFORDABLE_BATCH = 32
+_LARGEST_BATCH = 1024
+# No batch mends a constant. These many runs only give a rare event the chance to show itself.
+_BATCH_FOR_CONSTANT_OUTPUTS = 32
+_BATCH_FOR_CONSTANT_DIFFERENCES = 4
+# A stage lengthens the race by one part in this many, which wastes half as much on average.
+_STAGES = 24
+
+
+class AutoGuarantee(Procedure):
+    """Memory holds the race, the size of a `batch`, the last size `checked`, and any `fault`."""
+
+    method = (
+        "KN (Kim and Nelson, 2001) runs the surviving designs in step and drops those that fall "
+        "too far behind another. Where outputs are not normal it reads means of batches of runs."
+    )
+    assumptions = (
+        "Outputs, or their batch means, are normal and replications independent; the guarantee is "
+        "for the case that the best design leads by at least the indifference."
+    )
+    prefers_common_seeds = True
+
+    def __init__(self, goal: Goal, options: Options) -> None:
+        super().__init__(goal, options)
+        self.terms = Terms.of(goal, options.procedure)
+        # KN reads the options and refuses what it cannot do. A small cap is no reason to refuse.
+        self.initial = Kn(replace(goal, budget=None), options).initial
+        self._fallback = AutoBudget(goal, Options(options.procedure, {}))
+        self._first_stage = self.initial * (goal.designs - goal.added)
+        self._cap = goal.budget or MOST_RUNS
+
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        if "cap" in memory and memory["cap"] != self._cap:
+            del memory["cap"], memory["fault"]
+            memory.pop("checked", None)
+        if "fault" in memory or self._cap < self._first_stage:
+            return self._fallback.plan(evidence, memory, wanted)
+        size = memory.get("batch", 1)
+        view = batched(evidence, size)
+        race = self._race(view)
+        front = int(view.issued.max())
+        ahead = front // _STAGES * int(np.count_nonzero(view.issued == front))
+        decision = race.plan(memory, max(-(-wanted // size), ahead))
+        if self._is_time_to_check(view, memory, decision):
+            memory["checked"] = size
+            survivors = race.survivors(memory)
+            best = int(survivors[view.mean[survivors].argmin()])
+            if found := departure(view, view.active.nonzero()[0], best, self.goal.common_seeds):
+                self._lengthen_or_give_up(evidence, memory, found)
+                return self.plan(evidence, memory, wanted)
+        return self._in_runs(decision, evidence, size) if isinstance(decision, Stage) else decision
+
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        if reason := self._why_not_racing(memory):
+            answer = self._fallback.estimate(evidence, stop_reason)
+            text = f"The confidence is an estimate, not a guarantee, because {reason.text}."
+            answer.notes.append(Note(text, reason.slots))
+            return answer
+        size = memory.get("batch", 1)
+        view = batched(evidence, size)
+        race = self._race(view)
+        answer = led_by(race.survivors(memory), evidence, self.goal, stop_reason)
+        vouch(answer, view.active.nonzero()[0], view, self.goal, stop_reason)
+        answer.details["batch"] = size
+        if stop_reason == "budget" and size == 1 and (needed := race.likely_runs(memory)):
+            answer.notes.append(cost_note(max(needed, evidence.spent + 1), exact=False))
+        return answer
+
+    def _race(self, view: Evidence) -> Race:
+        return Race(view, self.terms, self.initial, np.arange(view.size))
+
+    def _is_time_to_check(self, view: Evidence, memory: Memory, decision: Decision) -> bool:
+        """After the first stage, and at the end, when longer samples show more."""
+        if isinstance(decision, Finished) and decision.reason != "budget":
+            return not view.out_slots.size
+        return memory.get("checked") != memory.get("batch", 1) and bool(
+            view.settled()[view.active].min() >= self.initial
+        )
+
+    def _lengthen_or_give_up(self, evidence: Evidence, memory: Memory, found: Departure) -> None:
+        size = 2 * memory.get("batch", 1)
+        worth_trying = size <= self._largest_batch(evidence, found)
+        if worth_trying and size * self._first_stage <= self._cap:
+            memory["batch"] = size
+            del memory["race"]
+            return
+        clause = found.clause
+        if worth_trying:
+            memory["cap"] = self._cap
+            clause += ", and the budget leaves no room for batches of runs (extend it to go on)"
+        memory["fault"] = [clause, list(found.slots)]
+
+    def _largest_batch(self, evidence: Evidence, found: Departure) -> float:
+        if found.how == "constant":
+            return _BATCH_FOR_CONSTANT_DIFFERENCES if found.paired else _BATCH_FOR_CONSTANT_OUTPUTS
+        # A close pair stays in the race for some 20 noise^2 runs: allow six times that.
+        noise = float(np.sqrt(evidence.variance[evidence.active].max())) / self.terms.indifference
+        return min(max(6 * noise * noise, _AFFORDABLE_BATCH), _LARGEST_BATCH)
+
+    def _in_runs(self, stage: Stage, evidence: Evidence, size: int) -> Decision:
+        """From a stage of batches, within the cap."""
+        room = self.terms.room(evidence)
+        if room <= 0:
+            return Finished("budget")
+        have = evidence.issued[stage.slots]
+        extra = stage.counts * size - have % size
+        if extra.sum() > room:
+            extra = apportion((have + extra).astype(np.float64), have, room)
+        return stage_of(stage.slots, extra)
+
+    def _why_not_racing(self, memory: Memory) -> Note | None:
+        if "fault" in memory:
+            clause, slots = memory["fault"]
+            return Note(clause, tuple(slots))
+        if self._cap < self._first_stage:
+            return Note(
+                f"the budget of {self._cap:,} runs is below the {self._first_stage:,} with which "
+                "a guarantee starts (extend it to go on)"
+            )
+        return None

@@ -1,0 +1,1 @@
+"""Published rules that share out a fixed budget."""

@@ -1,0 +1,1 @@
+"""What procedures read: the question, the design space and the evidence."""

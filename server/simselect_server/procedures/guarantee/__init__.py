@@ -1,0 +1,1 @@
+"""Procedures that run until a theorem guarantees the selection."""

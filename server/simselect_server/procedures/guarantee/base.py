@@ -1,0 +1,162 @@
+"""What all procedures with a guarantee share: the goal, the cap, and when the guarantee holds."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from simselect_server.procedures.allocation import top_up
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    WAIT,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+    Procedure,
+)
+from simselect_server.procedures.budget.base import refuse_small_budget, refuse_top
+from simselect_server.procedures.data.arrays import Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.estimate import estimate
+from simselect_server.procedures.inference.gaps import compare
+from simselect_server.procedures.inference.normality import departure
+from simselect_server.procedures.options import Options, RefusalError
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The best is selected with `confidence` if it leads by `indifference`, within `cap` runs."""
+
+    confidence: float
+    indifference: float
+    cap: int | None
+
+    @classmethod
+    def of(cls, goal: Goal, procedure: str) -> "Terms":
+        if goal.confidence is None or not goal.indifference:
+            raise RefusalError(
+                f"Procedure {procedure!r} needs a confidence, such as 0.95, and an indifference "
+                "above zero: the smallest difference that matters, in the objective's units."
+            )
+        return cls(goal.confidence, goal.indifference, goal.budget)
+
+    def room(self, evidence: Evidence) -> int:
+        return (self.cap or MOST_RUNS) - evidence.committed
+
+    def fill(self, evidence: Evidence, slots: Ints, target: Ints | int) -> Decision | None:
+        """The next step toward `target` results for each of `slots`; None once all are in."""
+        if (evidence.count[slots] >= target).all():
+            return None
+        if (room := self.room(evidence)) > 0:
+            return top_up(evidence, slots, target, room) or WAIT
+        return Finished("budget")
+
+
+class Guarantee(Procedure):
+    """Runs until a theorem vouches for the selection; the budget is only a cap."""
+
+    default_initial: ClassVar[int] = 20
+    takes_common_seeds: ClassVar[bool] = False
+
+    def __init__(self, goal: Goal, options: Options) -> None:
+        super().__init__(goal, options)
+        self.terms = Terms.of(goal, options.procedure)
+        refuse_top(goal, options.procedure)
+        if not self.takes_common_seeds:
+            refuse_common_seeds(goal, options.procedure)
+        self.initial = options.integer("initial", self.default_initial, minimum=2)
+        refuse_small_budget(goal.budget or MOST_RUNS, goal.designs - goal.added, self.initial)
+
+    @abstractmethod
+    def survivors(self, evidence: Evidence, memory: Memory) -> Ints:
+        """The active slots that are not ruled out. The best of them is the selection."""
+
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        answer = led_by(self.survivors(evidence, memory), evidence, self.goal, stop_reason)
+        vouch(answer, evidence.active.nonzero()[0], evidence, self.goal, stop_reason)
+        return answer
+
+
+def refuse_common_seeds(goal: Goal, procedure: str) -> None:
+    if goal.common_seeds:
+        raise RefusalError(
+            f"The guarantee of {procedure!r} needs independent seeds. "
+            "Set common_seeds=False, or use 'kn' or 'auto', which profit from common seeds."
+        )
+
+
+def led_by(survivors: Ints, evidence: Evidence, goal: Goal, stop_reason: str | None) -> Assessment:
+    """The usual estimate, except that no design already ruled out ranks first."""
+    survivors = survivors[evidence.count[survivors] > 0]
+    if not survivors.size:
+        return estimate(evidence, goal, stop_reason)
+    estimates = evidence.mean.copy()
+    if goal.common_seeds:
+        # Designs that left early met other seeds than the rest: plain means would mislead.
+        anchor = survivors[evidence.count[survivors].argmax()]
+        slots = np.flatnonzero(evidence.active & (evidence.count > 0))
+        gaps = compare(evidence, slots, int(slots.searchsorted(anchor)), paired=True)
+        estimates[slots] = evidence.mean[anchor] + gaps.gap
+    best = estimates[survivors].min()
+    lucky = estimates < best
+    lucky |= (estimates == best) & (evidence.count >= evidence.count[survivors].min())
+    lucky[survivors] = False
+    estimates[lucky] = best + max(abs(best) * np.finfo(float).eps, np.finfo(float).tiny)
+    return estimate(evidence, goal, stop_reason, estimates)
+
+
+def vouch(
+    answer: Assessment,
+    slots: Ints,
+    evidence: Evidence,
+    goal: Goal,
+    stop_reason: str | None,
+    caveats: Sequence[str] = (),
+) -> None:
+    """Mark `answer` as guaranteed among `slots`, or add a note that says why it is not."""
+    doubts = [*evidence.caveats, *caveats]
+    named: tuple[int, ...] = ()
+    if stop_reason not in (None, "confidence"):
+        doubts.append(_why_unfinished(goal, stop_reason))
+    if not doubts and stop_reason and (evidence.count[slots] != evidence.latest[slots]).any():
+        doubts.append("some replications have no result")
+    # Also at a cap, lest the user raise it for a guarantee that cannot be had.
+    if stop_reason in ("confidence", "tie", "budget") and answer.order.size:
+        found = departure(evidence, slots, int(answer.order[0]), goal.common_seeds)
+        if found:
+            doubts.append(found.clause)
+            named = found.slots
+    if doubts:
+        text = f"The confidence is an estimate, not a guarantee, because {' and '.join(doubts)}."
+        answer.notes.append(Note(text, named))
+    elif stop_reason == "confidence":
+        answer.guaranteed, answer.confidence, answer.runs_to_95 = True, goal.confidence, None
+
+
+def _why_unfinished(goal: Goal, stop_reason: str | None) -> str:
+    if stop_reason == "tie":
+        return "the best designs are tied"
+    if stop_reason != "budget":
+        return "the study was stopped before the procedure had finished"
+    if goal.budget is None:
+        return f"the procedure would pass the limit of {MOST_RUNS:,} runs"
+    return f"the budget of {goal.budget:,} runs ran out first (extend it to go on)"
+
+
+def runs_in_words(runs: float, *, exact: bool) -> str:
+    if runs >= 1e15:
+        return f"about {runs:.1e}" if runs < 1e290 else "more than 1e+290"
+    return f"{runs:,.0f}" if exact else f"about {float(f'{runs:.2g}'):,.0f}"
+
+
+def cost_note(needed: float, *, exact: bool) -> Note:
+    """For a guarantee that is out of reach, with `needed` runs in all."""
+    return Note(
+        f"The guarantee would need {runs_in_words(needed, exact=exact)} runs in all. "
+        "A larger indifference needs fewer: twice as large, about a quarter."
+    )

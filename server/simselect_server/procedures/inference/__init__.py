@@ -1,0 +1,1 @@
+"""From evidence to gaps, intervals and a confidence."""

@@ -1,0 +1,281 @@
+"""Each design's gap to one anchor design, with its error. Paired where seeds are common."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simselect_server.procedures.data.arrays import Bools, Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
+
+# How many runs' worth of the other designs' variance a design may borrow.
+_LEAST_BORROWED = 1.0
+_MOST_BORROWED = 20.0
+# How far one pair's regression slope is expected to lie from the others', as a variance.
+_SLOPE_VARIANCE = 0.25**2
+# Designs are compared in pairs once their correlation is this many standard errors above zero.
+_PAIRING_EVIDENCE = 2.5
+_IN_STEP_RUNS = 8
+# Designs that are equal on this many replications are taken for one, until they differ.
+_TWIN_RUNS = 100
+# A sum of squares that cancels to less than this share of its terms is rounding.
+_ROUNDING = 1e-11
+# Keeps ratios finite. It is added only to divisors whose numerator is zero when they are.
+TINY = np.finfo(np.float64).tiny
+
+_ESTIMATES = ("gap", "own", "runs", "anchors", "anchor_runs", "degrees")
+
+
+@dataclass
+class Gaps:
+    """An entry for each compared design, the anchor among them.
+
+    The variance of a gap is `own / runs + anchors / anchor_runs`: what is left of a run's noise
+    once pairing has done its work, split by whose further runs would reduce it.
+    """
+
+    anchor: int  # its position among the compared designs
+    gap: Floats
+    own: Floats
+    runs: Floats
+    anchors: Floats
+    anchor_runs: Floats
+    degrees: Floats
+    # Equal to the anchor on every replication that both have. True of the anchor itself.
+    tied: Bools
+    # The share of a run's noise that is common to the designs; 0 without common seeds.
+    correlation: float = 0.0
+    paired: bool = False
+    # Position -> that of a design with more runs that it has long equalled, and whose gap it takes.
+    twins: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def variance(self) -> Floats:
+        return self.own / self.runs + self.anchors / self.anchor_runs
+
+    def t_statistic(self, indifference: float = 0.0) -> Floats:
+        return ratio(self.gap + indifference, np.sqrt(self.variance))
+
+
+def ratio(gap: Floats, error: Floats) -> Floats:
+    """`gap / error`, held within 1e12 so that it can be squared, and 0 for 0 / 0."""
+    return gap / (np.maximum(error, 1e-12 * np.abs(gap)) + TINY)
+
+
+def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
+    """The gaps of `slots`, which all have a result, to the design at position `anchor`.
+
+    `paired` says that seeds are common. They are used only if the outputs do move together.
+    """
+    if not paired:
+        return _independent(evidence, slots, anchor)
+    shared = _shared_moments(evidence, slots, anchor)
+    correlation, is_clear = shared.correlation(anchor)
+    if is_clear:
+        gaps = _paired(evidence, slots, anchor, shared)
+    else:
+        gaps = _independent(evidence, slots, anchor)
+        gaps.correlation = max(correlation, 0.0)
+    if twins := _twins(evidence, slots, ~gaps.tied):
+        gaps.twins = twins
+        for name in _ESTIMATES:
+            getattr(gaps, name)[list(twins)] = getattr(gaps, name)[list(twins.values())]
+    return gaps
+
+
+def _twins(evidence: Evidence, slots: Ints, among: Bools) -> dict[int, int]:
+    """Designs whose outputs vary, yet equal another's on every replication that both have."""
+    count = evidence.count[slots]
+    long = np.flatnonzero(among & (count >= _TWIN_RUNS))
+    twins = {}
+    originals: dict[bytes, int] = {}
+    for place in long[(-count[long]).argsort(kind="stable")].tolist():
+        own = evidence.values(slots[place])
+        original = originals.setdefault(own[:_TWIN_RUNS].tobytes(), place)
+        if original != place and evidence.variance[slots[place]]:
+            theirs = evidence.values(slots[original])[: own.size]
+            if not (np.abs(own[: theirs.size] - theirs) > 0).any():
+                twins[place] = original
+    return twins
+
+
+def moderate(variance: Floats, degrees: Floats) -> tuple[Floats, Floats]:
+    """Variances drawn toward their typical size, and their degrees of freedom after that.
+
+    The more alike the variances are, the more each borrows (Smyth 2004). A design whose few runs
+    happen to be equal is therefore not taken for a constant.
+    """
+    varies = variance > 0
+    if not (designs := int(np.count_nonzero(varies))):
+        return variance, degrees + _LEAST_BORROWED
+    inverse = 1 / np.maximum(degrees[varies], 1)
+    # The bias and the variance of the logarithm of a sample variance, by their series.
+    logs = np.log(variance[varies]) + inverse * (1 + 0.27 * inverse)
+    noise = inverse * (2 + 2.9 * inverse)
+    weights = 1 / (noise + 0.5)
+    total = weights.sum()
+    centre = weights @ logs / total
+    logs -= centre
+    excess = weights @ (logs * logs * (designs / max(designs - 1, 1)) - noise) / total
+    borrowed = min(2 / max(excess, 2 / _MOST_BORROWED), designs - 1)
+    borrowed = max(borrowed, _LEAST_BORROWED)
+    after = degrees + borrowed
+    # A design borrows no variance that its own runs rule out, at about one chance in a thousand.
+    lent = np.full(variance.size, math.exp(centre))
+    lent[varies] = np.minimum(lent[0], 3 * variance[varies] * 1e6**inverse)
+    moderated = (degrees * variance + borrowed * lent) / after
+    # A lone variance has borrowed from itself, which teaches nothing.
+    return moderated, after if designs > 1 else np.maximum(degrees, 1)
+
+
+def _independent(evidence: Evidence, slots: Ints, anchor: int) -> Gaps:
+    runs = evidence.count[slots].astype(np.float64)
+    mean, variance = evidence.mean[slots], evidence.variance[slots]
+    gap = mean - mean[anchor]
+    tied = (gap == 0) & (variance == 0) & (variance[anchor] == 0)
+    own, degrees = moderate(variance, runs - 1)
+    anchors = np.full(slots.size, own[anchor])
+    if not own[anchor]:
+        own = anchors = _unseen_variance(gap, np.minimum(runs, runs[anchor]))
+    anchor_runs = np.full(slots.size, runs[anchor])
+    degrees = _welch(own / runs, degrees, anchors / anchor_runs, degrees[anchor])
+    tied[anchor] = True
+    return Gaps(anchor, gap, own, runs, anchors, anchor_runs, degrees, tied)
+
+
+def _unseen_variance(gap: Floats, runs: Floats) -> Floats:
+    """When nothing has varied yet: as if one more run had closed the gap."""
+    return gap * gap / (runs + 1)
+
+
+def _welch(first: Floats, first_degrees: Floats, second: Floats, second_degrees: Floats) -> Floats:
+    share = first / (first + second + TINY)
+    degrees: Floats = 1 / (share * share / first_degrees + (1 - share) ** 2 / second_degrees)
+    return degrees
+
+
+@dataclass
+class _Shared:
+    """Moments of each design and the anchor over the replications that both have."""
+
+    runs: Floats
+    difference: Floats  # the mean of design minus anchor
+    anchor_shift: Floats  # the anchor's mean on them, less its mean on all of its runs
+    anchor_squares: Floats  # these four are sums of products of deviations
+    products: Floats  # of the anchor and the difference
+    difference_squares: Floats
+    own_squares: Floats
+
+    def correlation(self, anchor: int) -> tuple[float, bool]:
+        """The mean correlation with the anchor, and whether it or any one pair's is clear."""
+        scale = np.sqrt(self.anchor_squares) * np.sqrt(self.own_squares)
+        scale[anchor] = 0
+        varies = scale.nonzero()[0]
+        if not varies.size:
+            return 0.0, False
+        degrees = self.runs[varies] - 1
+        root = np.sqrt(degrees)
+        # For unrelated outputs of any shape, each score has mean 0 and variance 1.
+        scores = (self.anchor_squares + self.products)[varies] / scale[varies] * root
+        total = float(degrees.sum())
+        mean = float(scores @ root) / total
+        return mean, bool(
+            mean * math.sqrt(total) > _PAIRING_EVIDENCE
+            or scores.max() > math.sqrt(9 + math.log(scale.size))
+            or self._in_step(varies)
+        )
+
+    def _in_step(self, varies: Ints) -> bool:
+        """Whether a pair's difference is constant. Coin flips may be, but not for long."""
+        in_step = varies[self.difference_squares[varies] == 0]
+        return in_step.size == varies.size or bool((self.runs[in_step] >= _IN_STEP_RUNS).any())
+
+
+def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _Shared:
+    lengths = evidence.latest[slots]
+    _, replications, values = evidence.flat(slots)
+    reference = evidence.values(slots[anchor])
+    # Deviations from one of the anchor's own outputs are exactly 0 while it is constant.
+    origin = reference[np.isnan(reference).argmin()]
+    partners = np.append(reference, np.nan).take(replications - 1, mode="clip")
+    terms = np.empty((6, values.size))
+    np.subtract(partners, origin, out=terms[0])
+    np.subtract(values, partners, out=terms[1])
+    np.multiply(terms[:2], terms[:2], out=terms[2:4])
+    np.multiply(terms[0], terms[1], out=terms[4])
+    terms[5] = 1
+    np.copyto(terms, 0, where=np.isnan(terms[1]))
+    sums = np.add.reduceat(terms, lengths.cumsum() - lengths, axis=1)
+    means = sums[:2] / np.maximum(sums[5], 1)
+    anchors, differences = _beyond_rounding(sums[2:4] - sums[:2] * means, sums[2:4])
+    products = (sums[4] - sums[0] * means[1]) * (np.minimum(anchors, differences) > 0)
+    own = _beyond_rounding(anchors + 2 * products + differences, sums[2] + sums[3])
+    shift = means[0] + (origin - evidence.mean[slots[anchor]])
+    return _Shared(sums[5], means[1], shift, anchors, products, differences, own)
+
+
+def _beyond_rounding(squares: Floats, terms: Floats) -> Floats:
+    return np.where(squares > _ROUNDING * terms, squares, 0.0)
+
+
+def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _Shared) -> Gaps:
+    """Regress each pair's differences on whichever of the two has more runs.
+
+    The slope is 0 for outputs that move together, which leaves the mean paired difference, and
+    -1 for unrelated outputs, which leaves the difference of the plain means.
+    """
+    count, variance = evidence.count[slots], evidence.variance[slots]
+    squares, products, shift = shared.anchor_squares, shared.products, shared.anchor_shift
+    differences = shared.difference_squares
+    longer = count > count[anchor]
+    sign = 1.0 - 2 * longer
+    # Seen from a design with more runs than the anchor, the difference changes sign.
+    squares = np.where(longer, shared.own_squares, squares)
+    products = sign * products - longer * differences
+    plain_gap = evidence.mean[slots] - evidence.mean[slots[anchor]]
+    shift = shift + longer * (shared.difference - plain_gap)
+    long_variance = np.where(longer, variance, variance[anchor])
+    long_runs = np.maximum(count, count[anchor]).astype(np.float64)
+
+    degrees = np.maximum(shared.runs - 1, 0)
+    others = np.where(longer, shared.anchor_squares, shared.own_squares)
+    noise = np.minimum(differences, others) / np.maximum(degrees, 1)
+    slope, leverage, typical_slope = _slopes(squares, products, differences, noise)
+    gap = shared.difference - sign * slope * shift
+    left = _beyond_rounding(differences - slope * (2 * products - slope * squares), differences)
+    # What the slope takes from the residual comes back in `explained` when the runs are level.
+    degrees -= np.minimum(leverage * (1 - shared.runs / long_runs), degrees / 2)
+    residual, degrees = moderate(left / np.maximum(degrees, 0.5), degrees)
+    explained = slope * slope * long_variance
+    if not residual.any():
+        residual = _unseen_variance(gap, shared.runs)
+    short_runs = np.maximum(shared.runs, 1)
+    gaps = Gaps(
+        anchor,
+        gap,
+        own=np.where(longer, explained, residual),
+        runs=np.where(longer, long_runs, short_runs),
+        anchors=np.where(longer, residual, explained),
+        anchor_runs=np.where(longer, short_runs, long_runs),
+        degrees=degrees,
+        tied=(differences == 0) & (shared.difference == 0),
+        correlation=min(max(1 + typical_slope, 0.0), 1.0),
+        paired=True,
+    )
+    unpaired = 2 * shared.runs <= np.minimum(count, count[anchor])
+    if unpaired.any():
+        plain = _independent(evidence, slots, anchor)
+        for name in (*_ESTIMATES, "tied"):
+            getattr(gaps, name)[unpaired] = getattr(plain, name)[unpaired]
+    return gaps
+
+
+def _slopes(
+    squares: Floats, products: Floats, differences: Floats, noise: Floats
+) -> tuple[Floats, Floats, float]:
+    """Each pair's slope, the weight of its own data in it, and the slope it is drawn toward."""
+    divisor = squares + noise / _SLOPE_VARIANCE + TINY
+    leverage, pull = squares / divisor, products / divisor
+    # Identical outputs say nothing of the other pairs. A weak prior stands halfway.
+    typical = float((pull.sum() - 0.5 * 0.25) / (leverage @ (differences > 0) + 0.25))
+    return pull + (1 - leverage) * typical, leverage, typical

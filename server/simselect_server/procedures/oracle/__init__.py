@@ -1,0 +1,1 @@
+"""Yardsticks that are told the true means."""

@@ -1,0 +1,1 @@
+"""Ordinal optimization: a good design from a random sample of a huge space."""

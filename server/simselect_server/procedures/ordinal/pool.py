@@ -1,0 +1,114 @@
+"""The search of `ordinal`: a pool of random designs whose worse part is replaced repeatedly."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_server.procedures.allocation import apportion, stage_of, top_up
+from simselect_server.procedures.base import WAIT, Decision, Goal, Memory
+from simselect_server.procedures.budget.base import enough_to_plan
+from simselect_server.procedures.budget.ocba_m import boundary_weights
+from simselect_server.procedures.data.arrays import Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.options import Options
+
+_LARGEST_POOL = 1_000_000
+
+
+@dataclass(frozen=True)
+class Search:
+    """Keeps in memory the `pool` as design numbers, the count of `draws`, and when to `renew`."""
+
+    goal: Goal
+    pool: int
+    keep: int
+    initial: int
+    increment: int
+    rounds: int
+
+    @classmethod
+    def of(cls, goal: Goal, options: Options) -> "Search":
+        pool = options.integer("pool", None, goal.top + 1, _LARGEST_POOL)
+        keep = max(min(10, (pool or 50) // 2), goal.top)
+        keep = options.integer("keep", keep, goal.top, max((pool or _LARGEST_POOL) - 1, goal.top))
+        pool = min(pool or max(50, 2 * keep), goal.designs)
+        return cls(
+            goal,
+            pool,
+            min(keep, pool),
+            options.integer("initial", 5, minimum=2),
+            options.integer("increment", max(10, pool // 5)),
+            options.integer("rounds", 5),
+        )
+
+    def members(self, evidence: Evidence, memory: Memory) -> Ints:
+        """The pool's active slots. Failing those, whatever has results, such as imported runs."""
+        slots = evidence.admit(memory.get("pool", ()))
+        slots = slots[evidence.active[slots]]
+        return slots if slots.size else seen(evidence)
+
+    def next_stage(
+        self, evidence: Evidence, memory: Memory, wanted: int, left: int, *, may_renew: bool
+    ) -> Decision:
+        """Up to `left` runs. Once the pool may not be renewed they go to the goal's own top."""
+        slots = self.members(evidence, memory)
+        waiting = (evidence.pending[slots] > 0) & (
+            evidence.count[slots] < enough_to_plan(self.initial)
+        )
+        due = may_renew and evidence.committed >= memory.get("renew", 0)
+        if not slots.size or (due and not waiting.any()):
+            slots = self._renew(evidence, memory, slots, left)
+        if first_stage := top_up(evidence, slots, self.initial, left):
+            return first_stage
+        count = evidence.count[slots]
+        if count.min() < enough_to_plan(self.initial):
+            return WAIT
+        top = self.keep if may_renew else self.goal.top
+        weights = boundary_weights(evidence.mean[slots], evidence.variance[slots], count, top)
+        runs = min(max(self.increment, wanted), left)
+        return stage_of(slots, apportion(weights, count + evidence.pending[slots], runs))
+
+    def _renew(self, evidence: Evidence, memory: Memory, slots: Ints, left: int) -> Ints:
+        """Put fresh draws in place of the worst, as many as the budget can give a fair trial."""
+        ranked = [evidence.number(slot) for slot in best_first(evidence, slots)]
+        barred = ranked + list(map(evidence.number, np.flatnonzero(~evidence.active).tolist()))
+        comparing = self.rounds * self.increment
+        affordable = (left - comparing if "pool" in memory else left) // self.initial
+        places = self.pool - min(len(ranked), self.keep)
+        fresh = min(places, max(affordable, 0 if ranked else 1), self.goal.designs - len(barred))
+        memory["draws"] = memory.get("draws", 0) + 1
+        drawn = self._draw(fresh, barred, memory["draws"])
+        memory["pool"] = ranked[: self.pool - fresh] + drawn
+        slots = evidence.admit(memory["pool"])
+        owed = np.maximum(self.initial - evidence.count[slots] - evidence.pending[slots], 0)
+        memory["renew"] = evidence.committed + int(owed.sum()) + comparing
+        return slots
+
+    def _draw(self, count: int, barred: list[int], draw: int) -> list[int]:
+        """Distinct designs, all but the `barred` equally likely. The space is never listed."""
+        if count <= 0:
+            return []
+        generator = np.random.default_rng([self.goal.seed % 2**64, draw])
+        ranks = generator.choice(self.goal.designs - len(barred), count, replace=False)
+        allowed_before = np.sort(np.array(barred, dtype=np.int64)) - np.arange(len(barred))
+        numbers: list[int] = (ranks + allowed_before.searchsorted(ranks, side="right")).tolist()
+        return numbers
+
+
+def seen(evidence: Evidence) -> Ints:
+    """The active slots that have a result, by design number: their own order may change."""
+    return evidence.by_number(evidence.active & (evidence.count > 0))
+
+
+def best_first(evidence: Evidence, slots: Ints) -> Ints:
+    means = np.where(evidence.count[slots] > 0, evidence.mean[slots], np.inf)
+    return slots[means.argsort(kind="stable")]
+
+
+def chance_of_having_seen(percent: int, drawn: int, designs: int) -> float:
+    """That `drawn` distinct random designs include one of the best `percent`: hypergeometric."""
+    good = max(designs * percent // 100, 1)
+    if drawn > designs - good:
+        return 1.0
+    return abs(math.expm1(np.log1p(-good / (designs - np.arange(drawn))).sum()))

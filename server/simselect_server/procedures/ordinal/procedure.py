@@ -1,0 +1,183 @@
+"""A good design from a space too large to try in full.
+
+It joins ordinal optimization (Ho, Sreenivas and Vakili, 1992), OCBA-m (Chen, He, Fu and Lee, 2008)
+and an indifference-zone finish (Rinott, 1978; Kim and Nelson, 2001).
+"""
+
+import numpy as np
+
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    WAIT,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+    Procedure,
+)
+from simselect_server.procedures.budget.base import (
+    constant_notes,
+    refuse_small_budget,
+    required_budget,
+    stops_early,
+)
+from simselect_server.procedures.data.arrays import Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.guarantee.base import Terms, led_by, runs_in_words, vouch
+from simselect_server.procedures.inference.estimate import estimate
+from simselect_server.procedures.options import Options, RefusalError
+from simselect_server.procedures.ordinal.finals import FINALS, Final
+from simselect_server.procedures.ordinal.pool import Search, best_first, chance_of_having_seen, seen
+
+_NOMINAL = "the final stage reuses runs that chose the finalists (final='kn' does not)"
+
+
+class Ordinal(Procedure):
+    method = (
+        "Ordinal optimization tries random designs, keeps the best of them by OCBA-m, "
+        "and then picks among those."
+    )
+    assumptions = (
+        "Outputs are roughly normal and runs independent; the answer is a good design, "
+        "and the confidence speaks only of designs that were run."
+    )
+    samples_designs = True
+
+    def __init__(self, goal: Goal, options: Options) -> None:
+        super().__init__(goal, options)
+        self.search = Search.of(goal, options)
+        self.final = options.choice("final", ("rinott", "kn", "none"))
+        if options.raw("final") is None and not (goal.confidence and goal.indifference):
+            self.final = "none"
+        self.terms = None if self.final == "none" else _final_terms(goal, options.procedure)
+        self.cap = (goal.budget or MOST_RUNS) if self.terms else required_budget(goal, "ordinal")
+        pool = min(self.search.pool, goal.designs - goal.added)
+        refuse_small_budget(self.cap, pool, self.search.initial)
+        first_stage = pool * self.search.initial
+        usual = max(min(10 * first_stage, self.cap // 2), first_stage) if self.terms else self.cap
+        self.search_budget = options.integer("search_budget", usual, first_stage, self.cap)
+
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        if final := self._started_final(evidence, memory):
+            return final.plan(memory, wanted)
+        # Imported runs come out of the budget, but not out of the search's part of it.
+        search_ends = memory.setdefault("imported", evidence.committed) + self.search_budget
+        left = min(search_ends, self.cap) - evidence.committed
+        if not self.terms:
+            return self._without_final(evidence, memory, wanted, left)
+        if left > 0:
+            return self.search.next_stage(evidence, memory, wanted, left, may_renew=True)
+        if evidence.spent_on_runs_out:
+            return WAIT
+        slots = self._finalists(evidence, self.search.members(evidence, memory))
+        if not slots.size:
+            return Finished("budget")
+        memory.pop("race", None)
+        memory["final"] = {
+            "designs": [evidence.number(slot) for slot in slots],
+            "counts": evidence.count[slots].tolist(),
+            "latest": evidence.issued[slots].tolist(),
+            "began": evidence.spent,
+        }
+        return self.plan(evidence, memory, wanted)
+
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        if final := self._started_final(evidence, memory):
+            answer = led_by(final.survivors(memory), evidence, self.goal, stop_reason)
+            slots = final.slots[evidence.active[final.slots]]
+            doubts = [_NOMINAL] if self.final == "rinott" else []
+            vouch(answer, slots, evidence, self.goal, stop_reason, doubts)
+            answer.design_details |= {int(slot): {"finalist": True} for slot in slots}
+        else:
+            answer = estimate(evidence, self.goal, stop_reason)
+            if self.terms and stop_reason:
+                vouch(answer, answer.order, evidence, self.goal, stop_reason)
+        imported = memory.get("imported", evidence.spent)
+        began = memory["final"]["began"] if final else imported + self.search_budget
+        searched = min(evidence.spent, began)
+        answer.details |= {
+            "search_runs": searched - imported,
+            "final_runs": evidence.spent - searched,
+        }
+        self._describe_search(answer, evidence)
+        if stop_reason not in ("confidence", "tie"):
+            self._describe_cost(answer, final or self._likely_final(evidence), started=bool(final))
+        answer.notes += constant_notes(evidence)
+        return answer
+
+    def _without_final(
+        self, evidence: Evidence, memory: Memory, wanted: int, left_to_search: int
+    ) -> Decision:
+        left = self.cap - evidence.committed
+        if left <= 0:
+            return Finished("budget")
+        if "pool" in memory and stops_early(evidence, self.goal, memory):
+            return Finished("confidence")
+        if left_to_search > 0:
+            return self.search.next_stage(evidence, memory, wanted, left_to_search, may_renew=True)
+        return self.search.next_stage(evidence, memory, wanted, left, may_renew=False)
+
+    def _finalists(self, evidence: Evidence, slots: Ints) -> Ints:
+        return best_first(evidence, slots[evidence.count[slots] > 1])[: self.search.keep]
+
+    def _started_final(self, evidence: Evidence, memory: Memory) -> Final | None:
+        if not (kept := memory.get("final")):
+            return None
+        slots = evidence.admit(kept["designs"])
+        return self._final(evidence, slots, np.array(kept["counts"]), np.array(kept["latest"]))
+
+    def _likely_final(self, evidence: Evidence) -> Final | None:
+        slots = self._finalists(evidence, seen(evidence))
+        return self._final(evidence, slots, evidence.count[slots], evidence.issued[slots])
+
+    def _final(self, evidence: Evidence, slots: Ints, counts: Ints, latest: Ints) -> Final | None:
+        if not self.terms or not evidence.active[slots].any():
+            return None
+        return FINALS[self.final](evidence, self.terms, self.search.initial, slots, counts, latest)
+
+    def _describe_search(self, answer: Assessment, evidence: Evidence) -> None:
+        drawn, designs = int(np.count_nonzero(evidence.count)), self.goal.designs
+        chances = {f"{p}%": chance_of_having_seen(p, drawn, designs) for p in (1, 5, 10)}
+        answer.details |= {"designs_seen": drawn, "chance_of_having_seen_top": chances}
+        finalists = len(answer.design_details)
+        if 0 < drawn < designs:
+            # Rounded down: only a search that cannot have missed them all may say 100%.
+            chance = min(int(1000 * chances["1%"]), 1000 if drawn > 0.99 * designs else 999) / 10
+            text = (
+                f"The search ran {drawn:,} of the {designs:,} designs, so the confidence is not "
+                f"that of having the best of all. The chance that they include one of the best 1% "
+                f"is {chance:g}%."
+            )
+            answer.notes.append(Note(text))
+        if answer.guaranteed and finalists < designs:
+            answer.notes.append(Note(f"The guarantee is among the {finalists:,} finalists only."))
+
+    def _describe_cost(self, answer: Assessment, final: Final | None, *, started: bool) -> None:
+        if not final:
+            return
+        cost = final.cost()
+        answer.details["final_runs_needed"] = round(cost) if cost < 2**53 else cost
+        when = (
+            "The final stage needs" if started else "On the results so far, the final stage needs"
+        )
+        text = (
+            f"{when} {runs_in_words(cost, exact=started and self.final == 'rinott')} runs beyond "
+            "the search's. A larger indifference needs fewer, and a budget caps them."
+        )
+        answer.notes.append(Note(text))
+
+
+def _final_terms(goal: Goal, procedure: str) -> Terms:
+    if goal.top > 1:
+        raise RefusalError(
+            f"The final stage of {procedure!r} selects one design, not top={goal.top}. "
+            "To select several, give a budget and the option final='none'."
+        )
+    if goal.common_seeds:
+        raise RefusalError(
+            f"The final stage of {procedure!r} needs independent seeds. "
+            "Set common_seeds=False, or give a budget and the option final='none'."
+        )
+    return Terms.of(goal, procedure)

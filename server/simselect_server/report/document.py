@@ -1,0 +1,34 @@
+"""The view as one file that needs nothing else."""
+
+import base64
+import hashlib
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from simselect_server.report.html import render, static
+from simselect_server.report.reading import Activity, Call, Findings, read_study
+from simselect_server.report.view import View
+
+# The file must stay small enough to mail.
+MOST_ROWS = 2000
+
+
+def report(call: Call, name: str, sources: Sequence[str] = ()) -> str:
+    """`sources` names the files that the results were read from, if no study planned them."""
+    return report_of(*read_study(call, name), sources)
+
+
+def report_of(findings: Findings, activity: Activity, sources: Sequence[str] = ()) -> str:
+    view = View(findings, MOST_ROWS)
+    return render(
+        "report.html",
+        **view.values(findings.study, activity, sources),
+        places=view.table.places(),
+        csv=base64.b64encode(view.table.csv()).decode(),
+        script_hash=base64.b64encode(
+            hashlib.sha256(static("report.js").encode()).digest()
+        ).decode(),
+        written_at=time.time(),
+        version=version("simselect"),
+    )

@@ -1,0 +1,1 @@
+"""What a study is: its designs, its settings and its seeds."""

@@ -1,0 +1,1 @@
+"""Creating, extending, stopping and deleting studies, and importing into them."""

@@ -1,0 +1,109 @@
+"""Results that were simulated outside the study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_protos import limits
+from simselect_protos.errors import ConflictError, InvalidArgumentError, NotFoundError
+from simselect_protos.outcomes import Output, objective_of
+from simselect_server.storage import statements as sql
+from simselect_server.storage.rows import DONE, RunRow
+from simselect_server.storage.session import Session
+from simselect_server.studies.state.ledger import Ledger
+from simselect_server.studies.work.telling import outputs_json
+
+# Each replication number that is passed over takes memory, as a gap in the evidence.
+_MOST_GAPS = 10_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class ImportedResult:
+    design: str
+    key: str
+    output: Output
+    replication: int | None = None
+    seed: int | None = None
+
+
+def new_rows(
+    ledger: Ledger, session: Session, results: Sequence[ImportedResult], paired: bool
+) -> list[RunRow]:
+    """Checked rows, not yet numbered, for the results that are not stored. Changes nothing."""
+    rows: dict[str, RunRow] = {}
+    for result in results:
+        limits.check_name(result.key, "An imported result's key")
+        if result.key not in rows and not session.one(sql.IMPORTED, ledger.row.id, result.key):
+            rows[result.key] = _row(ledger, result, paired)
+    budget = ledger.row.budget or limits.BUDGET
+    needed = ledger.evidence().committed + sum(row.length or 1 for row in rows.values())
+    if needed > budget:
+        raise ConflictError(
+            f"Imported results count as spent, and these would take study {ledger.row.name!r} to "
+            f"{needed:,}, past its budget of {budget:,}. Extend the budget first."
+        )
+    if paired and rows:
+        highest = {row.design: row.replication for row in sorted(rows.values())}
+        slots = ledger.tally.slots(list(highest))
+        gaps = np.maximum(list(highest.values()) - ledger.tally.evidence.latest[slots], 0).sum()
+        limits.check_count(
+            int(gaps), _MOST_GAPS, "replications passed over", "Number them 1, 2, 3 and so on."
+        )
+    return sorted(rows.values(), key=lambda row: row.replication)
+
+
+def add(ledger: Ledger, rows: Sequence[RunRow]) -> None:
+    ledger.evidence()
+    # Until the study plans runs of its own, a replication with no result is free.
+    only_imports = ledger.progress.next_run_id == ledger.progress.imported + 1
+    slots = ledger.tally.slots([row.design for row in rows]).tolist()
+    evidence = ledger.tally.evidence
+    taken: set[tuple[int, int]] = set()
+    for row, slot in zip(rows, slots, strict=True):
+        replication = row.replication
+        if replication <= evidence.issued[slot]:
+            known = evidence.values(slot)
+            is_gap = replication > known.size or (replication and np.isnan(known[replication - 1]))
+            if row.length is not None:
+                is_gap = replication and replication not in evidence.paths.get(slot, {})
+            if not (only_imports and is_gap) or (slot, replication) in taken:
+                replication = int(evidence.issued[slot]) + 1
+        taken.add((slot, replication))
+        evidence.issued[slot] = max(evidence.issued[slot], replication)
+        ledger.change(row, id=ledger.take_run_id(), replication=replication)
+    ledger.progress.imported += len(rows)
+
+
+def _row(ledger: Ledger, result: ImportedResult, paired: bool) -> RunRow:
+    design = ledger.catalogue.number_of(result.design)
+    if design is None:
+        raise NotFoundError(
+            f"Study {ledger.row.name!r} has no design {result.design!r:.200}. "
+            "Add it with extend, or leave its results out."
+        )
+    source = f"An imported run of {result.design!r}"
+    if paired and (result.replication or 0) < 1:
+        raise InvalidArgumentError(f"{source} is paired, so it needs a replication of 1 or more.")
+    length = None
+    if ledger.procedure.takes_paths:
+        length = max(1, len(result.output)) if isinstance(result.output, list) else 1
+        limits.check_count(length, limits.PATH_LENGTH, "outputs in a run", "Import shorter runs.")
+    return RunRow(
+        study_id=ledger.row.id,
+        id=0,
+        design=design,
+        replication=(result.replication or 0) if paired else 0,
+        seed=result.seed,
+        length=length,
+        state=DONE,
+        revision=0,
+        failures=0,
+        worker=None,
+        request_id=None,
+        lease_seconds=None,
+        updated_at=0,
+        value=objective_of(result.output, ledger.row.objective, length, source),
+        outputs=outputs_json(result.output),
+        import_key=result.key,
+    )

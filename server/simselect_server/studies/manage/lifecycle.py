@@ -1,0 +1,271 @@
+"""Creating, extending, stopping and deleting studies, and importing into them."""
+
+import json
+import logging
+from collections.abc import Sequence
+
+from simselect_protos import limits
+from simselect_protos.errors import (
+    AlreadyExistsError,
+    ConflictError,
+    InvalidArgumentError,
+    NotFoundError,
+    StorageError,
+)
+from simselect_protos.figures import plural
+from simselect_server.storage import statements as sql
+from simselect_server.storage.rows import Progress, StudyRow
+from simselect_server.storage.session import Session
+from simselect_server.studies.definition import study as definition
+from simselect_server.studies.definition.catalogue import Catalogue, Design, to_json
+from simselect_server.studies.definition.study import Settings
+from simselect_server.studies.manage import importing
+from simselect_server.studies.state.cache import Entry, StudyCache
+from simselect_server.studies.state.ledger import Ledger, progress_columns
+from simselect_server.studies.state.stage import PlannedStage
+from simselect_server.studies.work import planning
+
+log = logging.getLogger("simselect.server")
+
+_UPLOAD_SECONDS = 24 * 3600
+
+
+def create(
+    cache: StudyCache,
+    name: str,
+    catalogue: Catalogue,
+    settings: Settings,
+    *,
+    load_if_exists: bool,
+    request_id: str,
+) -> None:
+    settings.check()
+    catalogue.check()
+    stored = cache.find_row(name)
+    if stored is None:
+        row = definition.new_study_row(name, catalogue, settings, request_id, cache.clock.wall())
+        if _insert(cache, row, catalogue):
+            log.info("Study %r created with %s", name, plural(len(catalogue), "design"))
+            return
+        stored = cache.find_row(name)
+    if stored is not None and request_id and stored.creation_id == request_id:
+        return
+    if not load_if_exists:
+        raise AlreadyExistsError(
+            f"Study {name!r} already exists. Pass load_if_exists=True to resume it, or choose "
+            "another name."
+        )
+    _resume(cache, name, catalogue, settings)
+
+
+def extend(
+    cache: StudyCache, name: str, budget: int | None, designs: Catalogue | None, request_id: str
+) -> None:
+    definition.check_budget(budget)
+    if designs is not None:
+        designs.check()
+        designs.check_listable()
+
+    def work(entry: Entry, session: Session) -> None:
+        ledger = entry.synced(session, to_write=True)
+        if request_id and request_id == ledger.row.extension_id:
+            return
+        if budget is not None and budget < (ledger.row.budget or ledger.evidence().committed):
+            raise InvalidArgumentError(
+                f"A budget of {budget:,} is less than study {name!r} has now "
+                f"({ledger.row.budget or ledger.progress.spent:,}). "
+                "Give the new total, not the number of runs to add."
+            )
+        _extend(entry, session, ledger, budget, designs, request_id)
+
+    cache.rewrite(name, work)
+
+
+def stop(cache: StudyCache, name: str) -> None:
+    def work(ledger: Ledger, session: Session) -> None:
+        if ledger.progress.stop_reason is None:
+            ledger.set_stop_reason("stopped")
+            log.info("Study %r stopped", name)
+
+    cache.write(name, work)
+
+
+def delete(cache: StudyCache, name: str, uid: str, *, allow_missing: bool) -> None:
+    def work(entry: Entry, session: Session) -> None:
+        entry.stored_progress(session, to_write=True)
+        for statement in sql.DELETE_STUDY:
+            session.run(statement, entry.id)
+
+    try:
+        cache.rewrite(name, work, uid)
+    except NotFoundError:
+        if not allow_missing:
+            raise
+    else:
+        cache.drop(name)
+        log.info("Study %r deleted", name)
+
+
+def import_results(
+    cache: StudyCache, name: str, results: Sequence[importing.ImportedResult], *, paired: bool
+) -> int:
+    def work(entry: Entry, session: Session) -> int:
+        ledger = entry.synced(session, to_write=True)
+        rows = importing.new_rows(ledger, session, results, paired)
+        if not rows:
+            return 0
+        loses_pairing = not paired and ledger.procedure.goal.common_seeds
+        if loses_pairing or ledger.next_planned() is not None:
+            # What is left of the stage was planned without these results, and without their cost.
+            ledger.set_plan(PlannedStage(), ledger.memory)
+            unpaired = bool(ledger.row.unpaired_imports or loses_pairing)
+            ledger = _redefine(
+                entry, session, ledger, ledger.row._replace(unpaired_imports=unpaired)
+            )
+        importing.add(ledger, rows)
+        if ledger.progress.stop_reason in ("budget", "confidence", "tie"):
+            ledger.set_stop_reason(None)
+        planning.finish_if_done(ledger)
+        ledger.write(session)
+        return len(rows)
+
+    return cache.rewrite(name, work)
+
+
+def upload(cache: StudyCache, upload_id: str, page: int, designs: list[Design]) -> None:
+    limits.check_name(upload_id, "The upload's id")
+    if page < 0:
+        raise InvalidArgumentError(f"Page {page} is negative. Number the pages from 0.")
+    now = cache.clock.wall()
+
+    def work(session: Session) -> None:
+        session.run(sql.DELETE_OLD_UPLOADS, now - _UPLOAD_SECONDS)
+        session.run(sql.SAVE_UPLOAD_PAGE, upload_id, page, len(designs), now, to_json(designs))
+        (total,) = session.one(sql.UPLOAD_SIZE, upload_id)
+        limits.check_count(total, *limits.ON_DESIGNS)
+
+    cache.database.write_alone(work)
+
+
+def uploaded(cache: StudyCache, upload_id: str, pages: int) -> list[Design]:
+    limits.check_name(upload_id, "The upload's id")
+
+    def work(session: Session) -> list[Design]:
+        designs: list[Design] = []
+        found = 0
+        for ((page, text),) in session.chunks(sql.UPLOAD_PAGES, upload_id, size=1):
+            if page == found < pages:
+                designs.extend(map(Design._make, json.loads(text)))
+                found += 1
+        if found < pages:
+            raise NotFoundError(f"Page {found} of upload {upload_id!r} is missing. Send it again.")
+        return designs
+
+    return cache.database.read(work)
+
+
+def _insert(cache: StudyCache, row: StudyRow, catalogue: Catalogue) -> bool:
+    """False if a rival process took the name first."""
+
+    def work(session: Session) -> bool:
+        if session.one(sql.STUDY_BY_NAME, row.name):
+            return False
+        session.run(sql.INSERT_STUDY, *row[1:])
+        study_id = session.one(sql.STUDY_BY_NAME, row.name)[0]
+        session.run(sql.SAVE_PROGRESS, *progress_columns(Progress(study_id)))
+        _insert_designs(session, study_id, catalogue.listed, first=0)
+        return True
+
+    try:
+        return cache.database.write_alone(work)
+    except StorageError:
+        # On PostgreSQL both rivals get as far as the insert, and one breaks the unique name.
+        if cache.database.location.url is not None and cache.find_row(row.name):
+            return False
+        raise
+
+
+def _insert_designs(session: Session, study_id: int, designs: list[Design], first: int) -> None:
+    rows = ((study_id, number, *design) for number, design in enumerate(designs, first))
+    session.run_many(sql.INSERT_DESIGN, rows)
+
+
+def _resume(cache: StudyCache, name: str, catalogue: Catalogue, settings: Settings) -> None:
+    def raises_budget(ledger: Ledger) -> bool:
+        if found := definition.differences(ledger.row, ledger.catalogue, settings, catalogue):
+            raise ConflictError(
+                f"Study {name!r} exists with another definition: {'; '.join(found)}. "
+                "Give the stored definition to resume it, or choose another name."
+            )
+        return (settings.budget or 0) > (ledger.row.budget or limits.BUDGET)
+
+    def raise_budget(entry: Entry, session: Session) -> None:
+        ledger = entry.synced(session, to_write=True)
+        if raises_budget(ledger):
+            _extend(entry, session, ledger, settings.budget, None, "")
+
+    if cache.read(name, raises_budget):
+        cache.rewrite(name, raise_budget)
+
+
+def _extend(
+    entry: Entry,
+    session: Session,
+    ledger: Ledger,
+    budget: int | None,
+    designs: Catalogue | None,
+    request_id: str,
+) -> None:
+    row = ledger.row._replace(budget=budget or ledger.row.budget, extension_id=request_id)
+    if designs is not None:
+        added = _new_designs(ledger, designs)
+        _insert_designs(session, row.id, added, first=row.design_count)
+        row = row._replace(design_count=row.design_count + len(added))
+    if ledger.row.budget is None and budget is not None:
+        # A first cap: the rest of the stage was planned without one.
+        ledger.set_plan(PlannedStage(), ledger.memory)
+    failed = ledger.progress.stop_reason == "failed"
+    if failed or (budget is None and designs is None):
+        session.run(sql.RESTORE_DESIGNS, row.id)
+        if ledger.tally.set_aside:
+            # Their part of the stage has gone to other designs since.
+            ledger.set_plan(PlannedStage(), ledger.memory)
+    if failed and not ledger.progress.spent:
+        # The simulator was broken, which says nothing about the designs or their seeds.
+        for statement in sql.FORGIVE_FAILURES:
+            session.run(statement, row.id)
+        ledger.progress.failures = 0
+    session.run(sql.COUNT_LATE_RESULTS, row.id)
+    ledger.set_stop_reason(None)
+    ledger = _redefine(entry, session, ledger, row)
+    planning.finish_if_done(ledger)
+    ledger.touch()  # late results now count as spent
+    ledger.write(session)
+    log.info("Study %r extended: budget %s, %d designs", row.name, row.budget, row.design_count)
+
+
+def _new_designs(ledger: Ledger, designs: Catalogue) -> list[Design]:
+    limits.check_count(
+        len(ledger.catalogue) + len(designs),
+        limits.LISTED_DESIGNS,
+        "designs",
+        "Start another study for the new ones.",
+    )
+    added = list(designs)
+    for design in added:
+        if ledger.catalogue.number_of(design.name) is not None:
+            raise InvalidArgumentError(
+                f"Study {ledger.row.name!r} already has a design named {design.name!r}. "
+                "Leave the duplicate out, or rename it."
+            )
+    return added
+
+
+def _redefine(entry: Entry, session: Session, ledger: Ledger, row: StudyRow) -> Ledger:
+    """Store the row, and have every process, this one first, rebuild its ledger."""
+    session.run(sql.SAVE_STUDY, *row)
+    ledger.progress.redefined_at = ledger.next_revision
+    ledger.touch()
+    ledger.write(session)
+    entry.forget()
+    return entry.synced(session, to_write=True)

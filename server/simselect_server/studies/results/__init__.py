@@ -1,0 +1,1 @@
+"""Reading a study: its answer, its pace and its history."""

@@ -1,0 +1,125 @@
+"""A study's result at one moment: the procedure's assessment, with what the study adds to it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simselect_protos.figures import plural
+from simselect_server.procedures.base import Assessment
+from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.storage.rows import Progress, StudyRow
+from simselect_server.studies.definition.catalogue import Catalogue
+from simselect_server.studies.state.ledger import Ledger
+
+_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A copy: it stays as it is while the study goes on. Arrays have an entry a slot."""
+
+    row: StudyRow
+    progress: Progress
+    catalogue: Catalogue
+    # In minimising terms; times `sign` is in the user's.
+    assessment: Assessment
+    sign: float
+    # Every design that was run: those ranked, best first, and then the rest.
+    listing: Ints
+    numbers: list[int] | range
+    count: Ints
+    sample_mean: Floats
+    variance: Floats
+    failures: Counter[int]
+    set_aside: frozenset[int]
+    warnings: list[str]
+    method: str
+    assumptions: str
+    counts_observations: bool
+
+    def name(self, slot: int) -> str:
+        return self.catalogue[self.numbers[slot]].name
+
+    def names(self, slots: Iterable[int], total: int) -> str:
+        """The first few of `total` designs, as a phrase."""
+        shown = [repr(self.name(slot)) for slot, _ in zip(slots, range(_NAMES_SHOWN), strict=False)]
+        if total > len(shown):
+            shown.append(f"{total - len(shown):,} more")
+        return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def answer_of(ledger: Ledger, last_failure: str) -> Answer:
+    evidence, tally, procedure = ledger.evidence(), ledger.tally, ledger.procedure
+    failures: Counter[int] = Counter()
+    for row in tally.failed.values():
+        failures[tally.slot(row.design)] += row.failures
+    assessment = procedure.assess(evidence, ledger.memory, ledger.progress.stop_reason)
+    unranked = evidence.count > 0
+    unranked[list(failures)] = True
+    unranked[assessment.order] = False
+    sample_mean, variance = assessment.sample or (evidence.mean.copy(), evidence.variance.copy())
+    answer = Answer(
+        row=ledger.row,
+        progress=replace(ledger.progress),
+        catalogue=ledger.catalogue,
+        assessment=replace(assessment, estimate=assessment.estimate.copy()),
+        sign=procedure.goal.sign,
+        listing=np.concatenate([assessment.order, evidence.by_number(unranked)]),
+        numbers=list(evidence.numbers) if evidence.sampled else range(evidence.size),
+        count=evidence.count.copy(),
+        sample_mean=sample_mean,
+        variance=variance,
+        failures=failures,
+        set_aside=frozenset(map(tally.slot, tally.set_aside)),
+        warnings=[],
+        method=procedure.method,
+        assumptions=procedure.assumptions,
+        counts_observations=procedure.takes_paths,
+    )
+    answer.warnings.extend(_failure_warnings(answer, len(tally.replaced), last_failure))
+    answer.warnings.extend(_design_warnings(answer, sampled=evidence.sampled))
+    for note in assessment.notes:
+        answer.warnings.append(
+            note.text.replace("{designs}", answer.names(note.slots, len(note.slots)))
+        )
+    return answer
+
+
+def _failure_warnings(answer: Answer, replaced: int, last_failure: str) -> Iterable[str]:
+    if answer.progress.stop_reason == "failed":
+        yield (
+            "The study stopped because the simulator fails on every design. Mend it and run "
+            f"again. Its last error: {last_failure}"
+        )
+        return
+    if aside := sorted(answer.set_aside, key=answer.numbers.__getitem__):
+        yield (
+            f"Set aside, after three replaced runs in a row: "
+            f"{answer.names(aside, len(aside))}. A design that is "
+            "set aside cannot be selected; extend the study with no arguments to try it again."
+        )
+    if replaced:
+        yield (
+            f"{plural(replaced, 'run')} failed three times and had to be replaced. If runs fail "
+            "when their output would be unusual, the means are biased. "
+            f"The last error: {last_failure}"
+        )
+
+
+def _design_warnings(answer: Answer, *, sampled: bool) -> Iterable[str]:
+    repeated = answer.count > 1
+    if repeated.any() and not answer.variance[repeated].any():
+        yield (
+            "No design's output has varied between its runs. The simulator may ignore its seed: "
+            "check that it seeds its random numbers with the run's seed."
+        )
+    if answer.progress.stop_reason in ("budget", "stopped") and not sampled:
+        untried = answer.count == 0
+        untried[list(answer.set_aside)] = False
+        if (slots := np.flatnonzero(untried)).size and answer.progress.spent:
+            yield (
+                f"There is no result for {answer.names(slots, slots.size)}, so any of them could "
+                "be the best. Extend the study with a larger budget."
+            )

@@ -1,0 +1,62 @@
+"""Reading studies. Nothing here takes the write lock."""
+
+from dataclasses import replace
+
+from simselect_server.storage import statements as sql
+from simselect_server.storage.rows import FailureRow, Progress, RunRow, StudyRow
+from simselect_server.storage.session import Session
+from simselect_server.studies.results.answer import Answer, answer_of
+from simselect_server.studies.state.cache import StudyCache
+from simselect_server.studies.state.ledger import Ledger
+
+Status = tuple[StudyRow, Progress]
+
+
+def status(cache: StudyCache, name: str) -> Status:
+    return cache.read(name, lambda ledger: (ledger.row, replace(ledger.progress)))
+
+
+def statuses(cache: StudyCache, after: str, most: int) -> list[Status]:
+    """By name. No study is loaded for it."""
+    if not cache.database.exists():
+        return []
+    found = cache.database.read(lambda session: session.all(sql.STUDIES_AFTER, after, most))
+    width = len(StudyRow._fields)
+    return [(StudyRow._make(row[:width]), Progress(*row[width:])) for row in found]
+
+
+def answer(cache: StudyCache, name: str) -> Answer:
+    def work(ledger: Ledger) -> Answer:
+        failures = latest_failures(cache, ledger.row.id, 1) if ledger.tally.failed else []
+        return answer_of(ledger, failures[0].reason if failures else "")
+
+    return cache.read(name, work)
+
+
+def latest_failures(cache: StudyCache, study_id: int, most: int) -> list[FailureRow]:
+    found = cache.database.read(lambda session: session.all(sql.LATEST_FAILURES, study_id, most))
+    return list(map(FailureRow._make, found))
+
+
+def results_after(
+    cache: StudyCache, study_id: int, run_id: int, most: int, most_characters: int
+) -> tuple[list[RunRow], bool]:
+    """The next runs with a result, fewer if they are large, and whether more follow."""
+
+    def work(session: Session) -> tuple[list[RunRow], bool]:
+        rows: list[RunRow] = []
+        room = most_characters
+        for (found,) in session.chunks(sql.RESULTS_AFTER, study_id, run_id, most + 1, size=1):
+            if room < 0 or len(rows) == most:
+                return rows, True
+            rows.append(RunRow._make(found))
+            room -= len(rows[-1].outputs or "")
+        return rows, False
+
+    return cache.database.read(work)
+
+
+def workers(cache: StudyCache, name: str) -> dict[str, int]:
+    """How many runs each worker holds."""
+    held = cache.read(name, lambda ledger: list(ledger.open.by_worker.items()))
+    return dict(sorted((worker or "", count) for worker, count in held))

@@ -1,0 +1,249 @@
+"""A study in memory. It is a cache: the database is the truth, and a revision number ties them."""
+
+import json
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from operator import attrgetter
+
+import numpy as np
+
+from simselect_server.procedures.base import Memory
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.storage import statements as sql
+from simselect_server.storage.rows import DONE, FailureRow, Progress, RunRow, StudyRow
+from simselect_server.storage.session import Session
+from simselect_server.studies.definition.catalogue import Catalogue, Design, Grid, to_json
+from simselect_server.studies.definition.seeds import seed_for
+from simselect_server.studies.definition.study import procedure_of
+from simselect_server.studies.state.leases import Clock, OpenRuns
+from simselect_server.studies.state.stage import PlannedRun, PlannedStage
+from simselect_server.studies.state.tally import Tally
+
+progress_columns = attrgetter(*Progress.__slots__)
+
+# After a server starts, a worker gets this long (or its lease, if shorter) to show that it lives.
+GRACE_SECONDS = 120.0
+
+
+def read_catalogue(session: Session, row: StudyRow) -> Catalogue:
+    catalogue = Catalogue(Grid(json.loads(row.grid)) if row.grid else None)
+    for chunk in session.chunks(sql.DESIGNS_FROM, row.id, catalogue.grid_size, size=10_000):
+        catalogue.listed.extend(map(Design._make, chunk))
+    return catalogue
+
+
+class Ledger:
+    """Changes are made here first, and `write` sends them to the database together."""
+
+    def __init__(
+        self, session: Session, row: StudyRow, progress: Progress, clock: Clock, up_since: float
+    ) -> None:
+        """`up_since` is when this server started, on the steady clock."""
+        self.row = row
+        self.progress = progress
+        self.clock = clock
+        self.catalogue = read_catalogue(session, row)
+        self.procedure = procedure_of(row)
+        self.tally = Tally(self.procedure)
+        self.open = OpenRuns()
+        self.stage = PlannedStage()
+        self.memory: Memory = {}
+        # The revision at which the procedure last said to wait: it would say so again.
+        self.waiting_at = -1
+        # The next run of the stage, and those after it.
+        self._next: PlannedRun | None = None
+        self._rest: Iterator[PlannedRun] = iter(())
+        self._start_changes()
+        self._read_all(session, up_since)
+
+    # Reading
+
+    def evidence(self) -> Evidence:
+        return self.tally.current(self.open.rows.values(), self.progress)
+
+    def find_run(self, session: Session, run_id: int) -> RunRow | None:
+        known = self.open.rows.get(run_id) or self._changed_runs.get(run_id)
+        stored = known or session.one(sql.RUN, self.row.id, run_id)
+        return known or (RunRow._make(stored) if stored else None)
+
+    def next_planned(self) -> PlannedRun | None:
+        """The stage's next run, passing over designs that were set aside."""
+        while self._next is not None and self._next.design in self.tally.set_aside:
+            self._next = next(self._rest, None)
+        return self._next
+
+    def has_work(self) -> bool:
+        return self.next_planned() is not None or self.open.first_queued() is not None
+
+    # Changing
+
+    @property
+    def changed(self) -> bool:
+        return self._touched or bool(self._changed_runs)
+
+    @property
+    def next_revision(self) -> int:
+        return self.progress.revision + 1
+
+    def start_call(self) -> None:
+        """Read the clocks once for all that one call changes."""
+        self.now, self.steady_now = self.clock.wall(), self.clock.steady()
+
+    def new_run(
+        self,
+        planned: PlannedRun,
+        state: str,
+        worker: str | None = None,
+        request_id: str | None = None,
+        lease_seconds: float | None = None,
+    ) -> RunRow:
+        run_id, design, replication, length = planned
+        name = None if self.row.common_seeds else self.catalogue[design].name
+        seed = seed_for(self.row.seed, name, replication)
+        return RunRow(
+            *(self.row.id, run_id, design, replication, seed, length, state, self.next_revision),
+            *(0, worker, request_id, lease_seconds, self.now),
+        )
+
+    def take_planned(self) -> None:
+        """Move past the run that `next_planned` gave."""
+        assert self._next is not None
+        self.progress.handed_out = self._next.id - self.stage.first_run_id + 1
+        self._next = next(self._rest, None)
+
+    def take_run_id(self) -> int:
+        self.progress.next_run_id += 1
+        return self.progress.next_run_id - 1
+
+    def save(self, row: RunRow) -> RunRow:
+        """Store a row that carries this call's revision and time."""
+        self._changed_runs[row.id] = row
+        self.open.update(row, self.steady_now + (row.lease_seconds or 0))
+        self.tally.note(row)
+        if row.state == DONE:
+            self.progress.spent += row.length or 1
+        if row.replication == 1 and row.design < self.catalogue.grid_size:
+            self._first_runs.add(row.design)
+        return row
+
+    def change(self, row: RunRow, **fields: object) -> RunRow:
+        changes: dict[str, object] = {"revision": self.next_revision, "updated_at": self.now}
+        return self.save(row._replace(**changes, **fields))  # type: ignore[arg-type]
+
+    def log_failure(self, row: RunRow, reason: str) -> None:
+        self.progress.failures += 1
+        self._failures.append(
+            FailureRow(self.row.id, row.id, row.design, row.worker, reason, self.now)
+        )
+
+    def set_aside(self, design: int) -> None:
+        self.tally.note_set_aside(design)
+        self._set_aside.append((self.row.id, self.next_revision, design))
+
+    def set_plan(self, stage: PlannedStage, memory: Memory) -> None:
+        self.progress.planned_at, self.progress.handed_out = self.next_revision, 0
+        self.progress.next_run_id += sum(stage.counts)
+        self._begin(stage, memory)
+        self.touch()
+
+    def set_stop_reason(self, reason: str | None) -> None:
+        self.progress.stop_reason = reason
+        self.touch()
+
+    def touch(self) -> None:
+        """Have `write` store the progress even if no run has changed."""
+        self._touched = True
+
+    def write(self, session: Session) -> None:
+        if not self.changed:
+            return
+        study, progress = self.row.id, self.progress
+        progress.revision += 1
+        progress.runs_out = self.open.leased
+        session.run(sql.SAVE_PROGRESS, *progress_columns(progress))
+        if progress.planned_at == progress.revision:
+            session.run(sql.SAVE_PLAN, study, self.stage.to_json(), to_json(self.memory))
+        # A grid's design gets a row when it is first run, so that queries can join on it.
+        designs = [(study, number, *self.catalogue[number]) for number in self._first_runs]
+        for statement, rows in (
+            (sql.SAVE_RUN, list(self._changed_runs.values())),
+            (sql.INSERT_DESIGN, designs),
+            (sql.INSERT_FAILURE, self._failures),
+            (sql.SET_ASIDE, self._set_aside),
+        ):
+            if rows:
+                session.run_many(statement, rows)
+        self._start_changes()
+
+    def _start_changes(self) -> None:
+        self._touched = False
+        self._changed_runs: dict[int, RunRow] = {}
+        self._first_runs: set[int] = set()
+        self._failures: list[FailureRow] = []
+        self._set_aside: list[tuple[int, int, int]] = []
+
+    # Following the database
+
+    def catch_up(self, session: Session, stored: Progress) -> None:
+        """Take in what other processes wrote. Its cost is that of their changes alone."""
+        last_seen = self.steady_now
+        self.start_call()
+        known = self.progress
+        if stored.revision <= known.revision:
+            return
+        self.progress = stored
+        rows = session.all(sql.RUNS_SINCE, self.row.id, known.revision)
+        # These leases began after we last looked, whatever the writer's clock says.
+        self._take_in(sorted(map(RunRow._make, rows)), last_seen, longest_grace=np.inf)
+        if stored.failures != known.failures:
+            self._read_set_aside(session, since=known.revision)
+        if stored.planned_at != known.planned_at:
+            self._read_plan(session)
+        elif stored.handed_out != known.handed_out:
+            self._begin(self.stage, self.memory)
+
+    def _read_all(self, session: Session, up_since: float) -> None:
+        self.start_call()
+        study = self.row.id
+        others = session.chunks(sql.OTHER_RUNS, study, size=1000)
+        self._take_in(map(RunRow._make, chain.from_iterable(others)), up_since, GRACE_SECONDS)
+        parts = [
+            np.fromiter(chain.from_iterable(chunk), float, 3 * len(chunk))
+            for chunk in session.chunks(sql.PLAIN_RESULTS, study, size=10_000)
+        ]
+        self.tally.note_results(np.concatenate([[], *parts]).reshape(-1, 3))
+        evidence = self.tally.evidence
+        np.maximum(evidence.issued, evidence.latest, out=evidence.issued)
+        self.progress.spent = evidence.spent
+        self._read_set_aside(session, since=-1)
+        self._read_plan(session)
+
+    def _take_in(self, rows: Iterable[RunRow], grace_from: float, longest_grace: float) -> None:
+        designs, replications = [], []
+        for row in rows:
+            lease = row.lease_seconds or 0.0
+            left = min(lease, row.updated_at + lease - self.now)
+            self.open.update(
+                row, max(self.steady_now + left, grace_from + min(lease, longest_grace))
+            )
+            self.tally.note(row)
+            designs.append(row.design)
+            replications.append(row.replication)
+        self.tally.note_issued(designs, replications)
+
+    def _read_set_aside(self, session: Session, since: int) -> None:
+        for (design,) in session.all(sql.SET_ASIDE_SINCE, self.row.id, since):
+            self.tally.note_set_aside(design)
+
+    def _read_plan(self, session: Session) -> None:
+        if stored := session.one(sql.PLAN, self.row.id):
+            stage = PlannedStage.from_json(stored[0])
+            self.tally.note_issued(
+                stage.designs, np.add(stage.first_replications, stage.counts) - 1
+            )
+            self._begin(stage, json.loads(stored[1]))
+
+    def _begin(self, stage: PlannedStage, memory: Memory) -> None:
+        self.stage, self.memory = stage, memory
+        self._rest = stage.runs(skip=self.progress.handed_out)
+        self._next = next(self._rest, None)

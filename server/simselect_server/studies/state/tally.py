@@ -1,0 +1,85 @@
+"""Turns a study's run rows into the evidence that its procedure reads."""
+
+import json
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from simselect_server.procedures.base import Procedure
+from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.storage.rows import DONE, REPLACED, Progress, RunRow
+
+
+class Tally:
+    def __init__(self, procedure: Procedure) -> None:
+        self._goal = procedure.goal
+        self._takes_paths = procedure.takes_paths
+        self.evidence = Evidence(self._goal.designs, sampled=procedure.samples_designs)
+        # Results wait here until the evidence is read, to be added in one array operation.
+        self._arrived: list[tuple[int, int, float | None]] = []
+        self.failed: dict[int, RunRow] = {}  # by id, every run that has failed at least once
+        self.replaced: set[tuple[int, int]] = set()  # (design, replication)
+        self.set_aside: set[int] = set()
+
+    def slots(self, designs: Sequence[int] | Ints) -> Ints:
+        if self.evidence.sampled:
+            return self.evidence.admit(designs)
+        return np.asarray(designs, dtype=np.int64)
+
+    def slot(self, design: int) -> int:
+        return int(self.slots([design])[0])
+
+    def note(self, row: RunRow) -> None:
+        """Take in a run's new state. A run that is done is noted once."""
+        if row.failures:
+            self.failed[row.id] = row
+        if row.state == REPLACED:
+            self.replaced.add((row.design, row.replication))
+        elif row.state == DONE and row.length is None:
+            self._arrived.append((row.design, row.replication, row.value))
+        elif row.state == DONE:
+            path = self._goal.sign * np.array(json.loads(row.outputs or "[]"), dtype=float)
+            self.evidence.record_path(self.slot(row.design), row.replication, path)
+
+    def note_results(self, results: Floats) -> None:
+        """Take in rows of (design, replication, value), with those that were waiting."""
+        if self._arrived:
+            waiting, self._arrived = np.array(self._arrived, dtype=float), []
+            results = np.concatenate([results, waiting]) if results.size else waiting
+        if results.size:
+            slots, replications = self.slots(results[:, 0].astype(np.int64)), results[:, 1]
+            self.evidence.record(
+                slots, replications.astype(np.int64), self._goal.sign * results[:, 2]
+            )
+
+    def note_issued(self, designs: Sequence[int], replications: Sequence[int] | Ints) -> None:
+        """Learn of replication numbers that were given out before, or by another process."""
+        slots = self.slots(designs)
+        np.maximum.at(self.evidence.issued, slots, np.asarray(replications, dtype=np.int64))
+
+    def note_set_aside(self, design: int) -> None:
+        self.set_aside.add(design)
+        slot = self.slot(design)
+        self.evidence.active[slot] = False
+
+    def current(self, out: Collection[RunRow], progress: Progress) -> Evidence:
+        evidence = self.evidence
+        self.note_results(_NO_RESULTS)
+        if out or evidence.out_slots.size:
+            evidence.set_out(
+                self.slots([row.design for row in out]),
+                np.array([row.replication for row in out], dtype=np.int64),
+                np.array([row.length for row in out], np.int64) if self._takes_paths else None,
+            )
+        caveats = {
+            "a failed run was replaced": self.replaced,
+            "a design was set aside": self.set_aside,
+            "results were imported": progress.imported,
+            "designs were added later": self._goal.added,
+        }
+        evidence.caveats = [caveat for caveat, applies in caveats.items() if applies]
+        return evidence
+
+
+_NO_RESULTS = np.zeros((0, 3))

@@ -1,0 +1,1 @@
+"""A worker's calls: handing runs out, taking results in, and planning the next stage."""

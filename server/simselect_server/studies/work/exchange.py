@@ -1,0 +1,68 @@
+"""A worker's call: a tell, an ask, or both in one commit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from simselect_server.storage.session import Session
+from simselect_server.studies.state.cache import StudyCache
+from simselect_server.studies.state.ledger import Ledger
+from simselect_server.studies.work import asking, planning, telling
+from simselect_server.studies.work.asking import Ask, Handout
+from simselect_server.studies.work.planning import PlanningError, Proposal
+from simselect_server.studies.work.telling import Outcome, Receipt
+
+
+@dataclass(slots=True)
+class Exchange:
+    outcomes: Sequence[Outcome]
+    ask: Ask | None
+    receipt: Receipt = field(default_factory=Receipt)
+    handout: Handout | None = None
+    finished: bool = False
+    _defect: PlanningError | None = None
+
+    def run(self, cache: StudyCache, study: str, uid: str) -> "Exchange":
+        if cache.write(study, self._tell, uid):
+            proposal = cache.read(study, self._propose, uid)
+            cache.write(study, lambda ledger, _: self._answer(ledger, proposal), uid)
+        if self._defect and self.ask:
+            raise self._defect
+        return self
+
+    def _tell(self, ledger: Ledger, session: Session) -> bool:
+        """Returns whether the answer waits for a plan that is too slow for a transaction."""
+        ask = self.ask
+        if self.outcomes:
+            resent = ask is not None and bool(
+                ledger.open.leased_by_request(ask.request_id, ask.worker)
+            )
+            self.receipt = telling.tell(ledger, session, self.outcomes, resent)
+        if planning.plans_slowly(ledger) and self._needs_plan(ledger):
+            return True
+        self._answer(ledger, None)
+        return False
+
+    def _needs_plan(self, ledger: Ledger) -> bool:
+        if self.ask:
+            return asking.needs_plan(ledger, self.ask)
+        # Planning once the last run is in is what lets a tell end the study.
+        return not ledger.open.rows and planning.can_plan(ledger)
+
+    def _propose(self, ledger: Ledger) -> Proposal | None:
+        try:
+            wanted = self.ask.count if self.ask else 1
+            return planning.propose(ledger, wanted) if self._needs_plan(ledger) else None
+        except PlanningError:
+            return None  # `_answer` meets it again
+
+    def _answer(self, ledger: Ledger, proposal: Proposal | None) -> None:
+        try:
+            if proposal and proposal.holds_for(ledger) and planning.can_plan(ledger):
+                planning.adopt(ledger, proposal)
+            if self.ask:
+                self.handout = asking.hand_out(ledger, self.ask)
+            elif self._needs_plan(ledger):
+                planning.adopt(ledger, planning.propose(ledger, 1))
+        except PlanningError as defect:
+            self._defect = defect
+        self.finished = ledger.progress.stop_reason is not None

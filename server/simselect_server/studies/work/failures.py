@@ -1,0 +1,83 @@
+"""Failed runs: tried again, then replaced; designs set aside; a simulator that never works."""
+
+import heapq
+import logging
+from dataclasses import dataclass
+
+from simselect_protos.outcomes import cut_reason
+from simselect_server.storage.rows import CANCELLED, LEASED, QUEUED, REPLACED, RunRow
+from simselect_server.studies.state.ledger import Ledger
+from simselect_server.studies.state.stage import PlannedRun
+from simselect_server.studies.work.asking import requeue
+from simselect_server.studies.work.planning import FIRST_RUNS
+
+log = logging.getLogger("simselect.server")
+
+ATTEMPTS = 3
+REPLACED_IN_A_ROW = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    reason: str
+    # Which attempt failed; 0 for whichever is leased now.
+    attempt: int = 0
+
+
+def record_failure(ledger: Ledger, run_id: int, failure: Failure) -> None:
+    row = ledger.open.rows.get(run_id)
+    if row is None:
+        return
+    is_new = failure.attempt == row.failures + 1 if failure.attempt else row.state == LEASED
+    if not is_new:
+        return
+    reason = cut_reason(failure.reason)
+    ledger.log_failure(row, reason)
+    log.info("Study %r: run %d failed: %.200r", ledger.row.name, run_id, reason)
+    if row.failures + 1 < ATTEMPTS:
+        requeue(ledger, row, failures=row.failures + 1)
+    else:
+        ledger.change(row, state=REPLACED, failures=ATTEMPTS, request_id=None, lease_seconds=None)
+        if _ends_a_streak(ledger, row):
+            _set_aside(ledger, row.design)
+        else:
+            _replace(ledger, row)
+    if ledger.progress.stop_reason is None and _is_hopeless(ledger):
+        ledger.set_stop_reason("failed")
+        log.warning("Study %r stopped: its simulator fails on every design", ledger.row.name)
+
+
+def _ends_a_streak(ledger: Ledger, row: RunRow) -> bool:
+    """In a row by replication, not by time: failures tend to come back before results do."""
+    return any(
+        all(
+            (row.design, first + step) in ledger.tally.replaced for step in range(REPLACED_IN_A_ROW)
+        )
+        for first in range(row.replication - REPLACED_IN_A_ROW + 1, row.replication + 1)
+    )
+
+
+def _replace(ledger: Ledger, row: RunRow) -> None:
+    slot = ledger.tally.slot(row.design)
+    issued = ledger.tally.evidence.issued
+    issued[slot] += 1
+    planned = PlannedRun(ledger.take_run_id(), row.design, int(issued[slot]), row.length)
+    ledger.save(ledger.new_run(planned, QUEUED))
+
+
+def _set_aside(ledger: Ledger, design: int) -> None:
+    ledger.set_aside(design)
+    log.warning("Study %r: design %r is set aside", ledger.row.name, ledger.catalogue[design].name)
+    for row in [row for row in ledger.open.rows.values() if row.design == design]:
+        ledger.change(row, state=CANCELLED, request_id=None, lease_seconds=None)
+
+
+def _is_hopeless(ledger: Ledger) -> bool:
+    if len(ledger.tally.set_aside) == len(ledger.catalogue):
+        return True
+    failed = ledger.tally.failed
+    if ledger.progress.spent or len(failed) < FIRST_RUNS:
+        return False
+    # An early run that is still going may yet succeed.
+    last_of_first = heapq.nsmallest(FIRST_RUNS, failed)[-1]
+    return all(row.failures or row.id > last_of_first for row in ledger.open.rows.values())

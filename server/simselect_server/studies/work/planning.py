@@ -1,0 +1,120 @@
+"""Asking the procedure what comes next, and making its decision the study's."""
+
+import json
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from simselect_protos import limits
+from simselect_protos.errors import Error
+from simselect_server.procedures.base import Decision, Finished, Memory, Stage
+from simselect_server.studies.definition.catalogue import to_json
+from simselect_server.studies.state.ledger import Ledger
+from simselect_server.studies.state.stage import PlannedStage
+
+log = logging.getLogger("simselect.server")
+
+# A study stops if this many first runs fail before any succeeds.
+FIRST_RUNS = 5
+# A study with more designs plans outside its transaction, so that it holds no other study up.
+_SLOW_DESIGNS = 20_000
+
+
+class PlanningError(Error):
+    """A defect in a procedure. The results that came with the call are stored all the same."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    decision: Decision
+    memory: Memory
+    revision: int
+    basis: tuple[int, ...]
+
+    def holds_for(self, ledger: Ledger) -> bool:
+        """Results that came meanwhile leave a stage sound: they had been counted as runs out."""
+        if isinstance(self.decision, Stage):
+            return self.basis == _basis(ledger)
+        return self.revision == ledger.progress.revision and not ledger.changed
+
+
+def plans_slowly(ledger: Ledger) -> bool:
+    return ledger.tally.evidence.size > _SLOW_DESIGNS
+
+
+def can_plan(ledger: Ledger) -> bool:
+    waiting = ledger.waiting_at == ledger.progress.revision and not ledger.changed
+    return ledger.progress.stop_reason is None and not waiting and not ledger.has_work()
+
+
+def propose(ledger: Ledger, wanted: int) -> Proposal:
+    evidence = ledger.evidence()
+    memory = json.loads(to_json(ledger.memory)) if ledger.memory else {}
+    try:
+        decision = ledger.procedure.plan(evidence, memory, wanted if ledger.open.rows else 1)
+        _check(ledger, decision)
+    except Exception as defect:
+        log.exception("Study %r cannot be planned", ledger.row.name)
+        raise PlanningError(
+            f"The procedure of study {ledger.row.name!r} failed to plan ({defect!r:.200}). "
+            "All results are stored. This is a defect in simselect: please report it."
+        ) from defect
+    return Proposal(decision, memory, ledger.progress.revision, _basis(ledger))
+
+
+def adopt(ledger: Ledger, proposal: Proposal) -> None:
+    decision = proposal.decision
+    if isinstance(decision, Stage):
+        ledger.set_plan(_numbered(ledger, decision), proposal.memory)
+    elif isinstance(decision, Finished) and not ledger.open.rows:
+        ledger.set_plan(PlannedStage(), proposal.memory)
+        ledger.set_stop_reason(decision.reason)
+        log.info("Study %r finished: %s", ledger.row.name, decision.reason)
+    elif not ledger.changed:
+        ledger.waiting_at = ledger.progress.revision
+
+
+def finish_if_done(ledger: Ledger) -> None:
+    """See whether the study is over, without tying any of its budget up in a stage."""
+    if can_plan(ledger) and not ledger.open.rows:
+        proposal = propose(ledger, 1)
+        if isinstance(proposal.decision, Finished):
+            adopt(ledger, proposal)
+
+
+def _basis(ledger: Ledger) -> tuple[int, ...]:
+    progress = ledger.progress
+    return (id(ledger), progress.planned_at, progress.next_run_id, len(ledger.tally.set_aside))
+
+
+def _check(ledger: Ledger, decision: Decision) -> None:
+    """The budget and the study's progress do not rest on every procedure being right."""
+    if isinstance(decision, Stage):
+        costs = decision.counts if decision.lengths is None else decision.counts * decision.lengths
+        room = (ledger.row.budget or limits.BUDGET) - ledger.tally.evidence.committed
+        if not costs.size or costs.min() < 1 or costs.sum() > room:
+            raise ValueError("the stage is empty or passes the budget")
+        if ledger.tally.set_aside and not ledger.tally.evidence.active[decision.slots].all():
+            raise ValueError("the stage runs a design that was set aside")
+    elif not isinstance(decision, Finished) and not ledger.open.rows:
+        raise ValueError("it waits with no run out")
+
+
+def _numbered(ledger: Ledger, stage: Stage) -> PlannedStage:
+    evidence = ledger.tally.evidence
+    slots, counts, lengths = stage.slots, stage.counts, stage.lengths
+    if ledger.progress.next_run_id == 1 and slots.size > FIRST_RUNS and lengths is None:
+        # The first runs decide whether the simulator works at all. Neighbours often fail together
+        # (a grid's corner), so those runs are spread over the whole list.
+        spread = np.linspace(0, slots.size - 1, FIRST_RUNS).astype(np.int64)
+        order = np.concatenate([spread, np.delete(np.arange(slots.size), spread)])
+        slots, counts = slots[order], counts[order]
+    firsts = evidence.issue(slots, counts, repeats=lengths is not None)
+    return PlannedStage(
+        ledger.progress.next_run_id,
+        [evidence.numbers[slot] for slot in slots] if evidence.sampled else slots.tolist(),
+        firsts.tolist(),
+        counts.tolist(),
+        None if lengths is None else lengths.tolist(),
+    )

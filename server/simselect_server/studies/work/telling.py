@@ -1,0 +1,81 @@
+"""Taking results in."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from simselect_protos.errors import NotFoundError
+from simselect_protos.outcomes import Output, objective_of
+from simselect_server.storage.rows import DONE, LATE, RunRow
+from simselect_server.storage.session import Session
+from simselect_server.studies.definition.catalogue import to_json
+from simselect_server.studies.state.ledger import Ledger
+from simselect_server.studies.work.failures import Failure, record_failure
+
+Outcome = tuple[int, Output | Failure]
+
+
+@dataclass(slots=True)
+class Receipt:
+    """Ids of the runs whose results did not simply count."""
+
+    repeated: list[int] = field(default_factory=list)
+    conflicting: list[int] = field(default_factory=list)
+    uncounted: list[int] = field(default_factory=list)
+
+
+def tell(ledger: Ledger, session: Session, outcomes: Sequence[Outcome], resent: bool) -> Receipt:
+    """`resent` says that this very message was taken in before."""
+    # All are checked before any is stored.
+    values = [_checked_value(ledger, session, *outcome) for outcome in outcomes]
+    receipt = Receipt()
+    for (run_id, output), value in zip(outcomes, values, strict=True):
+        if not isinstance(output, Failure):
+            _record_result(ledger, _run(ledger, session, run_id), output, value, receipt)
+    # Failures come second, so that they never end a study before a result beside them counts.
+    for run_id, output in outcomes:
+        if isinstance(output, Failure) and not resent:
+            record_failure(ledger, run_id, output)
+    return receipt
+
+
+def outputs_json(output: Output) -> str | None:
+    if isinstance(output, float):
+        return None
+    return to_json(dict(sorted(output.items())) if isinstance(output, dict) else output)
+
+
+def _run(ledger: Ledger, session: Session, run_id: int) -> RunRow:
+    row = ledger.find_run(session, run_id)
+    if row is None:
+        raise NotFoundError(
+            f"Study {ledger.row.name!r} has handed out no run {run_id}, so nothing was stored. "
+            "Use the id of a run that ask gave for this study."
+        )
+    return row
+
+
+def _checked_value(
+    ledger: Ledger, session: Session, run_id: int, output: Output | Failure
+) -> float | None:
+    row = _run(ledger, session, run_id)
+    if isinstance(output, Failure):
+        return None
+    return objective_of(output, ledger.row.objective, row.length, f"Run {run_id}")
+
+
+def _record_result(
+    ledger: Ledger, row: RunRow, output: Output, value: float | None, receipt: Receipt
+) -> None:
+    if row.value is not None:
+        stored = row.value if row.outputs is None else json.loads(row.outputs)
+        (receipt.repeated if stored == output else receipt.conflicting).append(row.id)
+        return
+    state = row.state
+    if row.id in ledger.open.rows:
+        state = DONE if ledger.progress.stop_reason is None else LATE
+    if state != DONE:
+        receipt.uncounted.append(row.id)
+    # Built by position: `_replace` would cost as much as the rest of the call.
+    told = (state, ledger.next_revision, row.failures, row.worker, None, None, ledger.now, value)
+    ledger.save(RunRow._make((*row[:6], *told, outputs_json(output), None)))
