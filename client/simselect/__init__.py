@@ -3,8 +3,9 @@
 Start with `create_study`, then `Study.optimize`, or `Study.ask` and `Study.tell`.
 """
 
+from simselect._api.design_result import DesignResult, Interval
 from simselect._api.designs import Grid, grid
-from simselect._api.result import DesignResult, Interval, Result
+from simselect._api.result import Result
 from simselect._api.studies import create_study, delete_study, list_studies, load_study
 from simselect._api.study import Study
 from simselect._values.info import StudyInfo

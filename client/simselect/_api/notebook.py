@@ -1,15 +1,9 @@
 """A result as a notebook shows it."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import jinja2
 
 from simselect._api import printing
 from simselect_protos.figures import plural
-
-if TYPE_CHECKING:
-    from simselect._api.result import DesignResult, Result
 
 ROWS = 12
 
@@ -40,11 +34,11 @@ _TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
 )
 
 
-def table(result: "Result", leaders: Sequence["DesignResult"], designs_run: int) -> str:
-    more = designs_run - len(leaders)
+def table(excerpt: printing.Excerpt) -> str:
+    more = excerpt.designs_left_out
     return _TEMPLATE.render(
-        result=result,
+        result=excerpt,
         headings=printing.HEADINGS,
-        rows=[(design.selected, printing.cells(design)) for design in leaders],
+        rows=[(design.selected, printing.cells(design)) for design in excerpt.leaders],
         more=more and plural(more, "more design"),
     )

@@ -1,30 +1,37 @@
 """A result as text."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
+from simselect._api.design_result import DesignResult
 from simselect_protos.figures import figure, plural
-
-if TYPE_CHECKING:
-    from simselect._api.result import DesignResult, Result
 
 ROWS = 8
 HEADINGS = ("design", "runs", "mean", "95% interval", "behind by", "")
 _NAME_WIDTH = 60
 
 
-def describe(result: "Result", leaders: Sequence["DesignResult"], designs_run: int) -> str:
-    lines = [result.summary]
-    if leaders:
-        lines += ["", *aligned([HEADINGS, *map(cells, leaders)], right={1, 2, 3, 4})]
-    if designs_run > len(leaders):
-        lines.append(f"... and {plural(designs_run - len(leaders), 'more design')}")
-    if result.warnings:
-        lines += ["", *(f"Warning: {warning}" for warning in result.warnings)]
+class Excerpt(NamedTuple):
+    """The part of a result that is shown."""
+
+    summary: str
+    leaders: Sequence[DesignResult]
+    designs_left_out: int
+    warnings: Sequence[str]
+
+
+def describe(excerpt: Excerpt) -> str:
+    lines = [excerpt.summary]
+    if excerpt.leaders:
+        lines += ["", *aligned([HEADINGS, *map(cells, excerpt.leaders)], right={1, 2, 3, 4})]
+    if excerpt.designs_left_out:
+        lines.append(f"... and {plural(excerpt.designs_left_out, 'more design')}")
+    if excerpt.warnings:
+        lines += ["", *(f"Warning: {warning}" for warning in excerpt.warnings)]
     return "\n".join(lines)
 
 
-def cells(design: "DesignResult") -> tuple[str, ...]:
+def cells(design: DesignResult) -> tuple[str, ...]:
     """A design's entries under `HEADINGS`."""
     name, error = design.name, design.std_error
     if not name.isprintable():
@@ -55,7 +62,7 @@ def aligned(rows: Sequence[Sequence[str]], right: set[int] | None = None) -> lis
     return ["  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
 
 
-def _standing(design: "DesignResult") -> str:
+def _standing(design: DesignResult) -> str:
     if design.set_aside:
         return "set aside"
     if design.selected:

@@ -6,7 +6,8 @@ from typing import Any
 
 from simselect._api.designs import Designs, design_set
 from simselect._api.study import Study, open_study
-from simselect._transport.connection import Connection, Storage
+from simselect._transport.address import Storage
+from simselect._transport.connection import Connection
 from simselect._values import checks
 from simselect._values.info import StudyInfo, info_of
 from simselect_protos import simselect_pb2 as pb

@@ -5,15 +5,14 @@ import random
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from google.protobuf.message import Message
 
+from simselect._transport.address import Storage, is_remote, resolve
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, StorageError, UnavailableError
 
-Storage = str | os.PathLike[str] | None
 Item = TypeVar("Item", bound=Message)
 
 # A server that was never reached is more likely a mistake than a restart.
@@ -28,22 +27,6 @@ _BATCH_BYTES = 8 * 2**20
 class Backend(Protocol):
     def call(self, name: str, request: Any, timeout: float) -> Any:
         """One attempt at one of the contract's calls."""
-
-
-def resolve(storage: Storage) -> str:
-    """With the default filled in, and a path made to outlast a change of folder."""
-    if storage is None:
-        storage = os.environ.get("SIMSELECT_STORAGE") or "simselect.db"
-    if not isinstance(storage, str | os.PathLike):
-        raise InvalidArgumentError(f"storage is {storage!r:.80}. Give a path or a URL.")
-    storage = os.fspath(storage)
-    if "://" in storage or storage == ":memory:" or not storage.strip():
-        return storage
-    return str(Path(storage).expanduser().absolute())
-
-
-def is_remote(storage: str) -> bool:
-    return storage.lower().startswith(("grpc://", "grpcs://"))
 
 
 def in_messages(items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -113,11 +96,7 @@ class Connection:
     def _open(self) -> None:
         self._backend: Backend
         if self._remote:
-            # Read when gRPC loads. It would print a line of its own at each server restart.
-            os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
-            from simselect._transport import remote
-
-            self._backend = remote.connect(self.storage)
+            self._backend = _remote_backend(self.storage)
         else:
             from simselect._transport import local
 
@@ -138,6 +117,24 @@ class Connection:
 _inherited: list[Backend] = []
 # Not the module's generator, which a simulator may have seeded.
 _jitter = random.SystemRandom()
+
+
+_first_grpc_process: int | None = None
+
+
+def _remote_backend(storage: str) -> Backend:
+    """A gRPC channel, or in a forked child, where gRPC would hang, a relay."""
+    global _first_grpc_process
+    # Read when gRPC loads. It would print a line of its own at each server restart.
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
+    _first_grpc_process = _first_grpc_process or os.getpid()
+    if _first_grpc_process == os.getpid():
+        from simselect._transport.remote import Remote
+
+        return Remote(storage)
+    from simselect._transport.relay import Relay
+
+    return Relay(storage)
 
 
 def _retry_seconds() -> float | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from simselect._transport.connection import Storage, is_remote, resolve
+from simselect._transport.address import Storage, is_remote, resolve
 from simselect._transport.interrupts import uninterrupted
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS

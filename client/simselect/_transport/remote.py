@@ -9,7 +9,6 @@ import grpc
 from google.rpc import error_details_pb2
 from grpc_status import rpc_status
 
-from simselect._transport.connection import Backend
 from simselect_protos import errors, limits
 from simselect_protos.calls import CALLS, SERVICE_NAME
 
@@ -33,18 +32,6 @@ _PASSING = {
     grpc.StatusCode.DEADLINE_EXCEEDED,
     grpc.StatusCode.CANCELLED,
 }
-
-_first_process: int | None = None
-
-
-def connect(storage: str) -> Backend:
-    global _first_process
-    _first_process = _first_process or os.getpid()
-    if _first_process == os.getpid():
-        return Remote(storage)
-    from simselect._transport.relay import Relay
-
-    return Relay(storage)
 
 
 class Remote:

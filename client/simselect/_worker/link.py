@@ -11,8 +11,7 @@ from simselect._transport.connection import Connection, in_messages
 from simselect._values.info import stop_reason_of
 from simselect._values.outputs import Failure, Outcome, outcome_message
 from simselect._values.run import Run, run_of
-from simselect._worker import identity
-from simselect._worker import leases as _leases
+from simselect._worker import identity, leases
 from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import Error
@@ -38,7 +37,7 @@ class Link:
         self.connection = connection
         self.name, self.uid = study.name, study.uid
         self.objective = study.settings.objective or None
-        self.leases = _leases.leases_of(connection.storage, self.name, self.uid)
+        self.leases = leases.leases_of(connection.storage, self.name, self.uid)
         # Counts the events after which a batch's next run may not be the study's next.
         self.upsets = 0
         self._searched_at: float | None = None
@@ -57,7 +56,7 @@ class Link:
             self.take_back_from_the_dead()
         worker = identity.this_worker() if lease is None else identity.timed_worker()
         in_memory = self.connection.storage == ":memory:"
-        renewed = limits.LEASE_SECONDS if in_memory else _leases.LEASE_SECONDS
+        renewed = limits.LEASE_SECONDS if in_memory else leases.LEASE_SECONDS
         request = pb.AskRequest(
             study=self.name,
             study_uid=self.uid,

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import simselect
-from simselect._transport.connection import resolve
+from simselect._transport.address import resolve
 from simselect_protos.errors import Error
 
 # Typer has no public name for the class of mistakes in arguments, only for one kind of them.

@@ -1,0 +1,24 @@
+"""What a `storage` argument points to."""
+
+import os
+from pathlib import Path
+
+from simselect_protos.errors import InvalidArgumentError
+
+Storage = str | os.PathLike[str] | None
+
+
+def resolve(storage: Storage) -> str:
+    """With the default filled in, and a path made to outlast a change of folder."""
+    if storage is None:
+        storage = os.environ.get("SIMSELECT_STORAGE") or "simselect.db"
+    if not isinstance(storage, str | os.PathLike):
+        raise InvalidArgumentError(f"storage is {storage!r:.80}. Give a path or a URL.")
+    storage = os.fspath(storage)
+    if "://" in storage or storage == ":memory:" or not storage.strip():
+        return storage
+    return str(Path(storage).expanduser().absolute())
+
+
+def is_remote(storage: str) -> bool:
+    return storage.lower().startswith(("grpc://", "grpcs://"))
