@@ -1,26 +1,56 @@
 """Numbers as people read them, the same in the terminal, the dashboard and the report."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+# Floats hold about this many digits, and fixed notation is used from 1e-4 to below 1e15.
+_MOST_DIGITS = 15
+_FIXED_POWERS = range(-4, 15)
+_EXACT_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class ColumnFormat:
+    """Writes all the numbers of a table's column with the same number of decimals."""
+
+    last_power: int  # of ten, for the last digit shown
+    scientific_decimals: int
+
+    @classmethod
+    def of(cls, values: Iterable[float | None], errors: Iterable[float | None]) -> "ColumnFormat":
+        """Show the second digit of the first error above zero, or else up to six digits."""
+        known = [value for value in values if value and math.isfinite(value)]
+        if error := next((each for each in errors if each and 0 < each < math.inf), None):
+            last_power = _power(error) - 1
+        else:
+            last_power = min(map(_last_nonzero_power, known), default=0)
+        if not known:
+            return cls(last_power, 0)
+        last_power = max(last_power, _power(known[0]) + 1 - _MOST_DIGITS)
+        return cls(last_power, max(_power(known[0]) - last_power, 0))
+
+    def __call__(self, value: float | None) -> str:
+        if value is None or math.isnan(value):
+            return "-"
+        size = _power(value) if value and math.isfinite(value) else self.last_power
+        if max(size, self.last_power + 1) in _FIXED_POWERS:
+            return f"{value:z,.{max(-self.last_power, 0)}f}"
+        return f"{value:.{self.scientific_decimals}e}" if value else "0"
 
 
 def figure(value: float | None, error: float | None = None) -> str:
     """`value`, to about the second digit of its `error`, or else to six digits."""
-    if value is None or math.isnan(value):
-        return "-"
-    if value == 0:
-        return "0"
-    size = math.floor(math.log10(abs(value)))
-    if not error or not 0 < error < math.inf:
-        text = _written(value, size, last_digit=size - 5)
-        return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-    return _written(value, size, last_digit=max(math.floor(math.log10(error)) - 1, size - 14))
+    return "0" if value == 0 else ColumnFormat.of([value], [error])(value)
 
 
-def _written(value: float, size: int, last_digit: int) -> str:
-    """`size` and `last_digit` are powers of ten."""
-    if not -5 < max(size, last_digit + 1) < 15:
-        return f"{value:.{max(size - last_digit, 0)}e}"
-    return f"{value:z,.{max(-last_digit, 0)}f}"
+def _power(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def _last_nonzero_power(value: float) -> int:
+    mantissa, power = f"{abs(value):.{_EXACT_DIGITS - 1}e}".split("e")
+    return int(power) - len(mantissa[2:].rstrip("0"))
 
 
 def percent(confidence: float) -> str:

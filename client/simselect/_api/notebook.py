@@ -36,9 +36,10 @@ _TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
 
 def table(excerpt: printing.Excerpt) -> str:
     more = excerpt.designs_left_out
+    selected = [design.selected for design in excerpt.leaders]
     return _TEMPLATE.render(
         result=excerpt,
         headings=printing.HEADINGS,
-        rows=[(design.selected, printing.cells(design)) for design in excerpt.leaders],
+        rows=list(zip(selected, printing.cells(excerpt.leaders), strict=True)),
         more=more and plural(more, "more design"),
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simselect._api.design_result import DesignResult
-from simselect_protos.figures import figure, plural
+from simselect_protos.figures import ColumnFormat, plural
 
 ROWS = 8
 HEADINGS = ("design", "runs", "mean", "95% interval", "behind by", "")
@@ -23,7 +23,7 @@ class Excerpt(NamedTuple):
 def describe(excerpt: Excerpt) -> str:
     lines = [excerpt.summary]
     if excerpt.leaders:
-        lines += ["", *aligned([HEADINGS, *map(cells, excerpt.leaders)], right={1, 2, 3, 4})]
+        lines += ["", *aligned([HEADINGS, *cells(excerpt.leaders)], right={1, 2, 3, 4})]
     if excerpt.designs_left_out:
         lines.append(f"... and {plural(excerpt.designs_left_out, 'more design')}")
     if excerpt.warnings:
@@ -31,22 +31,32 @@ def describe(excerpt: Excerpt) -> str:
     return "\n".join(lines)
 
 
-def cells(design: DesignResult) -> tuple[str, ...]:
-    """A design's entries under `HEADINGS`."""
-    name, error = design.name, design.std_error
+def cells(designs: Sequence[DesignResult]) -> list[tuple[str, ...]]:
+    """Each design's entries under `HEADINGS`."""
+    mean = ColumnFormat.of((each.mean for each in designs), (each.std_error for each in designs))
+    gap_intervals = filter(None, (each.gap_interval for each in designs))
+    gap = ColumnFormat.of(
+        (each.gap for each in designs), ((high - low) / 4 for low, high in gap_intervals)
+    )
+    return [
+        (
+            _short(design.name),
+            f"{design.n:,}",
+            mean(design.mean),
+            " to ".join(map(mean, design.interval)) if design.interval else "-",
+            gap(design.gap) if design.gap else "",
+            _standing(design),
+        )
+        for design in designs
+    ]
+
+
+def _short(name: str) -> str:
     if not name.isprintable():
         name = repr(name)
     if len(name) > _NAME_WIDTH:
         name = f"{name[: _NAME_WIDTH // 2]}...{name[3 - _NAME_WIDTH // 2 :]}"
-    gap_error = design.gap_interval and (design.gap_interval.high - design.gap_interval.low) / 4
-    return (
-        name,
-        f"{design.n:,}",
-        figure(design.mean, error),
-        " to ".join(figure(end, error) for end in design.interval) if design.interval else "-",
-        figure(design.gap, gap_error or None) if design.gap else "",
-        _standing(design),
-    )
+    return name
 
 
 def aligned(rows: Sequence[Sequence[str]], right: set[int] | None = None) -> list[str]:

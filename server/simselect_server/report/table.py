@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.figures import figure
+from simselect_protos.figures import ColumnFormat
 from simselect_protos.values import read_named, read_value
 from simselect_server.report import words
 from simselect_server.report.reading import Findings, known
@@ -82,25 +82,20 @@ def parameter_names(designs: Sequence[pb.DesignResult]) -> list[str]:
 
 
 def _columns(findings: Findings) -> Iterator[Column]:
-    yield Column("runs", "Runs", lambda each: f"{each.n:,}", lambda each: each.n)
-    yield Column(
-        "mean",
-        "Mean",
-        lambda each: figure(known(each, "mean"), each.std_error),
-        lambda each: known(each, "mean"),
+    leaders = findings.designs[:PAGE_ROWS]
+    mean = ColumnFormat.of((each.mean for each in leaders), (each.std_error for each in leaders))
+    gap = ColumnFormat.of(
+        (each.gap for each in leaders), (_error_of(each.gap_interval) for each in leaders)
     )
-    yield _interval_column("interval", "95% interval")
+    yield Column("runs", "Runs", lambda each: f"{each.n:,}", lambda each: each.n)
+    yield _figure_column("mean", "Mean", mean)
+    yield _interval_column("interval", "95% interval", mean)
     if len(findings.designs) > 1:
-        yield Column(
-            "gap",
-            "Behind by",
-            lambda each: figure(known(each, "gap"), _error_of(each.gap_interval)),
-            lambda each: known(each, "gap"),
-        )
-        yield _interval_column("gap_interval", "Its 95% interval")
+        yield _figure_column("gap", "Behind by", gap)
+        yield _interval_column("gap_interval", "Its 95% interval", gap)
     if findings.study.failures:
         yield Column("failures", "Failed", lambda d: f"{d.failures:,}", lambda d: d.failures)
-    for name in parameter_names(findings.designs[:PAGE_ROWS])[:_PARAMETERS_SHOWN]:
+    for name in parameter_names(leaders)[:_PARAMETERS_SHOWN]:
         yield _parameter_column(name)
 
 
@@ -108,13 +103,18 @@ def _error_of(interval: pb.Interval) -> float:
     return (interval.high - interval.low) / 4
 
 
-def _interval_column(field: str, heading: str) -> Column:
+def _figure_column(field: str, heading: str, written: ColumnFormat) -> Column:
+    return Column(
+        field, heading, lambda each: written(known(each, field)), lambda each: known(each, field)
+    )
+
+
+def _interval_column(field: str, heading: str, written: ColumnFormat) -> Column:
     def text(design: pb.DesignResult) -> str:
         ends = known(design, field)
         if ends is None or (field == "gap_interval" and ends.low == ends.high == 0):
             return "-"
-        error = design.std_error if field == "interval" else _error_of(ends)
-        return f"{figure(ends.low, error)} to {figure(ends.high, error)}"
+        return f"{written(ends.low)} to {written(ends.high)}"
 
     return Column(
         field,

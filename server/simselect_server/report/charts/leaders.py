@@ -1,8 +1,9 @@
 """Charts with a row for each leading design: its estimate, its gap to the best, and its runs."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,6 +18,8 @@ from simselect_server.report.charts.svg import Chart, chart
 from simselect_server.report.reading import Findings, known
 
 _ROWS, MOST_ROWS = 10, 24
+_INTERVAL_LINE: dict[str, Any] = {"linewidth": 2}
+_UNBOUNDED_LINE: dict[str, Any] = {"linewidth": 1.5, "linestyle": ":"}
 
 
 class Row(NamedTuple):
@@ -32,13 +35,15 @@ def charts(findings: Findings) -> Iterator[Chart]:
     study, best = findings.study, rows[0].design
     some = len(rows) < len(findings.designs)
     which = f"The leading {len(rows)} of {len(findings.designs):,} designs. " * some
+    unbounded = not all(row.design.HasField("interval") for row in rows)
     axes = _row_axes(rows)
     _draw_estimates(axes, rows, study)
     yield chart(
         "estimates",
         "Estimates",
         f"{which}Each bar is a 95% interval for a design's true mean."
-        + " Bars can overlap even when a gap is clear." * (len(rows) > 1),
+        + " Bars can overlap even when a gap is clear." * (len(rows) > 1)
+        + " A dotted line means too few runs for an interval." * unbounded,
         axes,
         f"Estimates with intervals. {best.name} leads, with {figure(best.mean, best.std_error)}. "
         "The table of designs has the figures.",
@@ -149,10 +154,10 @@ def _draw_intervals(axes: Axes, rows: Sequence[Row], field: str, interval: str) 
         places = [place for place, row in enumerate(rows) if row.kind == kind]
         axes.plot([values[place] for place in places], places, **style.mark(kind))
     for place, (row, bar) in enumerate(zip(rows, ends, strict=True)):
-        if bar is None:
-            continue
-        colour = COLOURS[row.kind]
-        axes.plot([max(bar.low, low), min(bar.high, high)], [place] * 2, color=colour, linewidth=2)
+        colour, line = COLOURS[row.kind], _UNBOUNDED_LINE if bar is None else _INTERVAL_LINE
+        if bar is None:  # a bare point would look like the most certain estimate of all
+            bar = pb.Interval(low=-math.inf, high=math.inf)
+        axes.plot([max(bar.low, low), min(bar.high, high)], [place] * 2, color=colour, **line)
         for is_cut, edge, arrow in ((bar.low < low, low, "<"), (bar.high > high, high, ">")):
             if is_cut:
                 axes.plot(edge, place, marker=arrow, markersize=5, color=colour, clip_on=False)

@@ -1,0 +1,74 @@
+"""The summary's sentences, the decimals of a column, and the chart of a design with one run."""
+
+import random
+import re
+
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+import simselect
+from simselect_protos.figures import ColumnFormat
+
+
+def study_of(designs=4, **goal):
+    grid = simselect.grid(i=range(designs))
+    return simselect.create_study("s", grid, objective="cost", seed=1, storage=":memory:", **goal)
+
+
+def spaced_by(step):
+    def simulate(run):
+        noise = random.Random(f"{run.seed} {run.design}").gauss(0, 1)
+        return {"cost": step * run.params["i"] + noise}
+
+    return simulate
+
+
+@pytest.mark.parametrize(
+    ("step", "goal", "advice"),
+    [
+        (5, {"budget": 60}, r"No more runs are needed to choose\."),
+        (0.1, {"budget": 60}, r"(To reach 95%, make about [\d,]+ more runs|Make more runs).*"),
+        (5, {"budget": 60, "top": 2}, r"No more runs are needed to choose\."),
+        (1, {"confidence": 0.9, "indifference": 1}, r"No more runs are needed to choose\."),
+    ],
+)
+def test_three_short_sentences_name_the_output_and_say_what_to_do(step, goal, advice):
+    sentences = re.split(r"(?<=\.) ", study_of(**goal).optimize(spaced_by(step)).summary)
+    assert len(sentences) == 3
+    assert max(len(each.split()) for each in sentences) <= 25
+    assert "mean cost" in sentences[0]
+    assert "confidence" in sentences[1]
+    assert re.fullmatch(advice, sentences[2])
+
+
+def test_a_printed_column_has_one_number_of_decimals():
+    result = study_of(budget=80).optimize(
+        lambda run: {"cost": (10.0 ** run.params["i"]) * (5 + spaced_by(0)(run)["cost"])}
+    )
+    rows = [re.findall(r"\.(\d+)", line) for line in str(result).splitlines()[3:7]]
+    assert len({len(decimals) for row in rows for decimals in row[:3]}) == 1
+
+
+@pytest.mark.parametrize(
+    ("values", "errors", "texts"),
+    [
+        ([1.234, 0.0, 250.06], [None, 0.2, 30], ["1.23", "0.00", "250.06"]),
+        ([10.0, 12.5, None], [0, 0, None], ["10.0", "12.5", "-"]),
+        ([2.5e-18, 1.25e-17], [1e-19, 1e-18], ["2.50e-18", "1.25e-17"]),
+    ],
+)
+def test_a_column_is_as_precise_as_its_first_error(values, errors, texts):
+    assert list(map(ColumnFormat.of(values, errors), values)) == texts
+
+
+def test_a_design_with_one_run_is_drawn_with_an_unbounded_interval():
+    matplotlib.use("agg")
+    study = study_of(2, budget=20)
+    runs = study.ask(3)
+    study.tell_many((run, spaced_by(1)(run)) for run in runs)
+    figure = study.result().plot()
+    pyplot.close(figure)
+    estimates = figure.axes[0]
+    (dotted,) = [line for line in estimates.lines if line.get_linestyle() == ":"]
+    assert tuple(dotted.get_xdata()) == pytest.approx(estimates.get_xlim())
