@@ -6,7 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 from simselect_protos.errors import AlreadyExistsError, InvalidArgumentError, StorageError
-from simselect_server.storage.database import Database
+from simselect_server.storage.database import Copy, Database
+from simselect_server.storage.troubles import UnwritableError
 
 
 def backup(storage: str, destination: Path) -> None:
@@ -21,7 +22,18 @@ def backup(storage: str, destination: Path) -> None:
         raise StorageError(f"There is no database at {source}. Check the storage's path.")
     if destination.exists():
         raise AlreadyExistsError(f"{destination} exists. Choose a new name, or remove it first.")
-    database.verify()  # a copy taken before an upgrade must be of the old format
+    # It is verified and not opened: a copy taken before an upgrade must be of the old format.
+    with closing(database):
+        try:
+            database.verify()
+        except UnwritableError:
+            copy = Copy(database.location)
+            copy.database.verify()
+            source = copy.file.path
+        _write(source, destination)
+
+
+def _write(source: Path, destination: Path) -> None:
     # Under its real name the copy is always whole.
     partial = destination.with_name(f"{destination.name}.{os.getpid()}.partial")
     try:
@@ -30,6 +42,8 @@ def backup(storage: str, destination: Path) -> None:
             closing(sqlite3.connect(partial)) as copy,
         ):
             original.backup(copy)
+            # With no write-ahead log, any program can read it in a folder that cannot be written.
+            copy.execute("PRAGMA journal_mode = DELETE").fetchall()
         partial.replace(destination)
     except (sqlite3.Error, OSError) as error:
         raise StorageError(
@@ -39,4 +53,3 @@ def backup(storage: str, destination: Path) -> None:
     finally:
         if partial.exists():
             partial.unlink()
-        database.close()

@@ -1,4 +1,4 @@
-"""An open database: checks it, hands out transactions, and explains what goes wrong with it."""
+"""An open database: checks it, and hands out transactions."""
 
 import os
 import sqlite3
@@ -13,43 +13,35 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import SQLAlchemyError
 
 from simselect_protos.errors import StorageError
-from simselect_server.storage import schema, versions
+from simselect_server.storage import schema, troubles, versions
+from simselect_server.storage.checkpoint import log_of
 from simselect_server.storage.location import Location
-from simselect_server.storage.session import Session, execute_patiently, is_busy
+from simselect_server.storage.private_copy import PrivateCopy
+from simselect_server.storage.session import LockWait, Session, execute_patiently, is_busy
 from simselect_server.storage.writer import Writer
 
 Reply = TypeVar("Reply")
 
-_SQLITE_TROUBLES = {
-    "SQLITE_NOTADB": "is not a simselect database, nor any SQLite file, or its start is damaged. "
-    "It was not changed. Choose another storage, or restore a backup.",
-    "SQLITE_CORRUPT": "is damaged. It was not changed. Restore a backup, or salvage it with the "
-    "sqlite3 program's .recover command.",
-    "SQLITE_FULL": "cannot grow: the disk is full. Free some space and go on; "
-    "all that was acknowledged is stored.",
-    "SQLITE_IOERR": "cannot be written or read: the disk may be full or failing. Mend that and "
-    "go on; all that was acknowledged is stored.",
-    "SQLITE_CANTOPEN": "cannot be opened. Check that it names a file, that its folder exists, "
-    "and that you may write there.",
-    "SQLITE_READONLY": "cannot be written. Check that you may write to the file and its folder.",
-    "SQLITE_BUSY": "stays locked by another program. Close that program and try again.",
-}
+# Long enough to find that the holder of a lock is frozen, and to end its write.
+POSTGRES_LOCK_PATIENCE_SECONDS = 60.0
 
 
 class Database:
     """Nothing is opened, or created, before the first transaction."""
 
-    def __init__(self, storage: str) -> None:
-        self.location = Location.parse(storage)
+    def __init__(self, storage: str | Location) -> None:
+        self.location = Location.parse(storage) if isinstance(storage, str) else storage
+        path = self.location.path
         self._engine = self.location.engine()
         self._driver_errors = (self._engine.dialect.loaded_dbapi.Error, SQLAlchemyError)
-        self._writer = Writer(self._engine)
+        self._writer = Writer(self._engine, log_of(path) if path else None)
         self._study_writers: dict[int, Writer] = {}
         self._opening = threading.Lock()
         self._opened = False
+        self._copy: Copy | None = None
         # The engine's own cycles would keep the file open until a full garbage collection.
         weakref.finalize(self, _close, self._writer, self._engine)
-        if self.location.path is not None:
+        if path is not None:
             _files.add(self)
 
     def exists(self) -> bool:
@@ -64,9 +56,10 @@ class Database:
             with self._left_untouched():
                 self._check()
         except self._driver_errors as error:
-            raise self._explain(getattr(error, "orig", None) or error) from None
+            raise troubles.explain(_driver_error(error), self.location) from None
 
     def close(self) -> None:
+        self._copy = None
         _close(self._writer, self._engine)
 
     def read(self, work: Callable[[Session], Reply]) -> Reply:
@@ -81,7 +74,15 @@ class Database:
             finally:
                 session.roll_back()
 
-        return self._guarded(on_snapshot)
+        copy = self._copy
+        if copy is None or not copy.file.is_current():
+            try:
+                return self._guarded(on_snapshot)
+            except troubles.UnwritableError:
+                if self._opened or self.location.original:
+                    raise
+                copy = self._copy = Copy(self.location)
+        return copy.database.read(work)
 
     def write(
         self,
@@ -105,12 +106,29 @@ class Database:
 
     def _guarded(self, action: Callable[[], Reply]) -> Reply:
         try:
-            if not self._opened:
-                self._open()
-            return action()
+            return self._attempt(action) if self.location.url is None else self._outwait(action)
         except self._driver_errors as error:
             # Not chained: a driver's error may quote the password.
-            raise self._explain(getattr(error, "orig", None) or error) from None
+            raise troubles.explain(_driver_error(error), self.location) from None
+
+    def _attempt(self, action: Callable[[], Reply]) -> Reply:
+        if not self._opened:
+            self._open()
+        return action()
+
+    def _outwait(self, action: Callable[[], Reply]) -> Reply:
+        """Try a PostgreSQL transaction again each time that its wait for a lock runs out."""
+        from simselect_server.storage.postgres import end_frozen_writers
+
+        wait = LockWait(POSTGRES_LOCK_PATIENCE_SECONDS)
+        while True:
+            try:
+                return self._attempt(action)
+            except self._driver_errors as error:
+                if not (is_busy(_driver_error(error)) and wait.may_go_on()):
+                    raise
+            with suppress(*self._driver_errors):  # a role may be denied the means
+                end_frozen_writers(self._engine)
 
     def _open(self) -> None:
         with self._opening:
@@ -125,8 +143,8 @@ class Database:
                         cursor.fetchall()
                 if version != schema.VERSION:
                     versions.upgrade(self._engine, str(self.location))
-            self._opened = True
-        if self.location.on_network_drive():
+            self._opened, self._copy = True, None
+        if not self.location.original and self.location.on_network_drive():
             warnings.warn(
                 f"{self.location} is on a network file system, where SQLite's locks cannot be "
                 "trusted. Keep the file on a local disk, run `simselect serve` there, and give "
@@ -142,7 +160,7 @@ class Database:
         """
         path = self.location.path
         with ExitStack() as stack:
-            if path is not None and os.path.exists(f"{os.path.realpath(path)}-wal"):
+            if path is not None and os.path.exists(log_of(path)):
                 with suppress(sqlite3.Error):
                     reader = sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)
                     stack.enter_context(closing(reader)).execute("PRAGMA schema_version").fetchall()
@@ -155,7 +173,7 @@ class Database:
     def _check(self) -> str | None:
         """The stored format's version. Nothing is written until the database is known as ours."""
         if self.location.is_one_stray_byte():
-            raise StorageError(f"{self.location} {_SQLITE_TROUBLES['SQLITE_NOTADB']}")
+            raise StorageError(f"{self.location} {troubles.FOREIGN}")
         with self._engine.connect() as connection:
             if self.location.path is None:
                 return versions.stored_version(connection, str(self.location))
@@ -165,22 +183,31 @@ class Database:
             try:
                 execute_patiently(cursor, "PRAGMA quick_check(1)")
                 if cursor.fetchall() != [("ok",)]:
-                    raise StorageError(f"{self.location} {_SQLITE_TROUBLES['SQLITE_CORRUPT']}")
+                    raise StorageError(f"{self.location} {troubles.DAMAGED}")
                 return versions.stored_version(connection, str(self.location))
             finally:
                 driver.rollback()
 
-    def _explain(self, error: BaseException) -> StorageError:
-        if isinstance(error, sqlite3.Error):
-            name = "SQLITE_BUSY" if is_busy(error) else getattr(error, "sqlite_errorname", "")
-            for code, trouble in _SQLITE_TROUBLES.items():
-                if name.startswith(code):
-                    return StorageError(f"{self.location} {trouble}")
-        cause = self.location.without_password(" ".join(str(error).split()))
-        return StorageError(
-            f"The database {self.location} cannot be used: {cause[:300]}. "
-            "Mend that and try again; all that was acknowledged is stored."
-        )
+
+class Copy:
+    """The database in a private copy of a file, which lasts as long as this object."""
+
+    def __init__(self, original: Location) -> None:
+        assert original.path is not None
+        self.file = PrivateCopy(original.path)
+        self.database = Database(Location(self.file.path, original=original.path))
+        weakref.finalize(self, _discard, self.database, self.file, os.getpid())
+
+
+def _discard(database: Database, file: PrivateCopy, owner: int) -> None:
+    database.close()
+    if os.getpid() == owner:  # a forked child leaves it to its parent
+        file.remove()
+
+
+def _driver_error(error: BaseException) -> BaseException:
+    """Return the driver's own error, which SQLAlchemy may have wrapped."""
+    return getattr(error, "orig", None) or error
 
 
 def _close(writer: Writer, engine: Engine) -> None:
@@ -197,7 +224,7 @@ def _close_for_fork() -> None:
     for database in list(_files):
         database._writer.lock.acquire()
         _held_for_fork.append(database)
-        database.close()
+        _close(database._writer, database._engine)
 
 
 def _resume_after_fork() -> None:

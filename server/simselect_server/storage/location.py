@@ -1,5 +1,6 @@
 """What a `storage` string points to, and the engine for it."""
 
+import os
 import re
 import sqlite3
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from sqlalchemy import URL, Engine, QueuePool, StaticPool, create_engine, make_u
 from sqlalchemy.exc import ArgumentError
 
 from simselect_protos.errors import InvalidArgumentError, StorageError
+from simselect_server.storage import checkpoint
 from simselect_server.storage.session import execute_patiently
 
 _NETWORK_FILE_SYSTEMS = {
@@ -24,6 +26,8 @@ class Location:
 
     path: Path | None = None
     url: URL | None = None
+    # The file that `path` is a private copy of, which is the one that messages name.
+    original: Path | None = None
 
     @classmethod
     def parse(cls, storage: str) -> "Location":
@@ -64,7 +68,7 @@ class Location:
     def __str__(self) -> str:
         """Never with a password."""
         if self.url is None:
-            return str(self.path or ":memory:")
+            return str(self.original or self.path or ":memory:")
         plain = self.url.set(drivername="postgresql", query={})
         return plain.render_as_string(hide_password=True)
 
@@ -74,6 +78,9 @@ class Location:
                 if secret and isinstance(secret, str):
                     text = text.replace(secret, "***")
         return text
+
+    def is_file(self) -> bool:
+        return self.path is not None and os.path.isfile(self.path)
 
     def is_one_stray_byte(self) -> bool:
         """SQLite takes such a file for empty. On some drives it starts a new one with an S."""
@@ -115,12 +122,14 @@ class Location:
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
-            str(self), timeout=0.05, isolation_level=None, check_same_thread=False
+            self.path or ":memory:", timeout=0.05, isolation_level=None, check_same_thread=False
         )
         try:
             execute_patiently(connection, "PRAGMA synchronous = FULL")
             # On macOS a plain fsync stops at the drive's cache.
             connection.execute("PRAGMA fullfsync = ON")
+            for pragma in checkpoint.PRAGMAS:
+                connection.execute(pragma).fetchall()
         except BaseException:
             connection.close()
             raise
@@ -129,17 +138,9 @@ class Location:
 
 def _postgres_engine(url: URL) -> Engine:
     try:
-        return create_engine(
-            url,
-            isolation_level="AUTOCOMMIT",
-            paramstyle="format",
-            pool_pre_ping=True,
-            pool_size=8,
-            max_overflow=24,
-            pool_reset_on_return=None,
-            connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 10},
-        )
+        from simselect_server.storage import postgres
     except ImportError:
         raise StorageError(
             "PostgreSQL needs its driver. Install simselect with the extra [postgres]."
         ) from None
+    return postgres.engine(url)

@@ -1,6 +1,7 @@
 """One transaction on one connection."""
 
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from types import FrameType
 from typing import Any
@@ -10,10 +11,46 @@ from sqlalchemy import Engine, PoolProxiedConnection
 from simselect_server.storage.statements import Statement
 
 LOCK_PATIENCE_SECONDS = 300
+# A wait for a lock that lasts longer draws a warning.
+QUIET_SECONDS = 10.0
+
+_LOCK_NOT_AVAILABLE = "55P03"  # PostgreSQL's error code
+# Settings are made in each transaction, since a pooler keeps none from one to the next.
+_EXACT_FLOATS = "SET LOCAL extra_float_digits = 3"
+_POSTGRES_BEGIN_READ = f"BEGIN ISOLATION LEVEL REPEATABLE READ; {_EXACT_FLOATS}"
+POSTGRES_BEGIN_WRITE = f"""
+    BEGIN ISOLATION LEVEL READ COMMITTED; {_EXACT_FLOATS};
+    SET LOCAL lock_timeout = '3s';
+    SET LOCAL idle_in_transaction_session_timeout = '90s';
+    SELECT set_config('synchronous_commit', 'on', true)
+    WHERE current_setting('synchronous_commit') = 'off'
+"""
 
 
 def is_busy(error: BaseException) -> bool:
-    return str(getattr(error, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
+    """Whether a driver's error says that another connection holds a lock."""
+    return (
+        str(getattr(error, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
+        or getattr(error, "sqlstate", None) == _LOCK_NOT_AVAILABLE
+    )
+
+
+class LockWait:
+    """The time that one call has waited for a lock."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience, self._started, self._warned = patience, time.monotonic(), False
+
+    def may_go_on(self) -> bool:
+        waited = time.monotonic() - self._started
+        if waited > QUIET_SECONDS and not self._warned:
+            self._warned = True
+            warnings.warn(
+                "The database is locked by another program, which may be paused or frozen in the "
+                f"middle of a write. Waiting for up to {self._patience:g} s.",
+                stacklevel=1,
+            )
+        return waited < self._patience
 
 
 def execute_patiently(cursor: Any, sql: str) -> None:
@@ -22,20 +59,22 @@ def execute_patiently(cursor: Any, sql: str) -> None:
     SQLite's own wait is kept short and repeated here, since Ctrl-C cannot interrupt it, and since
     it polls ever more slowly, which starves whoever has waited longest.
     """
-    deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
+    wait = None
     while True:
         try:
             cursor.execute(sql)
             return
         except Exception as error:
-            if not is_busy(error) or time.monotonic() > deadline:
+            wait = wait or LockWait(LOCK_PATIENCE_SECONDS)
+            if not (is_busy(error) and wait.may_go_on()):
                 raise
             time.sleep(0.001)
 
 
 def waits_for_lock(frame: FrameType | None) -> bool:
     """An interrupt in such a frame leaves nothing half done."""
-    return frame is not None and frame.f_code in (execute_patiently.__code__, is_busy.__code__)
+    waiting = (execute_patiently.__code__, is_busy.__code__, LockWait.may_go_on.__code__)
+    return frame is not None and frame.f_code in waiting
 
 
 class Session:
@@ -48,7 +87,7 @@ class Session:
         try:
             self._cursor: Any = self._connection.cursor()
             if self._dialect.name != "sqlite":
-                self._cursor.execute("BEGIN" if write else "BEGIN ISOLATION LEVEL REPEATABLE READ")
+                self._cursor.execute(POSTGRES_BEGIN_WRITE if write else _POSTGRES_BEGIN_READ)
             elif write:
                 execute_patiently(self._cursor, "BEGIN IMMEDIATE")
             else:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from sqlalchemy import Engine, PoolProxiedConnection
 
 from simselect_protos.errors import Error, StorageError
+from simselect_server.storage.checkpoint import checkpoint_if_due
 from simselect_server.storage.session import Session
 
 Reply = TypeVar("Reply")
@@ -28,8 +29,9 @@ class _Batch:
 
 
 class Writer:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, log: str | None = None) -> None:
+        """`log` is the path of a SQLite file's write-ahead log."""
+        self._engine, self._log = engine, log
         self.lock = threading.RLock()
         self._batch: _Batch | None = None
         self._arriving: set[int] = set()
@@ -98,6 +100,8 @@ class Writer:
                 kept.close()
 
     def _begin(self) -> Session:
+        if self._log is not None:
+            checkpoint_if_due(self._engine, self._log)
         kept, self._kept = self._kept, None
         return Session(self._engine, write=True, connection=kept)
 
