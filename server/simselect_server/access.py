@@ -8,6 +8,7 @@ import ssl
 from dataclasses import dataclass
 from pathlib import Path
 
+from simselect_protos.credentials import credential_text, is_utf16
 from simselect_protos.errors import AuthenticationError, InvalidArgumentError, UnavailableError
 
 _MOST_TOKEN_BYTES = 4096
@@ -33,11 +34,12 @@ class Token:
 
     @classmethod
     def _checked(cls, content: bytes, source: str) -> "Token":
-        text = content.decode("utf-8-sig", "replace").strip()
+        text = credential_text(content).strip()
         if not (0 < len(text) <= _MOST_TOKEN_BYTES and text.isascii() and text.isprintable()):
             raise InvalidArgumentError(
                 f"The token in {source} is not one line of 1 to {_MOST_TOKEN_BYTES:,} ASCII "
-                "characters. Make one with `openssl rand -hex 32`."
+                "characters. Make one with `openssl rand -hex 32`, or `(New-Guid).Guid` in "
+                "PowerShell."
             )
         return cls(text.encode())
 
@@ -70,7 +72,11 @@ class Tls:
         if certificate is None or key is None:
             raise InvalidArgumentError("TLS needs both --tls-cert and --tls-key. Give the other.")
         tls = cls(certificate, key)
-        tls.read()
+        for file, content in zip((key, certificate), tls.read(), strict=True):
+            if is_utf16(content):
+                raise InvalidArgumentError(
+                    f"{file} is in UTF-16, as PowerShell's `>` writes it. Save it as ASCII."
+                )
         try:
             # The empty password keeps OpenSSL from asking for one on the terminal.
             ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, "")

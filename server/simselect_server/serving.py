@@ -6,6 +6,7 @@ import logging
 import queue
 import signal
 import sys
+import warnings
 
 from simselect_server.access import Access
 from simselect_server.api.service import Service
@@ -23,10 +24,12 @@ _M_ARENA_MAX = -8  # from malloc.h
 def serve(storage: str, access: Access, port: int, http_port: int | None) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
+    warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
     # Unlike an Event, it is safe to use from a signal handler.
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for signal_number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(signal_number, lambda number, _: signals.put(number))
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is Windows' Ctrl-Break
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda number, _: signals.put(number))
     _allow_many_connections()
     _share_one_heap()
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from simselect._executable import reaper
+from simselect._executable.program import command_line
 
 # In a group of its own, a simulator can be ended with its children, and does not get the
 # terminal's Ctrl-C, which would turn an interrupted run into a failed one.
@@ -49,7 +50,7 @@ class Processes:
             if self._closed:
                 raise ClosedError
             process = subprocess.Popen(
-                arguments,
+                command_line(arguments),
                 stdin=subprocess.DEVNULL,
                 stdout=outputs[0],
                 stderr=outputs[1],

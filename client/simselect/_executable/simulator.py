@@ -3,19 +3,19 @@
 import json
 import os
 import re
-import shutil
 import signal
 import tempfile
 from collections.abc import Mapping
 from typing import IO, Any
 
 from simselect._executable.processes import Processes
+from simselect._executable.program import is_batch_file
 from simselect._executable.template import Template
 from simselect._files.tables.cells import POINT, plain_number
 from simselect._files.tables.source import quoted
 from simselect._files.tables.text import tidy
 from simselect_protos import limits
-from simselect_protos.errors import InvalidArgumentError, SimulatorError
+from simselect_protos.errors import SimulatorError
 from simselect_protos.outcomes import Output
 
 RUN_VARIABLE = "SIMSELECT_RUN"
@@ -63,24 +63,6 @@ class Executable:
         return f"{printed}, but its last line must be a number such as 12.5, or JSON"
 
 
-def check_program(program: str) -> None:
-    """Refuse a program that cannot be started, before a study records its failures."""
-    if "{" in program or shutil.which(program):
-        return
-    if os.path.isfile(program):
-        is_bare = not os.path.dirname(program) and os.access(program, os.X_OK)
-        mend = (
-            f"Write ./{program}."
-            if is_bare
-            else "Make it executable, or name its interpreter first."
-        )
-    elif " " in program:
-        mend = "Give the program and its arguments as separate words: there is no shell."
-    else:
-        mend = "Check its path."
-    raise InvalidArgumentError(f"The program {program!r} cannot be started. {mend}")
-
-
 def parse_result(line: str) -> Output | None:
     """A number, a JSON object's numbers, or a JSON list of numbers. None for anything else."""
     # In "1,234" the comma may be a decimal mark, and "1 234" may be two numbers.
@@ -99,7 +81,7 @@ def parse_result(line: str) -> Output | None:
 
 
 def _check_batch_file(arguments: list[str], as_typed: list[str]) -> None:
-    if arguments[0].lower().endswith((".bat", ".cmd")):
+    if is_batch_file(arguments[0]):
         for argument, typed in zip(arguments, as_typed, strict=True):
             if argument != typed and _BATCH_SYNTAX.search(argument):
                 raise RunFailedError(

@@ -5,7 +5,7 @@ import random
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from google.protobuf.message import Message
 
@@ -28,6 +28,9 @@ class Backend(Protocol):
     def call(self, name: str, request: Any, timeout: float) -> Any:
         """One attempt at one of the contract's calls."""
 
+    def close(self) -> None:
+        """Release the file or the channel."""
+
 
 def in_messages(items: Iterable[Item]) -> Iterator[list[Item]]:
     """Batches that each fit in one request."""
@@ -44,15 +47,35 @@ def in_messages(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 
 class Connection:
+    _backend: Backend
+    _process: int
+
     def __init__(self, storage: Storage) -> None:
         self.storage = resolve(storage)
         self._remote = is_remote(self.storage)
         self._reached = False
+        self.closed = False
         self._open()
+
+    def close(self) -> None:
+        """Release the file or the channel, for good."""
+        if not self.closed:
+            self.closed = True
+            backend, self._backend = self._backend, _Closed()
+            if self._process == os.getpid():
+                backend.close()
+            else:
+                _inherited.append(backend)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def call(self, name: str, request: Any, patience: float | None = None) -> Any:
         """Try again while the trouble may pass: for `patience` seconds, if that is given."""
-        if self._process != os.getpid():
+        if self._process != os.getpid() and not self.closed:
             self._reopen_after_fork()
         timeout = 120.0 if patience is None else max(patience, 5.0)
         failing_since, pause, warned = None, 0.05, False
@@ -94,7 +117,6 @@ class Connection:
         return _RETRY_SECONDS if self._reached else _FIRST_CONTACT_SECONDS
 
     def _open(self) -> None:
-        self._backend: Backend
         if self._remote:
             self._backend = _remote_backend(self.storage)
         else:
@@ -112,6 +134,17 @@ class Connection:
         # Closing what the parent opened could hang, or end the parent's own connection.
         _inherited.append(self._backend)
         self._open()
+
+
+class _Closed:
+    def call(self, name: str, request: Any, timeout: float) -> Any:
+        raise InvalidArgumentError(
+            "The study was closed, by close() or at the end of its `with` block. "
+            "Open it again with load_study."
+        )
+
+    def close(self) -> None:
+        pass
 
 
 _inherited: list[Backend] = []

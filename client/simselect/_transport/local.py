@@ -17,6 +17,7 @@ class Embedded:
     def __init__(self, storage: str) -> None:
         service = Service(storage)
         self._handlers = {name: service.handler(name) for name in CALLS}
+        self.close = service.close
 
     def call(self, name: str, request: Any, timeout: float) -> Any:
         return uninterrupted(self._handlers[name], request, waits_for_lock)

@@ -47,6 +47,10 @@ class Relay:
             raise reply
         return CALLS[name].response.FromString(reply)
 
+    def close(self) -> None:
+        if self._helper is not None:
+            _end(self._helper)
+
     def _start(self) -> "subprocess.Popen[bytes]":
         program = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as r; r.relay()"
         pipe = subprocess.PIPE

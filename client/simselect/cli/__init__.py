@@ -79,7 +79,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             command = typer.main.get_command(app)
-            return command.main(arguments, "simselect", standalone_mode=False) or 0
+            # Typer would expand the simulator's arguments too. `Command` expands only our own.
+            status = command.main(
+                arguments, "simselect", standalone_mode=False, windows_expand_args=False
+            )
+            return status or 0
     except UsageError as error:
         return _fail(explain_misuse(error), 2)
     except Error as error:

@@ -12,7 +12,8 @@ import typer
 
 import simselect
 from simselect._executable.processes import Processes
-from simselect._executable.simulator import RUN_VARIABLE, Executable, check_program
+from simselect._executable.program import check_program
+from simselect._executable.simulator import RUN_VARIABLE, Executable
 from simselect._executable.template import Template, wanted_params
 from simselect.cli import options
 from simselect.cli.entries import parameter_names, run_entry

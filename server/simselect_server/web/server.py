@@ -1,5 +1,6 @@
 """Runs the HTTP application in a thread of its own."""
 
+import asyncio
 import socket
 import threading
 
@@ -8,6 +9,7 @@ from starlette.types import ASGIApp
 
 from simselect_protos.errors import UnavailableError
 from simselect_server.access import Access, listen
+from simselect_server.web.event_loop import new_event_loop
 
 
 class HttpServer:
@@ -21,7 +23,6 @@ class HttpServer:
             uvicorn.Config(
                 application,
                 http="h11",
-                loop="asyncio",
                 ws="none",
                 lifespan="off",
                 log_config=None,
@@ -36,9 +37,7 @@ class HttpServer:
                 ssl_keyfile=str(access.tls.key) if access.tls else None,
             )
         )
-        self._thread = threading.Thread(
-            target=self._server.run, args=[self._sockets], name="simselect-http", daemon=True
-        )
+        self._thread = threading.Thread(target=self._serve, name="simselect-http", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -52,3 +51,7 @@ class HttpServer:
         self._server.config.timeout_graceful_shutdown = grace_seconds
         self._server.should_exit = True
         self._thread.join(grace_seconds + 1)
+
+    def _serve(self) -> None:
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            runner.run(self._server.serve(self._sockets))
