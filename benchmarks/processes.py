@@ -80,7 +80,7 @@ class ForkedServer:
     """`simselect serve` on loopback, on the same port each time that it starts."""
 
     def __init__(self, spawn: Callable[..., Child], database: str, folder: Path) -> None:
-        self.database, self._spawn, self._port = database, spawn, _free_port()
+        self.database, self._spawn, self._port = database, spawn, free_port()
         self.storage, self._log = f"grpc://127.0.0.1:{self._port}", folder / f"{self._port}.log"
         self.start()
 
@@ -117,7 +117,7 @@ def _serve(database: str, port: int, log: Path) -> None:
     main()
 
 
-def _free_port() -> int:
+def free_port() -> int:
     """Below the ports that the system hands out, so that none takes it while a server is down."""
     while True:
         with suppress(OSError), socket.socket() as probe:

@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from simselect_protos.errors import AlreadyExistsError, InvalidArgumentError, StorageError
@@ -23,11 +23,11 @@ def backup(storage: str, destination: Path) -> None:
     if destination.exists():
         raise AlreadyExistsError(f"{destination} exists. Choose a new name, or remove it first.")
     # It is verified and not opened: a copy taken before an upgrade must be of the old format.
-    with closing(database):
+    with closing(database), ExitStack() as stack:
         try:
             database.verify()
         except UnwritableError:
-            copy = Copy(database.location)
+            copy = stack.enter_context(closing(Copy(database.location)))
             copy.database.verify()
             source = copy.file.path
         _write(source, destination)

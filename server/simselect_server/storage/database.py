@@ -59,7 +59,9 @@ class Database:
             raise troubles.explain(_driver_error(error), self.location) from None
 
     def close(self) -> None:
-        self._copy = None
+        copy, self._copy = self._copy, None
+        if copy is not None:
+            copy.close()
         _close(self._writer, self._engine)
 
     def read(self, work: Callable[[Session], Reply]) -> Reply:
@@ -190,13 +192,13 @@ class Database:
 
 
 class Copy:
-    """The database in a private copy of a file, which lasts as long as this object."""
+    """The database in a private copy of a file, which is removed when closed or forgotten."""
 
     def __init__(self, original: Location) -> None:
         assert original.path is not None
         self.file = PrivateCopy(original.path)
         self.database = Database(Location(self.file.path, original=original.path))
-        weakref.finalize(self, _discard, self.database, self.file, os.getpid())
+        self.close = weakref.finalize(self, _discard, self.database, self.file, os.getpid())
 
 
 def _discard(database: Database, file: PrivateCopy, owner: int) -> None:
