@@ -18,8 +18,8 @@ NOBODY = 65534
 
 
 @pytest.fixture
-def folder(monkeypatch):
-    """A folder that other users can reach, beside an empty temporary folder."""
+def folder(tmp_path, monkeypatch):
+    """A folder that other users can reach, unlike `tmp_path`, beside an empty temporary folder."""
     monkeypatch.setenv("SIMSELECT_RETRY_SECONDS", "0")
     create(":memory:").optimize(simulate)  # loads the code while it may be read
     with tempfile.TemporaryDirectory() as top:
