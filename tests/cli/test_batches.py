@@ -97,3 +97,26 @@ def test_ask_takes_no_runs_that_it_cannot_write(study, cli, write):
     assert "exists" in cli("ask", "s", "-o", write("batch.csv", "id,value\n1,5\n"), status=1).err
     assert "gone" in cli("ask", "s", "-o", "gone/batch.csv", status=1).err
     assert study.info().runs_out == 0
+
+
+@pytest.mark.parametrize(("written", "status"), [("склад", 1), ("Цех", 0), ("???", 0), ("Öåõ", 0)])
+def test_a_studys_name_is_checked_in_any_script(cli, tell, written, status):
+    (run,) = simselect.create_study("Цех", ["a", "b"], budget=20).ask(1)
+    tell([{"id": run.id, "study": written, "value": 1}], name="Цех", status=status)
+
+
+def test_an_output_is_kept_whatever_its_name_or_its_numbers(ask, tell):
+    study = simselect.create_study("s", simselect.grid(n=[1, 2]), budget=50, objective="cost")
+    tell([row | {"value": 1.5, "length": 7, "fee": 1.5} for row in ask(1)])
+    assert next(study.history()).outputs == {"cost": 1.5, "length": 7, "fee": 1.5}
+
+
+@pytest.mark.parametrize(
+    ("cell", "value", "delimiter", "run_id"),
+    [("1.000", "2.5", ",", 1), ("1,000", "2,5", ";", 1), ("1.000", "2,5", ";", 1000)],
+)
+def test_an_id_has_the_decimal_mark_of_its_table(tell, cell, value, delimiter, run_id):
+    study = simselect.create_study("s", simselect.grid(n=range(600)), budget=6000)
+    study.ask(1000)
+    tell([{"id": cell, "value": value}], delimiter=delimiter)
+    assert [record.id for record in study.history()] == [run_id]

@@ -3,7 +3,9 @@
 import csv
 import io
 import random
+import re
 import statistics
+from itertools import chain
 
 import pytest
 
@@ -146,3 +148,57 @@ def test_a_result_that_was_not_counted_is_not_imported(cli):
     study.tell(runs[0], 1.0)
     assert "Exported 20" in cli("export", "a", "-o", "runs.csv").err
     assert "Imported 19" in cli("import", "b", "runs.csv").err
+
+
+def test_what_was_left_out_is_a_warning_in_the_result_and_the_report(cli, write, tmp_path):
+    arguments = ["analyze", write("r.csv", table() + "6,11,inf,1\n"), "--objective", "cost"]
+    warning = "Skipped 1 row with no result (line 42)"
+    assert f"Warning: r.csv: {warning}" in cli(*arguments, "--report", "r.html").out
+    assert warning in cli(*arguments, "--json").json["warnings"][0]
+    assert warning in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_files_that_each_call_their_design_1(cli, write):
+    files = [
+        write(f"{name}.dat", f"Scenario\tRep\tx\n1\t1\t{x}\n1\t2\t5.5\n")
+        for name, x in ("a7", "b3")
+    ]
+    assert "give --layout files" in cli("analyze", *files, status=1).err
+    assert cli("analyze", *files, "--layout", "files", "--json").json["best"]["name"] == "b"
+
+
+def test_long_names_are_shown_by_what_varies(cli, write):
+    rows = "".join(f"{'x' * 40},{n},{'y' * 40},{n + r / 3}\n" for n in (3, 4) for r in (1, 2))
+    flags = ["--design", "a", "--design", "nurses", "--design", "b"]
+    assert "\nnurses=4 " in cli("analyze", write("r.csv", "a,nurses,b,x\n" + rows), *flags).out
+
+
+def day(number, digits, size=100):
+    """Rows with no seeds. With no digits the results are 0 or 1."""
+    draw = random.Random(number)
+    return [f"{name},{round(draw.random(), digits)}\n" for _ in range(size) for name in "AB"]
+
+
+@pytest.mark.parametrize("digits", [None, 2, 12])
+def test_unseeded_results_are_repeats_only_where_chance_cannot_explain_them(cli, write, digits):
+    def imported(*days):
+        said = cli("import", "s", write("r.csv", "".join(["design,x\n", *chain(*days)]))).err
+        return int(re.search(r"Imported (\d+)", said)[1])
+
+    first, second, third = (day(number, digits) for number in (1, 2, 3))
+    assert imported(first[:6]) == 6
+    assert imported(first) == 194
+    assert imported(second) == 200
+    assert imported(first) == imported(second) == imported(first, second) == 0
+    assert imported(second, third) == 200
+    assert simselect.load_study("s").info().budget == 600
+    assert "Imported 400" in cli("import", "s", "r.csv", "--all-new").err
+
+
+def test_the_same_results_in_another_order_add_nothing(cli, write):
+    rows = day(1, 2)
+    cli("import", "s", write("a.csv", "".join(["design,x\n", *rows])))
+    assert (
+        "Imported 0"
+        in cli("import", "s", write("b.csv", "".join(["design,x\n", *sorted(rows)]))).err
+    )

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from simselect._files.tables.results import read_results
-from simselect._files.tables.runs import Question
+from simselect._files.tables.runs import Choices
 from simselect._files.tables.source import Format
 
 
@@ -37,7 +37,7 @@ def read(save):
     def read(*files, file_format=None, **question):
         paths = [file if hasattr(file, "exists") else save(file) for file in files]
         said = []
-        results = read_results(paths, file_format or Format(), Question(**question), said.append)
+        results = read_results(paths, file_format or Format(), Choices(**question), said.append)
         values = {name: [] for name in results.designs}
         for run in results.runs:
             values[run.design].append(run.value)

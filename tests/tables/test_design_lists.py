@@ -97,3 +97,15 @@ def test_remarks_are_no_parameters_and_text_among_numbers_is_pointed_out(save):
         {"n": 3, "rate": "auto"},
     ]
     assert "'auto' on line 4" in "".join(source.account())
+
+
+def test_only_the_inputs_of_a_grid_of_scenarios_are_parameters(designs):
+    content = (
+        "Scenario;;Replications;Controls;;Responses\n"
+        "Active;InstanceName;ReplicationsRequired;Beds_ExperimentControl;Rule;Cost_ExperimentResponse\n"
+        "Checked;Usual;10;8;fifo;7,25\nChecked;Roomy;10;12;lifo;6,5\n"
+    )
+    assert designs(content) == {
+        "Usual": {"Beds": 8, "Rule": "fifo"},
+        "Roomy": {"Beds": 12, "Rule": "lifo"},
+    }

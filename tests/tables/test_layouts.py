@@ -46,9 +46,9 @@ def test_netlogo_with_every_step_uses_the_last(read):
 
 def test_arena_has_a_file_for_each_design_and_a_row_for_each_output(read, save):
     files = [save(arena(times), f"{name}.SummaryStats.csv") for name, times in AB.items()]
-    found = read(*files, objective="part.totaltime", with_outputs=True)
+    found = read(*files, objective="part.totaltime", needs_every_output=True)
     assert found.values == AB
-    assert found.results.runs[1].outputs == {"Part.NumberIn": 22}
+    assert found.results.runs[1].outputs() == {"Part.NumberIn": 22}
     with pytest.raises(FileError, match=r"Did you mean 'Part\.TotalTime'"):
         read(*files, objective="Part.TotalTme")
     with pytest.raises(FileError, match="Give --objective"):
@@ -209,7 +209,6 @@ def test_equal_results_in_two_batches_are_all_counted(read, save):
     files = [save("design,x\nA,0\nA,0\n", "1.csv"), save("design,x\nA,0\nA,0\nA,1\n", "2.csv")]
     found = read(*files)
     assert found.values == {"A": [0, 0, 0, 0, 1]}
-    assert len(set(found.results.keys())) == 5
 
 
 def test_replication_numbers_alone_do_not_pair(read):
@@ -250,8 +249,8 @@ def test_names_that_share_a_replication_are_two_designs(read):
 
 def test_an_output_that_never_varies_is_no_parameter(read):
     content = "Statistic Name,Rep 1,Rep 2\nidle,0,0\nx,1.5,2.5\n"
-    found = read(content, objective="x", with_outputs=True).results
-    assert (found.designs, found.runs[0].outputs) == ({"results": {}}, {"idle": 0})
+    found = read(content, objective="x", needs_every_output=True).results
+    assert (found.designs, found.runs[0].outputs()) == ({"results": {}}, {"idle": 0})
 
 
 def test_parameters_lie_on_the_side_of_the_names(read):

@@ -110,10 +110,10 @@ def test_too_many_named_outputs(read):
         header = "design," + ",".join(f"x{number}" for number in range(count))
         return header + "".join(f"\nA{f',{value}' * count}" for value in (1.5, 2.5))
 
-    found = read(table(1000), objective="x0", with_outputs=True)
-    assert len(found.results.runs[0].outputs) == 999
+    found = read(table(1000), objective="x0", needs_every_output=True)
+    assert len(found.results.runs[0].outputs()) == 999
     with pytest.raises(LimitError, match="1,000 named outputs"):
-        read(table(1001), objective="x0", with_outputs=True)
+        read(table(1001), objective="x0", needs_every_output=True)
 
 
 def test_long_names_large_parameters_and_huge_results(read, save):

@@ -77,7 +77,7 @@ QUESTIONS = st.fixed_dictionaries(
         "design": st.sampled_from([(), (), ("design",), ("1", "A")]),
         "layout": st.sampled_from([None, None, None, *Layout]),
         "paired": st.booleans(),
-        "with_outputs": st.booleans(),
+        "needs_every_output": st.booleans(),
     }
 )
 
@@ -88,7 +88,7 @@ def test_results(read, content, question):
     with contextlib.suppress(InvalidArgumentError):
         for values in read(content, **question).values.values():
             assert values
-            assert all(isinstance(value, list) or math.isfinite(value) for value in values)
+            assert all(isinstance(value, tuple) or math.isfinite(value) for value in values)
 
 
 @quick(300)

@@ -38,17 +38,27 @@ def cells(designs: Sequence[DesignResult]) -> list[tuple[str, ...]]:
     gap = ColumnFormat.of(
         (each.gap for each in designs), ((high - low) / 4 for low, high in gap_intervals)
     )
+    names = _telling_names([design.name for design in designs])
     return [
         (
-            _short(design.name),
+            _short(name),
             f"{design.n:,}",
             mean(design.mean),
             " to ".join(map(mean, design.interval)) if design.interval else "-",
             gap(design.gap) if design.gap else "",
             _standing(design),
         )
-        for design in designs
+        for name, design in zip(names, designs, strict=True)
     ]
+
+
+def _telling_names(names: Sequence[str]) -> Sequence[str]:
+    """Names too long to show, without the parameters in which they all agree."""
+    if len(names) < 2 or max(map(len, names)) <= _NAME_WIDTH:
+        return names
+    parts = [name.split(", ") for name in names]
+    shared = set(parts[0]).intersection(*parts)
+    return [", ".join(part for part in own if part not in shared) or own[0] for own in parts]
 
 
 def _short(name: str) -> str:

@@ -1,13 +1,16 @@
 """Putting results from files into a study."""
 
-from collections import Counter
-from collections.abc import Callable
+import hashlib
+import uuid
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import simselect
-from simselect._files.tables.long import Params, params_key
-from simselect._files.tables.results import Results
-from simselect._files.tables.runs import FileRun
+from simselect._files.repeats import repeated
+from simselect._files.tables.long import params_key
+from simselect._files.tables.runs import FileRun, Params, Results
 from simselect._files.tables.source import FileError, names, quoted
 from simselect._files.tables.text import tidy
 from simselect_protos.errors import ConflictError
@@ -21,7 +24,7 @@ def study_for(
     """A new study of these results' designs. With no budget, the results use it up."""
     if budget is not None and budget < len(results.runs):
         raise FileError(f"--budget counts the {len(results.runs):,} runs in the files. Raise it.")
-    has_outputs = any(run.outputs for run in results.runs)
+    has_outputs = any(run.columns for run in results.runs)
     return simselect.create_study(
         name,
         results.designs,
@@ -33,76 +36,128 @@ def study_for(
 
 
 def add_results(
-    study: "simselect.Study", results: Results, say: Callable[[str], None], may_grow: bool = False
+    study: "simselect.Study",
+    results: Results,
+    say: Callable[[str], None],
+    may_grow: bool = False,
+    all_new: bool = False,
 ) -> int:
     """Import the results that the study does not have yet. Returns how many those were.
 
     With `may_grow`, a study whose budget is used up by imports alone gets what these need.
+    With `all_new`, a run with no seed is never taken for one that the study has.
     """
     info = study.info()
     own_name, new_designs = _matched_designs(study, results)
     records = list(study.history()) if info.spent else []
-    imports = _imports(results, own_name, records, info.objective)
+    is_new = _are_new(results, own_name, records, all_new)
     budget = info.budget
     is_full = (budget or 0) <= max(info.spent, 2 * info.design_count)
     grows = may_grow and is_full and bool(records) and all(each.imported for each in records)
     if grows and budget is not None:
-        needed = info.spent + _least_new(results, own_name, records)
-        budget = max(budget, needed, 2 * (info.design_count + len(new_designs)))
+        budget = max(budget, 2 * (info.design_count + len(new_designs)))
     if new_designs or budget != info.budget:
         study.extend(budget=budget, designs=new_designs or None)
     if new_designs:
         say(f"Added {plural(len(new_designs), 'design')} to the study: {names(new_designs)}.")
-    try:
+
+    def send() -> int:
+        pairing: Sequence[int | None] = results.pairing or [None] * len(results.runs)
+        rows = zip(results.runs, _keys(results, all_new), pairing, is_new, strict=True)
+        imports = (
+            simselect.ImportedResult(
+                design=own_name[run.design],
+                value=_output(run, info.objective),
+                key=key,
+                replication=replication,
+                seed=run.seed if run.seed is not None and abs(run.seed) < 2**63 else None,
+            )
+            for run, key, replication, is_wanted in rows
+            if is_wanted
+        )
         return study.import_results(imports, paired=results.pairing is not None)
+
+    try:
+        return send()
     except ConflictError:
         if not grows:
             raise
-        # Some new results equal old ones, which only the study can tell apart.
-        study.extend(budget=info.spent + len(imports))
-        return study.import_results(imports, paired=results.pairing is not None)
+    # Only now is it certain that the study lacks these runs, whose keys it might have known.
+    study.extend(budget=info.spent + sum(is_new))
+    send()
+    return study.info().spent - info.spent
 
 
-def _imports(
-    results: Results,
-    own_name: dict[str, str],
-    records: list["simselect.Record"],
-    objective: str | None,
-) -> list["simselect.ImportedResult"]:
-    """The runs, less those that the study itself ran or exported: it has no key for them."""
+def _files(results: Results) -> Iterator[range]:
+    """The places of each file's runs."""
+    return (range(*ends) for ends in pairwise(accumulate(results.file_sizes, initial=0)))
+
+
+def _keys(results: Results, all_new: bool) -> Iterator[str]:
+    """For each run, a text that is the same whenever the same table is read, in whatever form."""
+    for places in _files(results):
+        runs = results.runs[places.start : places.stop]
+        order = sorted(range(len(runs)), key=[run.replication or 0 for run in runs].__getitem__)
+        order.sort(key=[run.design for run in runs].__getitem__)
+        digest = hashlib.sha256(uuid.uuid4().bytes * all_new)
+        ranks = [0] * len(runs)
+        for rank, at in enumerate(order):
+            digest.update(ascii(runs[at].content()).encode())
+            ranks[at] = rank
+        table = digest.hexdigest()[:16]
+        yield from (f"{table}:{rank}" for rank in ranks)
+
+
+def _are_new(
+    results: Results, own_name: dict[str, str], records: list["simselect.Record"], all_new: bool
+) -> list[bool]:
+    """For each run, whether the study lacks it."""
+    is_new = [True] * len(results.runs)
+    if not records:
+        return is_new
     exported = {(each.id, each.design, each.seed, _result(each)) for each in records}
-    simulated = {(each.design, each.seed, _result(each)) for each in records if not each.imported}
-    imports = []
-    for index, (run, key) in enumerate(zip(results.runs, results.keys(), strict=True)):
-        mark = own_name[run.design], run.seed, repr(run.value)
-        if mark not in simulated and (run.run_id, *mark) not in exported:
-            imports.append(
-                simselect.ImportedResult(
-                    design=own_name[run.design],
-                    value=_output(run, objective),
-                    key=key,
-                    replication=results.pairing[index] if results.pairing else None,
-                    seed=run.seed if run.seed is not None and abs(run.seed) < 2**63 else None,
-                )
-            )
-    return imports
+    seeded = {(each.design, each.seed, _result(each)) for each in records if each.seed is not None}
+    stored: defaultdict[str, list[Hashable]] = defaultdict(list)
+    for record in records:
+        if record.imported:
+            stored[record.design].append(_result(record))
+    seeds = Counter((run.design, run.seed) for run in results.runs)
+    for places in _files(results):
+        unsettled: defaultdict[str, list[int]] = defaultdict(list)
+        for at in places:
+            run = results.runs[at]
+            mark = own_name[run.design], run.seed, run.value
+            if (run.run_id, *mark) in exported and run.seed is not None:
+                is_new[at] = False
+            elif run.seed is not None and seeds[run.design, run.seed] == 1:
+                is_new[at] = mark not in seeded
+            elif not all_new:
+                unsettled[own_name[run.design]].append(at)
+        runs = {name: [results.runs[at] for at in own] for name, own in unsettled.items()}
+        for name, flags in _repeated(runs, stored).items():
+            for at, is_repeat in zip(unsettled[name], flags, strict=True):
+                is_new[at] = not is_repeat
+    return is_new
 
 
-def _least_new(
-    results: Results, own_name: dict[str, str], records: list["simselect.Record"]
-) -> int:
-    given = Counter((own_name[run.design], repr(run.value)) for run in results.runs)
-    return (given - Counter((each.design, _result(each)) for each in records)).total()
+def _repeated(
+    runs: dict[str, list[FileRun]], stored: dict[str, list[Hashable]]
+) -> dict[str, list[bool]]:
+    series = {name: [run.value for run in own] for name, own in runs.items()}
+    first = min((run.replication or 0 for own in runs.values() for run in own), default=0)
+    return repeated(series, stored, may_restart=first <= 1)
 
 
-def _result(record: "simselect.Record") -> str:
-    return repr(list(record.path) if record.path else record.value)
+def _result(record: "simselect.Record") -> Hashable:
+    return tuple(record.path) if record.path else record.value
 
 
 def _output(run: FileRun, objective: str | None) -> Output:
-    if run.outputs and objective is not None and isinstance(run.value, float):
-        return {**run.outputs, objective: run.value}
-    return run.value
+    if run.columns and objective is not None and isinstance(run.value, float):
+        outputs = run.outputs()
+        outputs[objective] = run.value
+        return outputs
+    return list(run.value) if isinstance(run.value, tuple) else run.value
 
 
 def _matched_designs(

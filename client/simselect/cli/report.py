@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,13 +47,22 @@ def report(
 
 
 def write_report(
-    study: "simselect.Study", output: Path | None, sources: Sequence[Path] = ()
+    study: "simselect.Study",
+    output: Path | None,
+    sources: Sequence[Path] = (),
+    warnings: Sequence[str] = (),
 ) -> None:
-    """`sources` are the files that the results came from, if the study only analyzes them."""
+    """`sources` are the files that the study only analyzes, and `warnings` are about them."""
     from simselect._transport import local
 
+    def call(name: str, request: Any) -> Any:
+        response = study._connection.call(name, request)
+        if name == "GetResult":
+            response.result.warnings[:] = [*warnings, *response.result.warnings]
+        return response
+
     names = ["standard input" if str(path) == "-" else path.name for path in dict.fromkeys(sources)]
-    page = local.report(study._connection.call, study.name, options.texts(names))
+    page = local.report(call, study.name, options.texts(names))
     with writing_to(output) as out:
         out.write(page)
     if output is not None:

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import typer
 
 import simselect
+from simselect._files.analysis import analysis_of, result_of
 from simselect._files.importing import add_results, study_for
 from simselect._files.tables.results import read_results
-from simselect._files.tables.runs import Layout, Question
-from simselect._files.tables.source import FileError
+from simselect._files.tables.runs import Choices, Layout
 from simselect._files.tables.writing import OutputFormat, write_history
 from simselect.cli import options
 from simselect.cli.entries import record_entry
@@ -78,19 +78,13 @@ def analyze(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Find the best design in results that you already have, and what to run next."""
-    question = Question(objective, options.texts(design), layout, paired)
+    choices = Choices(objective, options.texts(design), layout, paired)
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
-    results = read_results(files, file_format, question, say)
-    if len(results.designs) < 2:
-        raise FileError("There is only one design. Give --design, or a file for each design.")
-    if len(results.runs) == len(results.designs):
-        raise FileError("Each design has one run, which cannot show how results vary. Run more.")
-    goal = _goal(maximize, top, indifference)
-    study = study_for("analysis", results, storage=":memory:", seed=1, **goal)
-    add_results(study, results, say)
-    result = study.result()
+    results = read_results(files, file_format, choices, say)
+    study = analysis_of(results, **_goal(maximize, top, indifference))
+    result = result_of(study, results)
     if report is not None:
-        write_report(study, report, files)
+        write_report(study, report, files, results.warnings)
     advice = None if next_runs is None else _advice(study, next_runs)
     if as_json:
         print_json(result.to_dict() | ({} if advice is None else {"next": advice}))
@@ -118,6 +112,9 @@ def import_(
             help="The most runs in all, counting those in the files.",
         ),
     ] = None,
+    all_new: Annotated[
+        bool, typer.Option("--all-new", help="Runs with no seed are new, even if they look stored.")
+    ] = False,
     storage: options.Storage = None,
     layout: LaidOut = None,
     encoding: options.Encoding = None,
@@ -133,25 +130,27 @@ def import_(
     def study_objective() -> str | None:
         return known.info().objective if (known := existing()) else None
 
-    question = Question(
+    choices = Choices(
         objective,
         options.texts(design),
         layout,
         paired,
         study_objective=study_objective,
-        with_outputs=True,
+        needs_every_output=True,
     )
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
-    results = read_results(files, file_format, question, say)
+    results = read_results(files, file_format, choices, say)
+    for warning in results.warnings:
+        say(f"Warning: {warning}")
     if (study := existing()) is None:
         study = study_for(name, results, budget, storage=storage, **_goal(maximize))
     elif budget is not None:
         study.extend(budget=budget)
-    added = add_results(study, results, say, may_grow=budget is None)
+    added = add_results(study, results, say, may_grow=budget is None, all_new=all_new)
     if added < len(results.runs):
         say(
             f"The study already had {len(results.runs) - added:,} of these runs. If they are new "
-            "runs with equal results, import the old and the new files in one command."
+            "runs with equal results, give --all-new."
         )
     say(f"Imported {plural(added, 'result')}. {describe(study.info())}")
     if study.info().stop_reason == "budget":

@@ -1,20 +1,20 @@
 """A batch from `ask` that has come back with its results."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
 
 from simselect._files.tables import words
-from simselect._files.tables.cells import is_missing, text_of, whole_number
-from simselect._files.tables.columns import is_numeric, numbers, path_of
+from simselect._files.tables.cells import plain_number, text_of, whole_number
+from simselect._files.tables.columns import decimal_mark, is_numeric, numbers, results
 from simselect._files.tables.source import Row, Source, names, quoted
 from simselect._files.tables.summaries import SUMMARY_ROW
 from simselect._files.tables.table import Table
-from simselect._files.tables.text import tidy
+from simselect._files.tables.text import CODE_PAGES, tidy
 from simselect._files.tables.words import key
 from simselect_protos.outcomes import Output
-
-_OF_THE_RUN = words.RUN_ID | words.SEED | words.REPLICATION | words.BOOKKEEPING | words.FAILURE
-_OF_THE_RUN |= {"design", "length"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Expected:
     params: Collection[str]
     # The column that the user says holds the results.
     column: str | None = None
+    # The other outputs that every run must give.
+    outputs: Sequence[str] = ()
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Batch:
     """What runs gave, by their ids: an output, or as text the reason why they failed."""
 
     outcomes: dict[int, Output | str] = field(default_factory=dict)
+    # The seeds that the files give, which must be those of the study's runs.
+    seeds: dict[int, int] = field(default_factory=dict)
 
     def add(self, source: Source, row: Row, run_id: int, outcome: Output | str) -> None:
         earlier = self.outcomes.setdefault(run_id, outcome)
@@ -47,23 +51,27 @@ def read_batch(table: Table, expected: Expected, batch: Batch) -> None:
     """Add a file's results to the batch. A row whose result is empty has not been run yet."""
     source = table.source
     ids = _id_column(table)
-    table = table.skipping(lambda row: _is_summary(row, ids), SUMMARY_ROW)
+    table = table.skipping((_is_summary(row, ids) for row in table.rows), SUMMARY_ROW)
     _check_study(table, expected.study)
     result, others = _result_columns(table, ids, expected)
     failure = table.with_role(words.FAILURE)
     if failure is not None and (failure == result or is_numeric(table, failure)):
         failure = None
     source.note(f"Results are {quoted(table.columns[result])}.")
+    seed = table.find("seed") if "seed" in map(key, table.columns) else None
     waiting = []
-    for row, output in zip(table.rows, _outputs(table, result, others, expected), strict=True):
+    outputs = _outputs(table, result, others, expected)
+    for row, output in zip(table.rows, outputs, strict=True):
         reason = "" if failure is None else row.cell(failure)
-        if output is not None:
-            batch.add(source, row, _run_id(table, row, ids), output)
-        elif reason or row.cell(result):
-            reason = reason or f"The result was {row.cell(result)}."
-            batch.add(source, row, _run_id(table, row, ids), reason)
-        else:
+        if output is None and not reason and not row.cell(result):
             waiting.append(row.line)
+            continue
+        run_id = _run_id(table, row, ids)
+        failed = reason or f"The result was {row.cell(result)}."
+        batch.add(source, row, run_id, failed if output is None else output)
+        # A spreadsheet may have rounded a seed to the like of 1.23E+09.
+        if seed is not None and (number := whole_number(row.cell(seed))) is not None:
+            batch.seeds[run_id] = number
     source.note_skipped(waiting, "row", " with no result yet")
 
 
@@ -86,7 +94,12 @@ def _is_summary(row: Row, ids: int) -> bool:
 
 
 def _run_id(table: Table, row: Row, column: int) -> int:
-    run_id = whole_number(row.cell(column))
+    cell = row.cell(column)
+    if re.fullmatch(r"\d{1,3}[.,]\d{3}", cell):
+        # Only the rest of the table can tell whether `1.000` is one or a thousand.
+        mark = decimal_mark(table, column, table.cells(column))
+        cell = (plain_number(cell, mark) or "").removesuffix(".000").replace(".", "?")
+    run_id = whole_number(cell)
     if run_id is None or not 0 < run_id < 2**63:
         raise table.source.error(
             f"{quoted(row.cell(column))} is not a run's id. Keep the id that `simselect ask` gave.",
@@ -98,9 +111,14 @@ def _run_id(table: Table, row: Row, column: int) -> int:
 def _check_study(table: Table, study: str) -> None:
     """Ids start at 1 in every study, so another study's file would be taken without a murmur."""
     column = table.find("study")
+    # A spreadsheet may have saved the name in one code page, and it may have been read in another.
+    pages = product(("utf-8", *CODE_PAGES), repeat=2)
+    forms = {
+        _plain(study.encode(saved, "replace").decode(read, "replace")) for saved, read in pages
+    }
     for row in table.rows if column is not None else ():
         named = text_of(row.cell(column or 0))
-        if named and _ascii_part(named) != _ascii_part(study):
+        if named and _plain(named) not in forms:
             raise table.source.error(
                 f"this run is from the study {quoted(named)}, not {quoted(study)}. "
                 "Tell it to that study, or remove the column 'study' if it is wrong.",
@@ -108,16 +126,25 @@ def _check_study(table: Table, study: str) -> None:
             )
 
 
-def _ascii_part(name: str) -> str:
-    """What is left of a name whatever a spreadsheet has done to its accents and leading zeros."""
-    return tidy(name).encode("ascii", "ignore").decode().strip().casefold().lstrip("0")
+def _plain(name: str) -> str:
+    return tidy(name).strip().casefold().lstrip("0")
 
 
 def _result_columns(table: Table, ids: int, expected: Expected) -> tuple[int, list[int]]:
     """The column of the objective, and those of other outputs."""
     if not table.has_header:
         return 1, []
-    taken = _OF_THE_RUN - words.FAILURE | set(map(key, expected.params)) - words.VALUE
+    # `ask` writes a parameter under its own name unless that has a meaning, and `length` only for
+    # runs that give a path.
+    params = [name for name in expected.params if table.find(words.PARAM_PREFIX + name) is None]
+    has_paths = any(cell.startswith("[") for cell in table.cells(table.with_role(words.VALUE) or 0))
+    taken = (
+        words.OF_A_RUN
+        | {"design"}
+        | set(map(key, params)) - words.VALUE
+        | ({"length"} if has_paths else set())
+    )
+    taken -= {key(name) for name in (expected.objective or "", *expected.outputs)}
     candidates = [
         column
         for column in table.named()
@@ -131,7 +158,9 @@ def _result_columns(table: Table, ids: int, expected: Expected) -> tuple[int, li
         result = table.column(expected.column, "--objective")
     else:
         result = _result_by_name(table, candidates, numeric, expected.objective)
-    others = [column for column in numeric if table.cells(column) != table.cells(result)]
+    others = [
+        each for each in numeric if each != result and key(table.columns[each]) not in words.VALUE
+    ]
     if others and expected.objective is None:
         left = names(table.columns[column] for column in others)
         table.source.note(f"Left out {left}: a study with no objective takes one number a run.")
@@ -162,22 +191,18 @@ def _result_by_name(
 def _outputs(
     table: Table, result: int, others: list[int], expected: Expected
 ) -> list[Output | None]:
-    if any(cell.startswith("[") for cell in table.cells(result)):
-        return [
-            None if is_missing(row.cell(result)) else path_of(table, row, result)
-            for row in table.rows
-        ]
-    values = numbers(table, result)
-    if expected.objective is None:
-        return list(values)
+    values = results(table, result)
+    if expected.objective is None or any(type(each) is tuple for each in values):
+        return [list(each) if isinstance(each, tuple) else each for each in values]
     named = {
-        table.columns[column].removeprefix(words.OUTPUT_PREFIX): numbers(table, column)
-        for column in others
+        table.columns[at].removeprefix(words.OUTPUT_PREFIX): numbers(table, at) for at in others
     }
-    named[expected.objective] = values
+    outputs = ({name: own[at] for name, own in named.items()} for at in range(len(values)))
     return [
-        None
-        if value is None
-        else {name: each for name, column in named.items() if (each := column[index]) is not None}
-        for index, value in enumerate(values)
+        None if value is None else _known(own | {expected.objective: value})
+        for value, own in zip(values, outputs, strict=True)
     ]
+
+
+def _known(outputs: dict[str, Any]) -> dict[str, float]:
+    return {name: value for name, value in outputs.items() if value is not None}

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from simselect._files.tables.text import tidy
+from simselect._files.tables.words import REPLICATION_HEADING, key
 
 POINT, COMMA = ".", ","
 TRUTH = {
@@ -33,6 +34,8 @@ _TO_PYTHON = {
 }
 _UNIT = r"[$€£¥₹%°]|[^\W\d_]{1,10}(?:/[^\W\d_]{1,10})?"
 _WITH_UNIT = re.compile(rf"(-?)([$€£¥₹]?) ?([-+]?[\d.,][\d.,' ]{{0,40}}?) ?({_UNIT})?")
+# 1:12.5, 0:12:06, 2:00:12:06 with days first, and Python's `2 days, 0:12:06`.
+_DURATION = re.compile(r"(?:(\d+)(?: days?,? |:(?=.*:.*:)))?(?:(\d+):)?(\d+):([0-5]\d[.,]?\d*)")
 _LEADING_ZERO = re.compile(r"[-+]?0\d")
 _WHOLE = re.compile(r"[-+]?\d{1,4000}")
 
@@ -74,8 +77,16 @@ def split_unit(cell: str) -> tuple[str, str]:
     return cell, ""
 
 
+def seconds_in(cell: str) -> float | None:
+    """The length of a duration such as `0:12:06`. Two parts are minutes and seconds."""
+    if not (match := _DURATION.fullmatch(cell)):
+        return None
+    parts = (float(part.replace(COMMA, POINT)) for part in match.groups("0"))
+    return sum(part * size for part, size in zip(parts, (86_400, 3_600, 60, 1), strict=True))
+
+
 def is_quantity(cell: str) -> bool:
-    return is_number(cell) or bool(split_unit(cell)[1])
+    return is_number(cell) or bool(split_unit(cell)[1] or _DURATION.fullmatch(cell))
 
 
 def is_words(cell: str) -> bool:
@@ -83,13 +94,20 @@ def is_words(cell: str) -> bool:
 
 
 def whole_number(cell: str) -> int | None:
-    """An id, a seed or a replication, however a spreadsheet has formatted it."""
+    """A seed or a replication, however a spreadsheet has formatted it."""
     if cell.isdecimal() and len(cell) < 100:
         return int(cell)
     readings = (plain_number(cell, mark) or "" for mark in (POINT, COMMA))
     digits = (re.fullmatch(r"([-+]?\d{1,99})(\.0*)?", reading) for reading in readings)
     # Of `1.000`, the reading with a thousands mark is the likelier.
     return max((int(match[1]) for match in digits if match), key=abs, default=None)
+
+
+def replication_number(cell: str) -> int | None:
+    """The number in `3` or `Rep 3`."""
+    number = whole_number(cell)
+    heading = REPLICATION_HEADING.fullmatch(key(cell)) if number is None else None
+    return int(heading[1]) if heading else number
 
 
 def text_of(cell: str) -> str:

@@ -4,24 +4,14 @@ import json
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
-from simselect._files.tables.cells import (
-    COMMA,
-    POINT,
-    TRUTH,
-    Exact,
-    is_missing,
-    is_number,
-    is_quantity,
-    is_spreadsheet_error,
-    plain_number,
-    split_unit,
-    value_of,
-)
+from simselect._files.tables import cells as read
+from simselect._files.tables.cells import COMMA, POINT, TRUTH, Exact, is_missing, plain_number
 from simselect._files.tables.source import HEAD_ROWS, FileError, Row, quoted
 from simselect._files.tables.table import Table
-from simselect._files.tables.words import PARAM_PREFIX
+from simselect._files.tables.words import PARAM_PREFIX, UNIT_HEADING, UNITS, key
 from simselect_protos import limits
 
 _ORDINARY = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]+)?(?:[eE](?:-[0-9]+|\+?[0-5]?[0-9]))?")
@@ -34,21 +24,43 @@ def is_numeric(table: Table, column: int) -> bool:
         return True
     filled = (cell for row in table.rows if not is_missing(cell := row.cell(column)))
     sample = [cell for cell, _ in zip(filled, range(100), strict=False)]
-    return sum(map(is_quantity, sample)) > len(sample) / 2
+    return sum(map(read.is_quantity, sample)) > len(sample) / 2
 
 
-def numbers(table: Table, column: int) -> list[float | None]:
+def is_counter(cells: Sequence[str]) -> bool:
+    """Whether the cells count up from 0 or 1: once, or again and again."""
+    counts = [number for cell in cells[:1_000] if (number := read.whole_number(cell)) is not None]
+    if len(counts) < len(cells[:1_000]) or len(set(counts)) < 3 or counts[0] not in (0, 1):
+        return False
+    return all(after in (before + 1, counts[0]) for before, after in pairwise(counts))
+
+
+def results(table: Table, column: int) -> Sequence[float | tuple[float, ...] | None]:
+    """The results that designs are compared by: numbers, or paths written as `[1.5, 2, 0.5]`."""
+    if not any(cell[:1] == "[" for cell in table.cells(column)[:1_000]):
+        return numbers(table, column, are_results=True)
+    rows = zip(table.rows, table.cells(column), strict=True)
+    return [None if is_missing(cell) else _path(table, row, cell) for row, cell in rows]
+
+
+def numbers(table: Table, column: int, are_results: bool = False) -> list[float | None]:
     """The column's numbers, with None where a run gave none. Any other text is an error."""
     cells = table.cells(column)
+    if are_results and (at := table.with_role(UNIT_HEADING)) is not None:
+        table.source.units.update(each for each in set(table.cells(at)) if key(each) in UNITS)
     # The usual column, of a program's own output, needs none of the slower care below.
     if all(map(_ORDINARY.fullmatch, cells)) and decimal_mark(table, column, cells) == POINT:
         return list(map(float, cells))
-    bare = {cell: split_unit(cell) for cell in set(cells) if not is_missing(cell)}
+    bare = {cell: read.split_unit(cell) for cell in set(cells) if not is_missing(cell)}
     if bare and all(cell.casefold() in TRUTH for cell in bare):
         table.source.note(f"Read true as 1 and false as 0 in {_title(table, column)}.")
         return [float(TRUTH[cell.casefold()]) if cell in bare else None for cell in cells]
+    if any(read.seconds_in(cell) is not None for cell in bare):
+        table.source.note(f"Read {_title(table, column)} as seconds: 1:02:03 is 3723, 2:03 is 123.")
+        cells = [cell if (time := read.seconds_in(cell)) is None else Exact(time) for cell in cells]
     units = {unit for _, unit in bare.values()}
     if len(units) == 1 and (unit := units.pop()):
+        table.source.units.update([unit] * are_results)
         table.source.note(f"Left the unit {quoted(unit)} off {_title(table, column)}.")
         cells = [bare[cell][0] if cell in bare else cell for cell in cells]
     mark = decimal_mark(table, column, cells)
@@ -61,7 +73,7 @@ def _number(table: Table, column: int, row: Row, cell: str, mark: str) -> float 
     if plain is None:
         if is_missing(cell):
             return None
-        how = f" with a {_MARK_NAMES[mark]}" if is_number(cell) else ""
+        how = f" with a {_MARK_NAMES[mark]}" if read.is_number(cell) else ""
         raise table.source.error(
             f"{quoted(cell)} in {_title(table, column)} is not a number{how}. "
             "Correct it, or empty the cell to skip it.",
@@ -83,10 +95,10 @@ def parameters(table: Table, column: int) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for row, cell in zip(table.rows, cells, strict=True):
         if cell and cell not in values:
-            if is_spreadsheet_error(cell):
+            if read.is_spreadsheet_error(cell):
                 what = f"{_title(table, column)} holds the spreadsheet error {cell}"
                 raise table.source.error(f"{what}. Correct it.", row.line)
-            values[cell] = value = value_of(cell, mark)
+            values[cell] = value = read.value_of(cell, mark)
             if len(cell) > limits.PARAMS_BYTES or isinstance(value, list | dict):
                 table.source.check_params({"": value}, row.line)
     return _as_whole(table, column, values)
@@ -107,16 +119,15 @@ def _as_whole(table: Table, column: int, values: dict[str, Any]) -> dict[str, An
     return values | {cell: int(value) for cell, value in floats.items()}
 
 
-def path_of(table: Table, row: Row, column: int) -> list[float]:
-    """The outputs of a run that has a length, written as `[1.5, 2, 0.5]`."""
+def _path(table: Table, row: Row, cell: str) -> tuple[float, ...]:
     try:
-        path = json.loads(row.cell(column), parse_int=float)
+        path = json.loads(cell, parse_int=float)
     except (ValueError, RecursionError):
         path = None
     if not isinstance(path, list) or not path or any(type(each) is not float for each in path):
-        what = f"{quoted(row.cell(column))} is not a list of numbers"
+        what = f"{quoted(cell)} is not a list of numbers"
         raise table.source.error(f"{what}. Write it as [1.5, 2, 0.5].", row.line)
-    return path
+    return tuple(path)
 
 
 def decimal_mark(table: Table, column: int, cells: Sequence[str], may_be_text: bool = False) -> str:
@@ -154,7 +165,7 @@ def _evidence(cells: Iterable[str]) -> tuple[dict[str, str], str | None]:
     proofs: dict[str, str] = {}
     doubtful = None
     for cell in cells:
-        if type(cell) is Exact or (COMMA not in cell and (POINT in proofs or POINT not in cell)):
+        if (COMMA not in cell and (POINT in proofs or POINT not in cell)) or type(cell) is Exact:
             continue
         marks = [mark for mark in (POINT, COMMA) if plain_number(cell, mark) is not None]
         if len(marks) == 2:
@@ -172,7 +183,9 @@ def _points_are_decimal(table: Table, cells: Sequence[str]) -> bool:
 
 
 def _doubt(table: Table, cell: str, line: int) -> FileError:
-    point, comma = (json.dumps(value_of(cell, mark), ensure_ascii=False) for mark in (POINT, COMMA))
+    point, comma = (
+        json.dumps(read.value_of(cell, mark), ensure_ascii=False) for mark in (POINT, COMMA)
+    )
     return table.source.error(
         f"{quoted(cell)} can be read in two ways. "
         f"Give --decimal point for {point}, or --decimal comma for {comma}.",

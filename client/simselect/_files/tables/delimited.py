@@ -19,6 +19,8 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 _NAMES = {character: name for name, character in SEPARATORS.items()}
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[^\w\n]*$', re.IGNORECASE | re.MULTILINE)
 _SAMPLE_CHARACTERS = 2**18
+# A whole line of CSV within one cell, and perhaps empty cells after it.
+_WRAPPED_LINE = re.compile(r'^"((?:[^"\n]|"")*+)"[;\t]*$', re.MULTILINE)
 
 
 def check_before_decoding(source: Source, content: bytes) -> None:
@@ -34,6 +36,9 @@ def check_before_decoding(source: Source, content: bytes) -> None:
 
 
 def delimited_sheet(source: Source, text: str) -> Sheet:
+    if _is_wrapped(text[:_SAMPLE_CHARACTERS]):
+        source.note("Each line was saved as one cell, and was split again at its commas.")
+        text = _WRAPPED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
     declared = _SEP_LINE.match(text)
     if declared:
         text = text[declared.end() :]
@@ -65,6 +70,13 @@ def delimited_sheet(source: Source, text: str) -> Sheet:
     )
 
 
+def _is_wrapped(sample: str) -> bool:
+    """Whether a spreadsheet that expects semicolons has opened this CSV file and saved it again."""
+    wrapped = [line for line in _WRAPPED_LINE.findall(sample) if "," in line]
+    has_rows = any(is_number(line.rpartition(",")[2].strip('"')) for line in wrapped[-2:])
+    return len(wrapped) > sample.count("\n") / 2 and has_rows and not all(map(is_number, wrapped))
+
+
 def _lines(content: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
 
@@ -75,20 +87,18 @@ def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> "_csv
 
 
 def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
-    record: list[str] = []
-
-    def lines() -> Iterator[str]:
-        for line in _lines(content):
-            record.append(line)
-            yield line
-
-    reader = _reader(lines(), separator)
+    reader = _reader(_lines(content), separator)
+    # The lines are read a second time only to check a row that spans several.
+    again, lines_read_again, last = _lines(content), 0, 0
     for raw in reader:
-        line = reader.line_num - len(record) + 1
-        if len(record) > 1 and not _is_well_quoted(record, separator):
-            raise source.error('a quote (") opens and is never closed. Close or remove it.', line)
-        record.clear()
-        cells = list(map(str.strip, raw))
+        line, last = last + 1, reader.line_num
+        if last > line:
+            record = list(islice(again, line - 1 - lines_read_again, last - lines_read_again))
+            lines_read_again = last
+            if not _is_well_quoted(record, separator):
+                what = 'a quote (") opens and is never closed. Close or remove it.'
+                raise source.error(what, line)
+        cells = [*map(str.strip, raw)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:

@@ -6,7 +6,8 @@ from typing import Any
 from simselect._files.tables import words
 from simselect._files.tables.cells import text_of
 from simselect._files.tables.columns import is_numeric, parameters
-from simselect._files.tables.long import Params, param_name
+from simselect._files.tables.long import param_name
+from simselect._files.tables.runs import Params
 from simselect._files.tables.source import Row, Source, listed, quoted
 from simselect._files.tables.summaries import SUMMARY_ROW, without_unlabelled
 from simselect._files.tables.table import Table, read_table
@@ -66,11 +67,14 @@ def _without_totals(table: Table) -> Table:
         numeric = [each for each in range(len(last.cells)) if last.cells[each][:1].isdigit()]
         return without_unlabelled(table, numeric) if numeric else table
     is_total = label in words.TOTAL and len(table.rows) > 1 and len(table.columns) > 1
-    return table.skipping(lambda row: is_total and row is last, SUMMARY_ROW)
+    return table.skipping((is_total and row is last for row in table.rows), SUMMARY_ROW)
 
 
 def _parameter_columns(table: Table, name: int | None) -> list[int]:
     columns = [each for each in table.named() if each != name and any(table.cells(each))]
+    if table.inputs and (others := [each for each in columns if each not in table.inputs]):
+        table.source.note(f"Skipped {table.names(others)}: the file does not call them inputs.")
+        columns = [each for each in columns if each not in others]
     if remarks := [each for each in columns if key(table.columns[each]) in words.REMARK]:
         heading = table.columns[remarks[0]]
         table.source.note(

@@ -68,7 +68,7 @@ class Shape:
         """Whether the row has words where the table has numbers."""
         if not any(self._has_words(row, column) for column in self.numeric) or not self.covers(row):
             return False
-        if key(next(filter(None, row.cells))) in _KNOWN:
+        if key(next(filter(None, row.cells))) in _KNOWN or counting_headings(row.cells):
             return True
         has_numbers = any(is_number(row.cell(column)) for column in self.numeric)
         return not has_numbers and self.labels.isdisjoint(_cells([row]))
@@ -81,6 +81,14 @@ class Shape:
         if column in self.bare and len(self.filled) > 1 and self.filled == self.numeric:
             return not is_number(cell) and not is_missing(cell)
         return is_words(cell)
+
+
+def counting_headings(cells: Sequence[str], least: int = 3) -> dict[int, int]:
+    """Headings that count 0, 1, 2 or 1, 2, 3 after some labels, as a pivot table's do."""
+    found = {at: int(cell) for at, cell in enumerate(cells) if cell.isdecimal() and len(cell) < 9}
+    first = next(iter(found.values()), 0)
+    counts = first <= 1 and list(found.values()) == list(range(first, first + len(found)))
+    return found if counts and 0 not in found and len(found) >= least else {}
 
 
 def _cells(rows: Sequence[Row]) -> list[tuple[int, str]]:
@@ -144,6 +152,8 @@ def _first_row(source: Source, head: Sequence[Row], shape: Shape) -> Row | None:
     if shape.numeric:
         rows = [row for row in rows if shape.is_data(row)] or rows
         is_named = key(rows[0].cells[0]) in words.DESIGN and 0 not in shape.numeric
+        # Counts that stand above decimals are headings, whatever labels them.
+        is_named |= bool(counting_headings(rows[0].cells)) and not rows[-1].cells[-1].isdecimal()
         return rows[0] if is_named and len(shape.numeric) > 1 else _numeric_header(source, rows)
     known = _KNOWN | {key(hint) for hint in source.hints}
     for row in rows[:20]:

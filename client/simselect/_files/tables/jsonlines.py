@@ -15,9 +15,12 @@ _START = re.compile(r'(?:\s*+(?:#|//).*+)*+\s*+(\[\s*+)?\{\s*+"')
 
 def is_json(source: Source, text: str) -> bool:
     start = _START.match(text, 0, 10_000)
-    if start and start[1]:
+    first_line = text[: text.find("\n")].rstrip()
+    is_document = first_line.endswith(("{", "[")) or text.count("\n", 0, -1) == 0 < text.count("[{")
+    if start and (start[1] or is_document):
         raise source.error(
-            "this is one JSON array. Put an object on each line, as `jq -c '.[]'` does."
+            f"this is one JSON {'array' if start[1] else 'document'}, not a table. Export CSV or "
+            'JSON Lines, with a line for each run: {"design": "A", "value": 1.5}.'
         )
     return bool(start)
 

@@ -1,123 +1,103 @@
 """A table with a row for each run."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from itertools import count, repeat
+from operator import attrgetter
 
-from simselect._files.tables import words
-from simselect._files.tables.cells import TRUTH, is_missing, spelled, text_of, whole_number
-from simselect._files.tables.columns import is_numeric, numbers, parameters, path_of
-from simselect._files.tables.roles import (
-    Roles,
-    constant_within,
-    design_columns,
-    design_flags,
-    is_factor,
-    objective_column,
-)
-from simselect._files.tables.runs import FileResults, FileRun, Question
+from simselect._files.tables import columns, summaries, words
+from simselect._files.tables import roles as judge
+from simselect._files.tables.cells import TRUTH, replication_number, spelled, text_of
+from simselect._files.tables.roles import Roles, design_flags
+from simselect._files.tables.runs import Choices, FileRun, Params, Results, repeats
 from simselect._files.tables.source import FileError, Row, names, quoted
 from simselect._files.tables.spellings import with_slips_mended
-from simselect._files.tables.summaries import (
-    SUMMARY_ROW,
-    replication_number,
-    without_labelled,
-    without_unlabelled,
-    without_unnumbered,
-)
+from simselect._files.tables.summaries import SUMMARY_ROW
 from simselect._files.tables.table import Table
+from simselect._files.tables.unfinished import last_steps, without_unfinished
 from simselect._files.tables.words import key
 from simselect_protos import limits
+from simselect_protos.errors import InvalidArgumentError
 
-Params = dict[str, Any]
 
-
-def read_long(table: Table, question: Question, file_design: str) -> FileResults:
-    roles = Roles.of(table, question)
-    objective = objective_column(table, roles, question)
-    table = _single_runs(table, roles, objective)
-    if not table.rows:
-        raise no_results(table)
-    if roles.name is not None and roles.counted is None:
-        table = with_slips_mended(table, roles.name, roles.replication)
-    design = design_columns(table, roles, objective, question)
+def read_long(table: Table, choices: Choices, file_design: str) -> Results:
+    roles = Roles.of(table, choices)
+    objective = judge.objective_column(table, roles, choices)
     if roles.counted is None:
-        table = (
-            _with_designs(table, design, objective)
-            if design
-            else without_unlabelled(table, [objective])
-        )
-    if not table.rows:
-        raise no_results(table)
+        table, roles = _single_runs(table, roles, objective, choices)
+    else:
+        flags = (cell.casefold() not in TRUTH for cell in table.cells(roles.counted))
+        table = table.skipping(flags, SUMMARY_ROW)
+        flags = (not TRUTH[cell.casefold()] for cell in table.cells(roles.counted))
+        table = table.skipping(flags, "run", " that its study did not count")
+    design = judge.design_columns(table, roles, objective, choices)
+    if roles.counted is None:
+        table = _with_designs(table, design, objective)
     row_designs, designs = _designs(table, roles, design, objective, file_design)
-    _check_not_means(table, roles, design, designs)
-    values = _values(table, objective)
-    runs = _runs(table, roles, row_designs, values)
-    name = _output_name(table, objective) if table.has_header else question.objective
-    if question.with_outputs:
-        taken = [table.find(each) for params in list(designs.values())[:1] for each in params]
-        name = _add_outputs(table, roles.free(table, objective, *design, *taken), runs, name)
-    _explain(table, design, objective, file_design)
+    _check_not_means(table, roles, objective, bool(design) and len(designs) == len(table.rows))
+    values = columns.results(table, objective)
     params = dict.fromkeys(param for each in designs.values() for param in each)
-    if params and design in ([], [roles.name]):
+    free = roles.free(table, objective, *design, *map(table.find, params))
+    wanted = [table.column(name, "--objective") for name in choices.outputs]
+    name = _output_name(table, objective) if table.has_header else choices.objective
+    name, outputs = _outputs(table, [*wanted, *free], values, name, choices.needs_every_output)
+    how = f"the whole file is design {quoted(file_design)}"
+    how = f"designs by {table.names(design)}" if design else how
+    table.source.note(f"Results are {table.names([objective])}; {how}.")
+    if (is_named := design in ([], [roles.name])) and params:
         table.source.note(f"Each design has its own {names(params)}: taken as parameters.")
-    missing = [row.line for row, run in zip(table.rows, runs, strict=True) if run is None]
-    table.source.note_skipped(missing, "row", " with no result")
-    found = _without_repeats(table, roles, design, [run for run in runs if run is not None])
-    return FileResults(designs, found, name, bool(design) and design != [roles.name])
+    runs = _without_repeats(table, roles, design, _runs(table, roles, row_designs, values, outputs))
+    return Results(designs, runs, name, set() if is_named else set(designs))
 
 
-def no_results(table: Table) -> FileError:
-    return table.source.error("no row has a result. Check --objective, or save the file again.")
-
-
-def _single_runs(table: Table, roles: Roles, objective: int) -> Table:
-    """The table without summaries, uncounted runs, and the steps before a run's last."""
-    if (counted := roles.counted) is not None:
-        table = table.skipping(lambda row: row.cell(counted).casefold() not in TRUTH, SUMMARY_ROW)
-        why = " that its study did not count"
-        return table.skipping(lambda row: not TRUTH[row.cell(counted).casefold()], "run", why)
+def _single_runs(
+    table: Table, roles: Roles, objective: int, choices: Choices
+) -> tuple[Table, Roles]:
+    """The table without summaries, unfinished runs, and the steps before a run's last."""
+    step = table.with_role(words.STEP)
+    step = None if step in (objective, *map(table.find, choices.design)) else step
+    design = judge.stated_design(table, roles, objective, choices)
+    design = design or roles.factors(table, objective, step, *range(objective, len(table.columns)))
     if roles.replication is not None:
-        table = without_unnumbered(table, roles.replication)
-    labels = {0, roles.name, roles.seed} | set(roles.free(table)[:20])
-    for column in sorted(each for each in labels - {objective} if each is not None):
-        if any(key(row.cell(column)) in words.SUMMARY for row in _ends(table.rows)):
-            table = without_labelled(table, column, objective)
-    if roles.step is not None and roles.replication is not None:
-        table = _last_steps(table, roles.replication, roles.step)
-    return table
-
-
-def _ends(rows: list[Row]) -> list[Row]:
-    return rows if len(rows) < 200 else rows[:100] + rows[-100:]
-
-
-def _last_steps(table: Table, run: int, step: int) -> Table:
-    in_order = sorted(table.rows, key=lambda row: whole_number(row.cell(step)) or 0)
-    last = {row.cell(run): row for row in in_order}
-    return table.skipping(lambda row: last[row.cell(run)] is not row, "row", " before a run's end")
+        table = summaries.without_unnumbered(table, roles.replication, design, objective)
+    labels = {0, roles.name, roles.seed, *roles.free(table)[:20]} - {objective}
+    for column in sorted(each for each in labels if each is not None):
+        ends = table.rows[:100] + table.rows[-100:]
+        if any(key(row.cell(column)) in words.SUMMARY for row in ends):
+            table = summaries.without_labelled(table, column, objective)
+    has_runs = roles.numbering and (design or choices.several_files or step in roles.reserved)
+    is_log = (
+        step is not None and has_runs and (step in roles.reserved or judge.is_factor(table, step))
+    )
+    if step and is_log and (last := last_steps(table, step, design, roles.numbering)) is not table:
+        table, roles = last, replace(roles, reserved=roles.reserved | {step})
+    table = without_unfinished(
+        table, roles.free(table, objective, *map(table.find, choices.design))
+    )
+    if roles.name is not None:
+        table = with_slips_mended(table, roles.name, roles.replication)
+    return table, roles
 
 
 def _with_designs(table: Table, design: Sequence[int], objective: int) -> Table:
     """The table with a design in every row. Rows without are notes or totals, or else an error."""
-    table = without_labelled(table, design[0], objective)
+    if not design:
+        return summaries.without_unlabelled(table, [objective])
+    table = summaries.without_labelled(table, design[0], objective)
+    if all(table.cells(design[0])) and all(table.cells(objective)):
+        return table
 
     def is_blank(row: Row) -> bool:
         return not any(row.cell(column) for column in design)
 
     if any(map(is_blank, table.rows[-6:])):
-        rest = without_unlabelled(table, [objective], most_chance=0.1)
+        rest = summaries.without_unlabelled(table, [objective], most_chance=0.1)
         table = rest if all(map(is_blank, table.rows[len(rest.rows) :])) else table
-    table = table.skipping(
-        lambda row: is_blank(row) and any(key(cell) in words.SUMMARY for cell in row.cells),
-        SUMMARY_ROW,
-    )
-    table = table.skipping(
-        lambda row: not row.cell(objective) and (is_blank(row) or len(row.cells) == 1),
-        "row",
-        " with no result",
-    )
+    totals = (is_blank(row) and summaries.is_labelled(row) for row in table.rows)
+    table = table.skipping(totals, SUMMARY_ROW)
+    notes = (not r.cell(objective) and (is_blank(r) or len(r.cells) == 1) for r in table.rows)
+    table = table.skipping(notes, "row", " with no result")
     for row in filter(is_blank, table.rows):
         raise table.source.error(
             f"column {quoted(table.columns[design[0]])} is empty, so the result has no design. "
@@ -131,45 +111,42 @@ def _designs(
     table: Table, roles: Roles, design: Sequence[int], objective: int, file_design: str
 ) -> tuple[list[str], dict[str, Params]]:
     """Each row's design, and each design's parameters."""
-    groups = [tuple(row.cell(column) for column in design) for row in table.rows]
+    groups = table.groups(design)
     is_named = not design or list(design) == [roles.name]
-    columns = _described_by(table, roles, objective, groups) if is_named else design
-    values = {column: parameters(table, column) for column in columns}
-    name_of: dict[tuple[str, ...], str] = {}
+    varied = _described_by(table, roles, objective, groups) if is_named else design
+    values = {column: columns.parameters(table, column) for column in varied}
+    name_of: dict[object, str] = {}
     by_value: dict[tuple[object, ...], str] = {}
     designs: dict[str, Params] = {}
     for group, row in zip(groups, table.rows, strict=True):
         if group not in name_of:
-            params = {
-                param_name(table, column): values[column][cell]
-                for column in columns
-                if (cell := row.cell(column))
-            }
-            if is_named or (len(design) == 1 and isinstance(values[design[0]].get(group[0]), str)):
-                name = text_of(group[0]) if design else file_design
+            cells = ((at, row.cell(at)) for at in varied)
+            params = {param_name(table, at): values[at][cell] for at, cell in cells if cell}
+            label = row.cell(design[0]) if design else ""
+            if is_named or (len(design) == 1 and isinstance(values[design[0]].get(label), str)):
+                name = text_of(label) if design else file_design
             else:
-                name = by_value.setdefault(params_key(params), _name_from(params))
+                name = ", ".join(f"{param}={spelled(value)}" for param, value in params.items())
+                name = by_value.setdefault(params_key(params), name)
             name_of[group] = table.source.check_name(name, row.line)
             designs.setdefault(name, params)
     return [name_of[group] for group in groups], designs
 
 
-def _described_by(table: Table, roles: Roles, objective: int, groups: list[Any]) -> Sequence[int]:
+def _described_by(
+    table: Table, roles: Roles, objective: int, groups: Sequence[object]
+) -> Sequence[int]:
     """The parameters of named designs: columns on the names' side that never change in one."""
     if roles.params or roles.run_id is not None or len(groups) < 2 * len(set(groups)):
         return roles.params
     is_left = roles.name is None or roles.name < objective
-    return [
-        column
-        for column in roles.free(table, objective)
-        if (column < objective) == is_left
-        and constant_within(table, column, groups)
-        and table.has_header
-    ]
+    beside = [at for at in roles.free(table, objective) if (at < objective) == is_left]
+    return [at for at in beside if table.has_header and judge.constant_within(table, at, groups)]
 
 
 def param_name(table: Table, column: int) -> str:
     name = table.columns[column] if table.has_header else f"column{column + 1}"
+    name = name.removesuffix("_ExperimentControl")
     return name[len(words.PARAM_PREFIX) :] if name.lower().startswith(words.PARAM_PREFIX) else name
 
 
@@ -181,56 +158,42 @@ def params_key(params: Params) -> tuple[object, ...]:
     )
 
 
-def _name_from(params: Params) -> str:
-    return ", ".join(f"{name}={spelled(value)}" for name, value in params.items())
-
-
-def _check_not_means(
-    table: Table, roles: Roles, design: Sequence[int], designs: dict[str, Params]
-) -> None:
+def _check_not_means(table: Table, roles: Roles, objective: int, has_one_row_each: bool) -> None:
     is_numbered = roles.replication is not None or roles.seed is not None
     labels = ({key(row.cell(column)) for row in table.rows[:50]} for column in roles.free(table))
     has_statistics = any(each & words.MEAN and each & words.SPREAD for each in labels)
-    if not is_numbered and (has_statistics or (design and len(designs) == len(table.rows))):
+    if not is_numbered and (has_statistics or has_one_row_each):
+        flags = design_flags(table, roles.factors(table, objective) * (not has_statistics))
         raise table.source.error(
             "this looks like one mean for each design, with no single runs to show how much "
             "results vary. Export the result of each replication; or give --layout rows if the "
             "cells of a row are its replications."
+            + f" If each row is one run, give {flags}."
+            * bool(flags)
         )
-
-
-def _values(table: Table, objective: int) -> Sequence[float | list[float] | None]:
-    if table.rows[0].cell(objective).startswith("["):
-        return [
-            None if is_missing(row.cell(objective)) else path_of(table, row, objective)
-            for row in table.rows
-        ]
-    return numbers(table, objective)
 
 
 def _runs(
     table: Table,
     roles: Roles,
     designs: Sequence[str],
-    values: Sequence[float | list[float] | None],
-) -> list[FileRun | None]:
-    def number(row: Row, column: int | None) -> int | None:
-        return None if column is None else replication_number(row.cell(column))
-
-    positions: Counter[str] = Counter()
-    runs: list[FileRun | None] = []
-    for row, design, value in zip(table.rows, designs, values, strict=True):
-        positions[design] += 1
-        numbering = (
-            number(row, roles.replication),
-            number(row, roles.seed),
-            number(row, roles.run_id),
-        )
-        runs.append(
-            None
-            if value is None
-            else FileRun(design, value, row.line, positions[design], *numbering)
-        )
+    values: Sequence[float | tuple[float, ...] | None],
+    outputs: dict[str, list[float | None]],
+) -> list[FileRun]:
+    numbers: list[Iterable[int | None]] = [
+        repeat(None) if column is None else map(cache(replication_number), table.cells(column))
+        for column in (roles.replication, roles.seed, roles.run_id)
+    ]
+    places, runs, missing = {design: count() for design in set(designs)}, [], []
+    for at, row, design, value, number, seed, own_id in zip(
+        count(), table.rows, designs, values, *numbers
+    ):
+        place = next(places[design])
+        if value is None:
+            missing.append((row.line, design))
+        else:
+            runs.append(FileRun(design, value, row.line, at, number, seed, own_id, outputs, place))
+    table.source.warn_of_missing(missing)
     return runs
 
 
@@ -238,72 +201,55 @@ def _output_name(table: Table, column: int) -> str:
     return table.source.check_name(table.columns[column].removeprefix(words.OUTPUT_PREFIX))
 
 
-def _add_outputs(
-    table: Table, free: Sequence[int], runs: Sequence[FileRun | None], objective: str | None
-) -> str | None:
-    """Give each run its other columns of numbers. Returns the objective's name."""
-    columns = [each for each in free if table.has_header and is_numeric(table, each)]
-    if len(columns) + (objective != "value") > limits.NAMED_OUTPUTS:
+def _outputs(
+    table: Table, free: Sequence[int], values: object, objective: str | None, needs_all: bool
+) -> tuple[str | None, dict[str, list[float | None]]]:
+    """The objective's name, and the other columns of numbers by theirs."""
+    numeric = [each for each in free if table.has_header and columns.is_numeric(table, each)]
+    room = limits.NAMED_OUTPUTS - (objective != "value")
+    if len(numeric) > room and needs_all:
         what = f"has more than {limits.NAMED_OUTPUTS:,} named outputs"
         raise table.source.past_limit(what, "Remove some columns.")
-    for column in columns:
-        name = _output_name(table, column)
+    outputs = {}
+    for column in numeric[:room]:
         try:
-            outputs = numbers(table, column)
-        except FileError:
-            table.source.note(f"Left out column {quoted(name)}, which is not all numbers.")
+            name, found = _output_name(table, column), columns.numbers(table, column)
+        except InvalidArgumentError as error:
+            table.source.note(f"Left out column {quoted(table.columns[column])}. {error}")
             continue
-        pairs = [(run, each) for run, each in zip(runs, outputs, strict=True) if run is not None]
-        if "value" in (name, objective) and all(run.value == each for run, each in pairs):
+        if "value" in (name, objective) and found == values:
             # An export has its objective twice: as `value`, and under its own name.
             objective = name if objective == "value" else objective
         elif name != objective:
-            for run, output in pairs:
-                if output is not None:
-                    run.outputs = run.outputs or {}
-                    run.outputs[name] = output
-    return objective
-
-
-def _explain(table: Table, design: Sequence[int], objective: int, file_design: str) -> None:
-    if design:
-        designs = "designs by " + names(table.columns[column] for column in design)
-    else:
-        designs = f"the whole file is design {quoted(file_design)}"
-    table.source.note(f"Results are {quoted(table.columns[objective])}; {designs}.")
+            outputs[name] = found
+    return objective, outputs
 
 
 def _without_repeats(
     table: Table, roles: Roles, design: Sequence[int], runs: list[FileRun]
 ) -> list[FileRun]:
     """Each run once. Two results for one replication mean that designs are being mixed up."""
-    firsts: dict[tuple[str, int | None, int | None], FileRun] = {}
-    kept, repeats = [], []
-    for run in runs:
-        first = run
-        if run.replication is not None or run.seed is not None:
-            first = firsts.setdefault((run.design, run.replication, run.seed), run)
-        if first is run:
-            kept.append(run)
-        elif first.value == run.value:
-            repeats.append(run.line)
-        else:
+    numbered = (run for run in runs if run.replication is not None or run.seed is not None)
+    again = repeats(numbered, attrgetter("design", "replication", "seed"))
+    for run, first in again.items():
+        if run.value != first.value:
             raise _two_results(table, roles, design, first, run)
-    table.source.note_skipped(repeats, "repeated row")
-    return kept
+    table.source.note_skipped([run.line for run in again], "repeated row")
+    return [run for run in runs if run not in again]
 
 
 def _two_results(
     table: Table, roles: Roles, design: Sequence[int], first: FileRun, second: FileRun
 ) -> FileError:
-    rows = replace(table, rows=[row for row in table.rows if row.line in (first.line, second.line)])
-    differing = [each for each in roles.free(table) if len(set(rows.cells(each))) > 1]
-    likely = [each for each in differing if is_factor(table, each)]
+    rows = table.rows[first.index], table.rows[second.index]
+    likely = [at for at in roles.factors(table) if rows[0].cell(at) != rows[1].cell(at)]
     example = f", as in {design_flags(table, [*design, *likely])}" if likely else ""
+    if design == [roles.name] and table.with_role(words.VALUE) is not None:
+        example += f". If {quoted(first.design)} is an output, give it as --objective instead"
     what = "seed" if second.replication is None else "replication"
     return table.source.error(
         f"design {quoted(first.design)} has another result for this {what} on "
         f"{table.source.row_word} {first.line}. Give --design for each column that tells designs "
-        f"apart{example}; or, if these are separate runs, give each its own {what}.",
+        f"apart{example}. If these are separate runs, give each its own {what}.",
         second.line,
     )

@@ -1,117 +1,109 @@
 """Results from files, whatever their layout, ready to be imported into a study."""
 
-import hashlib
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from itertools import count
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from simselect._files.tables.long import no_results, read_long
-from simselect._files.tables.runs import FileResults, FileRun, Layout, Question
+from simselect._files.tables.long import read_long
+from simselect._files.tables.reshaping import lengthened, replication_columns, widened
+from simselect._files.tables.runs import Choices, FileRun, Layout, Results, repeats
 from simselect._files.tables.source import FileError, Format, Source, names, quoted
 from simselect._files.tables.spellings import loosely
 from simselect._files.tables.table import read_table
 from simselect._files.tables.text import tidy
-from simselect._files.tables.wide import (
-    has_column_per_design,
-    lengthened,
-    narrowed,
-    read_columns,
-    replication_columns,
-)
+from simselect._files.tables.wide import has_column_per_design, read_columns
 from simselect_protos import limits
 from simselect_protos.figures import plural
 
-_ARENA_SUFFIX = ".summarystats"
+_ARENA_SUFFIX = re.compile(r"\.summarystats$", re.IGNORECASE)
 _TELLING_VALUES = 6
 
 
-@dataclass(frozen=True)
-class Results:
-    designs: dict[str, dict[str, Any]]
-    runs: list[FileRun]
-    objective: str | None
-    # For each run, its number among the random numbers that designs share. None if they do not.
-    pairing: list[int] | None
-    named_by_params: set[str]
-
-    def keys(self) -> Iterator[str]:
-        """For each run, a text that is the same whenever and from whichever file it is read."""
-        seen: Counter[Hashable] = Counter()
-        for run in self.runs:
-            content = run.content()
-            seen[content] += 1
-            yield hashlib.sha256(ascii((*content, seen[content])).encode()).hexdigest()[:32]
-
-
 def read_results(
-    paths: Sequence[Path], file_format: Format, question: Question, say: Callable[[str], None]
+    paths: Sequence[Path], file_format: Format, choices: Choices, say: Callable[[str], None]
 ) -> Results:
     """The runs in some files. `say` is told how each was read and what was skipped."""
     paths = list(dict.fromkeys(paths))
-    question = replace(question, several_files=len(paths) > 1)
-    hints = [name for name in (question.objective, *question.design) if name]
-    files: dict[Path, FileResults] = {}
+    choices = replace(choices, several_files=len(paths) > 1)
+    hints = [name for name in (choices.objective, *choices.design) if name]
+    files, units = {}, set[str]()
     for path, file_design in zip(paths, _file_designs(paths), strict=True):
-        source = Source(path, file_format, hints)
-        files[path] = _read_file(source, question, file_design)
-        for line in source.account():
-            say(line)
-    designs, runs = _merged(_without_copies(files, say), say)
-    limits.check_count(len(designs), limits.LISTED_DESIGNS, "designs", "Check --design.")
+        source = Source(path, file_format, hints, units=units)
+        files[path] = _read_file(source, choices, file_design)
+        if not files[path].runs:
+            raise source.error("no row has a result. Check --objective, or save the file again.")
+        if len(units) > 1:
+            raise source.error(f"the results are in {names(sorted(units))}. Put all in one unit.")
+        files[path].warnings = source.warnings
+        say("\n".join(source.account()))
     objectives = list(dict.fromkeys(each.objective for each in files.values() if each.objective))
-    if len({name.casefold() for name in objectives}) > 1 and question.objective is None:
+    if len({name.casefold() for name in objectives}) > 1 and choices.objective is None:
         raise FileError(f"The files hold different outputs: {names(objectives)}. Give --objective.")
-    pairing, how = _pairing(runs, question.paired)
-    sizes = sorted(Counter(run.design for run in runs).values())
-    each = plural(sizes[-1], "run") if sizes[0] == sizes[-1] else f"{sizes[0]} to {sizes[-1]} runs"
-    say(f"Found {plural(len(designs), 'design')} of {each}, {how}.")
-    if pairing is None and (twins := _twins(runs)):
+    return combined(_without_copied_files(files, say), choices.paired, say)
+
+
+def combined(tables: Sequence[Results], said_paired: bool, say: Callable[[str], None]) -> Results:
+    """The runs of some tables as one set, with each run once."""
+    results = Results({}, [], next(filter(None, (each.objective for each in tables)), None))
+    copies, has_base_seeds = _copied_runs([run for each in tables for run in each.runs])
+    for table in tables:
+        results.designs |= table.designs | results.designs
+        results.named_by_params |= table.named_by_params
+        results.warnings += table.warnings
+        results.runs += (kept := [run for run in table.runs if run not in copies])
+        results.file_sizes.append(len(kept))
+    if copies:
+        what = f"Skipped {plural(len(copies), 'run')} with the design, seed and result of another"
+        results.warnings.append(f"{what}. Give each replication its own seed.")
+    counts = Counter(run.design for run in results.runs)
+    limits.check_count(len(counts), limits.LISTED_DESIGNS, "designs", "Check --design.")
+    if empty := [name for name in results.designs if name not in counts]:
+        results.warnings.append(f"Left out the designs with no result: {names(empty)}.")
+        results.designs = {name: each for name, each in results.designs.items() if name in counts}
+    alike: dict[str, str] = {}
+    for name in counts:
+        if (other := alike.setdefault(loosely(name), name)) != name:
+            say(f"{quoted(other)} and {quoted(name)} count as two designs. If not, rename one.")
+    results.pairing, how = _pairing(results.runs, said_paired, has_base_seeds)
+    least, most = min(counts.values()), max(counts.values())
+    each = plural(most, "run") if least == most else f"{least} to {most} runs"
+    say(f"Found {plural(len(counts), 'design')} of {each}, {how}.")
+    if results.pairing is None and (twins := _twins(results.runs)):
         say(
             f"Designs {names(twins, 8)} have the same results, run for run. Either they shared "
             "random numbers (give --paired) or one was copied."
         )
-    unnamed = {name for each in files.values() if each.is_named_by_params for name in each.designs}
-    return Results(designs, runs, objectives[0] if objectives else None, pairing, unnamed)
-
-
-def _read_file(source: Source, question: Question, file_design: str) -> FileResults:
-    table = read_table(source, design=question.design)
-    layout = question.layout
-    across = replication_columns(table, question) if layout in (None, Layout.ROWS) else {}
-    if across:
-        table, question = lengthened(table, across, question)
-    elif layout is not Layout.COLUMNS:
-        table, question = narrowed(table, question)
-    if not table.rows:
-        raise no_results(table)
-    if layout is Layout.COLUMNS or (
-        not (layout or across) and has_column_per_design(table, question)
-    ):
-        results = read_columns(table, question)
-    else:
-        results = read_long(table, question, file_design)
-    if not results.runs:
-        raise no_results(table)
     return results
+
+
+def _read_file(source: Source, choices: Choices, file_design: str) -> Results:
+    table = read_table(source, design=choices.design)
+    if choices.layout in (None, Layout.ROWS) and (across := replication_columns(table, choices)):
+        table, choices = lengthened(table, across, choices)
+    if not table.rows:
+        return Results({}, [], None)
+    if choices.layout is Layout.COLUMNS:
+        return read_columns(table, choices)
+    table, choices = widened(table, choices)
+    if choices.layout is None and has_column_per_design(table, choices):
+        return read_columns(table, choices)
+    return read_long(table, choices, file_design)
 
 
 def _file_designs(paths: Sequence[Path]) -> list[str]:
     """What each file's design is called, if it holds just one: its name, or else its path."""
-    stems = [tidy(path.stem) for path in paths]
-    stems = [
-        stem[: -len(_ARENA_SUFFIX)] if stem.lower().endswith(_ARENA_SUFFIX) else stem
-        for stem in stems
-    ]
+    stems = [_ARENA_SUFFIX.sub("", tidy(path.stem)) for path in paths]
     if len(set(stems)) < len(stems):
         stems = [tidy(path.with_suffix("").as_posix()) for path in paths]
     return [stem.encode(errors="replace").decode() for stem in stems]
 
 
-def _without_copies(
-    files: dict[Path, FileResults], say: Callable[[str], None]
-) -> list[FileResults]:
+def _without_copied_files(files: dict[Path, Results], say: Callable[[str], None]) -> list[Results]:
     """The files, less any that is a copy, or an earlier saving, of another."""
     if len(files) == 1:
         return list(files.values())
@@ -120,51 +112,33 @@ def _without_copies(
     for path in sorted(files, key=lambda each: -contents[each].total()):
         # A few zeros and ones may lie within another file by chance.
         is_telling = len({content[-1] for content in contents[path]}) > 2
-        for other in kept:
-            if contents[path] == contents[other] or (
-                is_telling and contents[path] <= contents[other]
-            ):
-                say(f"Skipped {path}: all of its runs are in {other} too.")
-                break
+        own = contents[path]
+        wholes = [at for at in kept if own == contents[at] or (is_telling and own <= contents[at])]
+        if wholes:
+            say(f"Skipped {path}: all of its runs are in {wholes[0]} too.")
         else:
             kept.append(path)
     return [results for path, results in files.items() if path in kept]
 
 
-def _merged(
-    files: Sequence[FileResults], say: Callable[[str], None]
-) -> tuple[dict[str, dict[str, Any]], list[FileRun]]:
-    designs: dict[str, dict[str, Any]] = {}
-    runs: list[FileRun] = []
-    seeded: set[Hashable] = set()
-    for file in files:
-        for name, params in file.designs.items():
-            designs.setdefault(name, params)
-        # The same design, seed and result in two files is one run.
-        new = [run for run in file.runs if run.seed is None or run.content() not in seeded]
-        if len(new) < len(file.runs):
-            say(f"Skipped {plural(len(file.runs) - len(new), 'run')} found in two files.")
-        if file is not files[-1]:
-            seeded.update(run.content() for run in new if run.seed is not None)
-        runs += new
-    with_runs = {run.design for run in runs}
-    if empty := [name for name in designs if name not in with_runs]:
-        say(f"Left out {plural(len(empty), 'design')} with no result: {names(empty)}.")
-    alike: dict[str, str] = {}
-    for name in designs:
-        if (other := alike.setdefault(loosely(name), name)) != name:
-            say(f"{quoted(other)} and {quoted(name)} count as two designs. If not, rename one.")
-    return {name: params for name, params in designs.items() if name in with_runs}, runs
+def _copied_runs(runs: Sequence[FileRun]) -> tuple[dict[FileRun, FileRun], bool]:
+    """The runs with the design, seed and result of another, and whether seeds are base seeds.
+
+    A seed that gives a design several results is a base seed: the replication picks the stream.
+    """
+    seeded = [run for run in runs if run.seed is not None]
+    again = repeats(seeded, attrgetter("design", "seed"))
+    is_base = any(run.value != first.value for run, first in again.items())
+    return repeats(seeded, FileRun.content) if is_base else again, is_base
 
 
-def _pairing(runs: Sequence[FileRun], said_paired: bool) -> tuple[list[int] | None, str]:
+def _pairing(
+    runs: Sequence[FileRun], said_paired: bool, has_base_seeds: bool
+) -> tuple[list[int] | None, str]:
     """Runs are paired only where their seeds, or the user, say so."""
     if all(run.seed is not None for run in runs):
-        # A seed that repeats within a design is a base seed: the replication picks the stream.
-        is_base = len({(run.design, run.seed) for run in runs}) < len(runs)
-        numbers = _numbered(
-            runs, [(run.seed or 0, (run.replication or 0) * is_base) for run in runs]
-        )
+        streams = [(run.seed, run.replication or 0) if has_base_seeds else run.seed for run in runs]
+        numbers = _numbered(runs, streams)
         uses = Counter(numbers)
         # The design with the most runs may have gone on alone.
         others = len(runs) - max(Counter(run.design for run in runs).values())
@@ -176,16 +150,16 @@ def _pairing(runs: Sequence[FileRun], said_paired: bool) -> tuple[list[int] | No
         return None, "taken as independent (if designs shared random numbers, give --paired)"
     uses = Counter(run.replication or 0 for run in runs)
     if None in (run.replication for run in runs) or max(uses.values()) == 1:
-        return _numbered(runs, [(place,) for place in _places(runs)]), "paired in their order"
-    return _numbered(runs, [(run.replication or 0,) for run in runs]), "paired by replication"
+        return _numbered(runs, _places(runs)), "paired in their order"
+    return _numbered(runs, [run.replication for run in runs]), "paired by replication"
 
 
 def _twins(runs: Sequence[FileRun]) -> list[str]:
     """The largest group of designs whose results agree throughout, and too richly for chance."""
-    series: defaultdict[str, list[float]] = defaultdict(list)
+    series: defaultdict[str, list[Hashable]] = defaultdict(list)
     for run in runs:
-        series[run.design].append(run.value[-1] if isinstance(run.value, list) else run.value)
-    groups: defaultdict[tuple[float, ...], list[str]] = defaultdict(list)
+        series[run.design].append(run.value)
+    groups: defaultdict[Hashable, list[str]] = defaultdict(list)
     for design, values in series.items():
         if len(set(values)) >= _TELLING_VALUES:
             groups[tuple(values)].append(design)
@@ -196,21 +170,19 @@ def _places(runs: Sequence[FileRun]) -> list[int]:
     """Each run's place in its design. Where runs are numbered through, that sets their order."""
     if any(run.replication is None for run in runs):
         return [run.position for run in runs]
-    counts: Counter[str] = Counter()
-    places = [0] * len(runs)
-    for index in sorted(range(len(runs)), key=lambda each: runs[each].replication or 0):
-        counts[runs[index].design] += 1
-        places[index] = counts[runs[index].design]
-    return places
+    counts = {run.design: count() for run in runs}
+    places = {run: next(counts[run.design]) for run in sorted(runs, key=attrgetter("replication"))}
+    return [places[run] for run in runs]
 
 
-def _numbered(runs: Sequence[FileRun], labels: Sequence[tuple[int, ...]]) -> list[int]:
+def _numbered(runs: Sequence[FileRun], labels: Sequence[Any]) -> list[int]:
     """Numbers from 1 for the labels, with those that most designs share first."""
-    seen: Counter[Hashable] = Counter()
+    seen: defaultdict[str, dict[Hashable, int]] = defaultdict(dict)
     distinct = []
     for run, label in zip(runs, labels, strict=True):
-        seen[run.design, label] += 1
-        distinct.append((seen[run.design, label], *label))
+        counts = seen[run.design]
+        counts[label] = counts.get(label, 0) + 1
+        distinct.append((counts[label], label))
     uses = Counter(distinct)
     in_order = sorted(uses, key=lambda label: (-uses[label], label))
     numbers = {label: number for number, label in enumerate(in_order, 1)}

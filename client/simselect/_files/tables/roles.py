@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from simselect._files.tables import words
-from simselect._files.tables.cells import TRUTH
-from simselect._files.tables.columns import is_numeric
-from simselect._files.tables.runs import Layout, Question
-from simselect._files.tables.source import FileError, names, quoted
-from simselect._files.tables.summaries import replication_number
+from simselect._files.tables.cells import TRUTH, replication_number, seconds_in
+from simselect._files.tables.columns import is_counter, is_numeric
+from simselect._files.tables.runs import Choices, Layout
+from simselect._files.tables.source import FileError, quoted
 from simselect._files.tables.table import Table
 from simselect._files.tables.words import key
 
@@ -27,88 +26,95 @@ class Roles:
     run_id: int | None
     # Parameters that the file marks as such. Then the other columns are all outputs.
     params: tuple[int, ...]
-    step: int | None
     # Only an export has this column, and it marks every run.
     counted: int | None
-    unused: frozenset[int]
+    # Columns that are neither parameters nor candidates for the objective.
+    reserved: frozenset[int | None]
 
     @classmethod
-    def of(cls, table: Table, question: Question) -> "Roles":
-        asked = {table.find(each) for each in (question.objective, *question.design) if each}
+    def of(cls, table: Table, choices: Choices) -> "Roles":
+        asked = {table.find(each) for each in (choices.objective, *choices.design) if each}
 
         def numbering(*roles: frozenset[str]) -> int | None:
-            found = (table.with_role(role) for role in roles)
-            return next(
-                (each for each in found if each not in asked and _counts(table, each)), None
-            )
+            found = (at for at in map(table.with_role, roles) if at is not None and at not in asked)
+            return next((column for column in found if _has_whole_numbers(table, column)), None)
 
-        seed = numbering(words.SEED)
-        params = [each for each in table.named() if _is_marked_param(table.columns[each])]
-        step = None
+        seed, name, step = numbering(words.SEED), table.with_role(*words.NAMING), None
         headings = [name.casefold() for name in table.columns]
+        params = [at for at, each in enumerate(headings) if each.startswith(words.PARAM_PREFIX)]
         if _NETLOGO_RUN in headings and _NETLOGO_STEP in headings:
             run, step = headings.index(_NETLOGO_RUN), headings.index(_NETLOGO_STEP)
             between = range(min(run, step) + 1, max(run, step))
-            params = [each for each in between if each != seed]
-        numbered = words.REPLICATION | words.RUN | words.RUN_ID | words.SEED | words.BOOKKEEPING
-        unused = {each for each in table.named() if key(table.columns[each]) in numbered}
+            name, params = None, [each for each in between if each != seed]
+        reserved = (at for at in table.named() if key(table.columns[at]) in words.OF_A_RUN)
         return cls(
-            name=None if step is not None else table.with_role(*words.NAMING),
+            name=name,
             replication=numbering(words.REPLICATION, words.RUN),
             seed=seed,
             run_id=numbering(words.RUN_ID),
-            params=tuple(params),
-            step=step,
+            params=table.inputs or tuple(params),
             counted=table.find("counted") if table.find("imported") is not None else None,
-            unused=frozenset(unused if step is None else {*unused, step}),
+            reserved=frozenset({*reserved, step, *map(table.find, choices.outputs)}),
         )
+
+    @property
+    def numbering(self) -> list[int]:
+        return [each for each in (self.replication, self.seed, self.run_id) if each is not None]
 
     def free(self, table: Table, *taken: int | None) -> list[int]:
         """The named columns that have no role yet."""
-        used = {self.name, *self.params, *self.unused, *taken}
+        used = {self.name, *self.params, *self.reserved, *taken}
         return [column for column in table.named() if column not in used]
 
+    def factors(self, table: Table, *taken: int | None) -> list[int]:
+        return [column for column in self.free(table, *taken) if is_factor(table, column)]
 
-def objective_column(table: Table, roles: Roles, question: Question) -> int:
+
+def objective_column(table: Table, roles: Roles, choices: Choices) -> int:
     if not table.has_header and len(table.columns) == 1:
         return 0
-    if question.objective is not None:
-        return table.column(question.objective, "--objective")
-    if (named := question.study_objective()) and (found := table.find(named)) is not None:
+    if choices.objective is not None:
+        return table.column(choices.objective, "--objective")
+    if (named := choices.study_objective()) and (found := table.find(named)) is not None:
         return found
-    designs = [table.find(name) for name in question.design]
-    free = roles.free(table, *designs)
-    candidates = [each for each in free if is_numeric(table, each)]
     if "path" in table.columns and "length" in table.columns:
         return table.columns.index("path")
-    by_name = [each for each in candidates if key(table.columns[each]) in words.VALUE]
+    free = roles.free(table, *map(table.find, choices.design))
+    numeric = [each for each in free if is_numeric(table, each)]
+    by_name = [each for each in numeric if key(table.columns[each]) in words.VALUE]
+    candidates = [each for each in numeric if not _only_counts(table, each)]
+    # A lone column of rising numbers holds the results only if no other column could.
+    candidates = candidates or (numeric if len(free) == 1 else [])
     if len(by_name) == 1 or len(candidates) == 1:
-        return (by_name or candidates)[0]
+        return (by_name if len(by_name) == 1 else candidates)[0]
     if not candidates:
         raise table.source.error(
-            f"no column holds results. The columns are {names(filter(None, table.columns))}. "
-            "If they are split wrongly, give --separator."
+            f"no column clearly holds results. The columns are {table.names(table.named())}. "
+            "Give --objective with one that has numbers; or --separator if they are split wrongly."
         )
     raise table.source.error(
         "it is not clear which column to optimize. Give --objective with one of "
-        f"{names(table.columns[each] for each in candidates)}; or, if they all hold the same "
+        f"{table.names(candidates)}; or, if they all hold the same "
         "output, --layout columns (a design in each) or --layout rows (a replication in each)."
     )
 
 
-def design_columns(table: Table, roles: Roles, objective: int, question: Question) -> list[int]:
+def stated_design(table: Table, roles: Roles, objective: int, choices: Choices) -> list[int]:
+    """The columns that the user or the file's headings say tell designs apart, if any."""
+    columns = list(dict.fromkeys(table.column(name, "--design") for name in choices.design))
+    if objective in columns:
+        raise table.source.error("--design and --objective name one column. Change one.")
+    return columns or (list(roles.params) if roles.name in (None, objective) else [roles.name or 0])
+
+
+def design_columns(table: Table, roles: Roles, objective: int, choices: Choices) -> list[int]:
     """The columns that tell designs apart. None at all if the whole file is one design."""
-    if question.design:
-        columns = [table.column(name, "--design") for name in question.design]
-        if objective in columns:
-            raise table.source.error("--design and --objective name one column. Change one.")
-        return list(dict.fromkeys(columns))
-    if question.layout is Layout.FILES:
+    if choices.layout is Layout.FILES and not choices.design:
         return []
-    if roles.name is not None and roles.name != objective:
-        _check_no_second_factor(table, roles, roles.name, objective)
-        return [roles.name]
-    return list(roles.params) or _inferred(table, roles, objective, question)
+    design = stated_design(table, roles, objective, choices)
+    if design == [roles.name] and not choices.design and not roles.params:
+        _check_no_second_factor(table, roles, design[0], objective)
+    return design or _inferred(table, roles, objective, choices.several_files)
 
 
 def constant_within(table: Table, column: int, groups: Sequence[object]) -> bool:
@@ -134,70 +140,104 @@ def design_flags(table: Table, columns: Iterable[int]) -> str:
     return " ".join(f"--design {name if name.isalnum() else quoted(name)}" for name in chosen)
 
 
-def _inferred(table: Table, roles: Roles, objective: int, question: Question) -> list[int]:
-    if roles.run_id is not None and is_factor(table, roles.run_id):
-        raise _unclear_designs(table, [roles.run_id])
-    free = roles.free(table, objective)
-    factors = [each for each in free if is_factor(table, each)]
-    numbers = [] if roles.replication is None else table.cells(roles.replication)
-    restarts = len(set(numbers)) < len(numbers)
+def _inferred(table: Table, roles: Roles, objective: int, several_files: bool) -> list[int]:
+    free, factors = roles.free(table, objective), roles.factors(table, objective)
+    restarting = [each for each in roles.numbering if _repeats(table, each)]
+    if restarting == [roles.run_id] and not factors and is_factor(table, restarting[0]):
+        raise _unclear_designs(table, restarting)
     texts = [each for each in factors if _is_text(table, each)]
-    if question.several_files and not restarts and not texts and (numbers or not factors):
+    is_numbered, restarts = roles.replication is not None, roles.replication in restarting
+    if several_files and not restarts and not texts and (is_numbered or not factors):
         return []
-    if factors:
-        groups = [tuple(row.cell(each) for each in factors) for row in table.rows]
-        sizes = set(Counter(groups).values())
-        if restarts:
-            is_clear = len(set(zip(groups, numbers, strict=True))) == len(groups)
-        else:
-            is_clear = not question.several_files and (len(sizes) == 1 or factors == texts[:1])
-        if is_clear and min(sizes) > 1:
+    if needed := _identifying(table, factors, restarting, objective):
+        return needed
+    # Where rows are in order, a column whose values come in no order may well be an output.
+    ordered = [each for each in factors if _is_ordered(table, each) or each in texts] or factors
+    if factors and ordered == factors and not restarts and not several_files:
+        sizes = set(Counter(table.groups(factors)).values())
+        if min(sizes) > 1 and (len(sizes) == 1 or factors == texts[:1]):
             return factors
-    repeating = [each for each in free if 1 < len(set(table.cells(each))) < len(table.rows)]
-    labels = [each for each in free if _is_text(table, each) and len(set(table.cells(each))) > 1]
-    if not question.several_files and not repeating and len(labels) == 1 and not numbers:
+    repeating = [each for each in free if _repeats(table, each)]
+    labels = [each for each in free if _is_text(table, each) and table.count([each]) > 1]
+    if not several_files and not repeating and len(labels) == 1 and not is_numbered:
         return labels
-    if factors or restarts or (not question.several_files and (repeating or labels)):
-        raise _unclear_designs(table, factors or repeating or labels)
+    if factors or restarts or (not several_files and (repeating or labels)):
+        likely = _identifying(table, repeating[:12], restarting, objective)
+        likely = likely or [each for each in ordered if not is_counter(table.cells(each))]
+        raise _unclear_designs(table, likely or factors or repeating or labels, factors)
     return []
+
+
+def _identifying(table: Table, columns: list[int], numbers: list[int], objective: int) -> list[int]:
+    """The columns that identify each row beside its numbers, and any that follow from those.
+
+    An output with few values is not needed for that. Empty if a design would have only one row.
+    """
+    needed = columns
+    if not numbers or table.count([*needed, *numbers]) < len(table.rows):
+        return []
+    for column in sorted(needed[:50], key=lambda at: (_is_ordered(table, at), at < objective, -at)):
+        rest = [each for each in needed if each != column]
+        needed = rest if table.count([*rest, *numbers]) == len(table.rows) else needed
+    groups = table.groups(needed)
+    is_replicated = min(Counter(groups).values()) > 1
+    return [each for each in columns if is_replicated and constant_within(table, each, groups)]
 
 
 def _check_no_second_factor(table: Table, roles: Roles, name: int, objective: int) -> None:
     """Refuse to pool rows that a second column divides evenly within every design."""
-    numbers = [] if roles.replication is None else table.cells(roles.replication)
-    if len(set(numbers)) < len(numbers) or roles.params:
+    if roles.replication is not None and table.count([roles.replication]) < len(table.rows):
         return
-    designs = table.cells(name)
-    for column in roles.free(table, objective):
-        if is_factor(table, column) and not constant_within(table, column, designs):
-            sizes = set(Counter(zip(designs, table.cells(column), strict=True)).values())
-            if len(sizes) == 1 and min(sizes) > 1:
-                raise table.source.error(
-                    f"column {quoted(table.columns[column])} divides the rows of each design. "
-                    f"Give {design_flags(table, [name, column])} to keep them apart, "
-                    f"or {design_flags(table, [name])} alone to pool them."
-                )
+    alone, designs = design_flags(table, [name]), table.cells(name)
+    for column in roles.factors(table, objective):
+        sizes = set(Counter(table.groups([name, column])).values())
+        if len(sizes) > 1 or constant_within(table, column, designs):
+            continue
+        if sizes != {1}:
+            raise table.source.error(
+                f"column {table.names([column])} divides the rows of each design. Give "
+                f"{design_flags(table, [name, column])} to keep them apart, or {alone} alone to "
+                "pool them."
+            )
+        if not roles.numbering and designs[0][-1:].isdigit() and not _only_counts(table, column):
+            raise table.source.error(
+                f"{quoted(designs[0])} may be a run of each {table.names([column])}. If so, give "
+                f"{design_flags(table, [column])}. If it is a design, give {alone}."
+            )
 
 
-def _unclear_designs(table: Table, likely: Sequence[int]) -> FileError:
+def _unclear_designs(table: Table, likely: Sequence[int], factors: Sequence[int] = ()) -> FileError:
     example = f", as in {design_flags(table, likely)}" if likely else ""
+    if others := table.names(each for each in factors if each not in likely):
+        example += f" (add {others} only if it is a parameter that you set)"
     return table.source.error(
         f"it is not clear which columns tell the designs apart. Give --design for each{example}; "
         "or --layout files if the whole file is one design."
     )
 
 
-def _is_marked_param(name: str) -> bool:
-    return name.casefold().startswith(words.PARAM_PREFIX)
+def _repeats(table: Table, column: int) -> bool:
+    return 1 < table.count([column]) < len(table.rows)
+
+
+def _is_ordered(table: Table, column: int) -> bool:
+    """Whether the values come in one block each, or in a cycle, as loops over parameters give."""
+    blocks = [(cell, len(list(cells))) for cell, cells in groupby(table.cells(column))]
+    levels = table.count([column])
+    return blocks[levels:] == blocks[:-levels]
+
+
+def _only_counts(table: Table, column: int) -> bool:
+    """Whether the column is a counter, or a clock whose times of day rise from row to row."""
+    times = [seconds_in(cell) or 0 for cell in table.cells(column)[:100]]
+    return is_counter(table.cells(column)) or (any(times) and times == sorted(times))
 
 
 def _is_text(table: Table, column: int) -> bool:
     return not is_numeric(table, column) and table.rows[0].cell(column).casefold() not in TRUTH
 
 
-def _counts(table: Table, column: int | None) -> bool:
-    """Whether the column holds whole numbers, in enough rows that those without are exceptions."""
-    if column is None:
-        return False
+def _has_whole_numbers(table: Table, column: int) -> bool:
+    """Whether enough rows have one that those without are exceptions."""
     sample = [row.cell(column) for row in table.rows[:200]]
     return sum(replication_number(cell) is not None for cell in sample) > len(sample) / 4

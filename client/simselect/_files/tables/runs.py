@@ -1,9 +1,11 @@
-"""What the user asks of files of results, and what is found in them."""
+"""What the user says about files of results, and what is found in them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
+
+Params = dict[str, Any]
 
 
 class Layout(StrEnum):
@@ -14,39 +16,64 @@ class Layout(StrEnum):
 
 
 @dataclass(frozen=True)
-class Question:
+class Choices:
+    """The user's choices of columns and layout. The reader works out whatever is not given."""
+
     objective: str | None = None
     design: tuple[str, ...] = ()
     layout: Layout | None = None
     paired: bool = False
+    # Columns that are outputs even if they never change within a design.
+    outputs: tuple[str, ...] = ()
     # The objective of the study that the results are for: used if the file has such a column.
     # It is looked up late, so that a file can be refused without a wait for the storage.
     study_objective: Callable[[], str | None] = lambda: None
-    with_outputs: bool = False
+    needs_every_output: bool = False
     several_files: bool = False
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class FileRun:
     design: str
-    value: float | list[float]
+    value: float | tuple[float, ...]
     line: int
-    # Its place among its design's rows, counting those that have no result.
-    position: int
+    # Its row's index in the table, and in `columns`.
+    index: int
     replication: int | None = None
     seed: int | None = None
     # Its id in the study that exported it.
     run_id: int | None = None
-    outputs: dict[str, float] | None = None
+    # The table's other outputs by name. A dict for each run would take too much memory.
+    columns: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    # Its place among its design's rows, counting those that have no result.
+    position: int = 0
 
-    def content(self) -> tuple[str, int | None, int | None, str]:
-        return self.design, self.replication, self.seed, repr(self.value)
+    def outputs(self) -> dict[str, float]:
+        at = self.index
+        return {name: each for name, own in self.columns.items() if (each := own[at]) is not None}
+
+    def content(self) -> tuple[str, int | None, int | None, Hashable]:
+        return self.design, self.replication, self.seed, self.value
 
 
 @dataclass
-class FileResults:
-    designs: dict[str, dict[str, Any]] = field(default_factory=dict)
-    runs: list[FileRun] = field(default_factory=list)
-    objective: str | None = None
-    # The file gave parameters, and the designs' names were made from them.
-    is_named_by_params: bool = False
+class Results:
+    designs: dict[str, Params]
+    runs: list[FileRun]
+    objective: str | None
+    # The designs whose names were made from their parameters.
+    named_by_params: set[str] = field(default_factory=set)
+    # For each run, its number among the random numbers that designs share. None if they do not.
+    pairing: list[int] | None = None
+    # What was left out and could change the answer.
+    warnings: list[str] = field(default_factory=list)
+    # How many of the runs came from each file, in order.
+    file_sizes: list[int] = field(default_factory=list)
+
+
+def repeats(
+    runs: Iterable[FileRun], identity: Callable[[FileRun], Hashable]
+) -> dict[FileRun, FileRun]:
+    """Each run that has the identity of an earlier one, with the first that had it."""
+    firsts: dict[Hashable, FileRun] = {}
+    return {run: old for run in runs if (old := firsts.setdefault(identity(run), run)) is not run}

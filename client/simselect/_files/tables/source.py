@@ -69,6 +69,10 @@ class Source:
     hints: Sequence[str] = ()
     manner: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # What was left out and could change the answer. The result repeats these.
+    warnings: list[str] = field(default_factory=list)
+    # The units that the file states for its results.
+    units: set[str] = field(default_factory=set)
     row_word: str = "line"
 
     @property
@@ -143,10 +147,22 @@ class Source:
         if message not in self.notes:
             self.notes.append(message)
 
-    def note_skipped(self, lines: Sequence[int], kind: str, why: str = "") -> None:
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{Path(self.name).name}: {message}")
+
+    def note_skipped(self, lines: Sequence[int], kind: str, why: str = "", risk: str = "") -> None:
+        """Tell the user of skipped rows. With a `risk` to the answer, it is a warning."""
         if lines:
             where = f"{self.row_word}{'s' * (len(lines) > 1)} {listed(map(str, lines))}"
-            self.note(f"Skipped {plural(len(lines), kind)}{why} ({where}).")
+            self.note(message := f"Skipped {plural(len(lines), kind)}{why} ({where}).")
+            if risk:
+                self.warn(f"{message} {risk}")
+
+    def warn_of_missing(self, runs: Sequence[tuple[int, str]]) -> None:
+        """Warn of the runs with no result, given as the line and the design of each."""
+        designs = names(dict.fromkeys(design for _, design in runs), 4)
+        risk = f"If those runs of {designs} went badly, the design is worse than it looks."
+        self.note_skipped(list(dict(runs)), "row", " with no result", risk)
 
     def account(self) -> list[str]:
         """How the file was read and what was skipped, as lines for the user."""

@@ -1,19 +1,21 @@
 """Rows of totals, means and spreads. Taken for runs, they would make the answer look too sure."""
 
 import math
+import re
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import groupby, pairwise
 
 from simselect._files.tables import words
-from simselect._files.tables.cells import COMMA, POINT, plain_number, whole_number
+from simselect._files.tables.cells import COMMA, POINT, plain_number, replication_number
 from simselect._files.tables.source import Row
 from simselect._files.tables.table import Table
 from simselect._files.tables.words import key
 
 SUMMARY_ROW = "summary row"
+_STEM = re.compile(r"(.+?)[ _:/.(\[-]+([^\W_]+)[)\]]?")
 # "min" and "max" may well be designs. They are summaries only in the company of these.
 _TELLING = words.TOTAL | words.MEAN
 _MOST_SUMMARY_ROWS = 6
@@ -21,31 +23,44 @@ _MOST_SUMMARY_ROWS = 6
 _CHANCE = 1e-4
 
 
-def replication_number(cell: str) -> int | None:
-    """The number in `3` or `Rep 3`."""
-    number = whole_number(cell)
-    if number is None and (heading := words.REPLICATION_HEADING.fullmatch(key(cell))):
-        return int(heading[1])
-    return number
+def is_labelled(row: Row) -> bool:
+    return not words.SUMMARY.isdisjoint(map(key, row.cells))
 
 
-def without_unnumbered(table: Table, column: int) -> Table:
-    """Where rows carry a replication number, one that has none is a summary."""
-    return table.skipping(lambda row: replication_number(row.cell(column)) is None, SUMMARY_ROW)
+def without_unnumbered(table: Table, column: int, design: Sequence[int], measure: int) -> Table:
+    """Without rows that lack a replication number, unless they are all the runs of a design."""
+    cells = table.cells(column)
+    unnumbered = {cell for cell in set(cells) if replication_number(cell) is None}
+    if not unnumbered:
+        return table
+    runs: defaultdict[object, list[Row]] = defaultdict(list)
+    others: defaultdict[object, list[Row]] = defaultdict(list)
+    for row, group, cell in zip(table.rows, table.groups(design), cells, strict=True):
+        (others if cell in unnumbered else runs)[group].append(row)
+    sure, doubtful = set[int](), set[int]()
+    for group, rows in others.items():
+        is_mean = _chance_of_summary(rows[0], runs[group], measure) is not None
+        if is_labelled(rows[0]) or is_mean or not all(map(rows[0].cell, [measure, *design[:1]])):
+            sure.update(row.line for row in rows)
+        elif runs[group] or len(rows) == 1:
+            doubtful.update(row.line for row in rows)
+    table = table.skipping((row.line in sure for row in table.rows), SUMMARY_ROW)
+    flags = (row.line in doubtful for row in table.rows)
+    return table.skipping(flags, "row", " with no replication", "If they are runs, number them.")
 
 
 def without_labelled(table: Table, column: int, measure: int | None) -> Table:
-    """Without rows labelled `Total`, `Mean` or `Base average` in this column."""
+    """Without rows labelled `Total`, `Mean`, `Base average` or `Base_stddev` in this column."""
     counts = Counter(table.cells(column))
-    labels = {label for label in counts if label and _is_summary_label(label, counts)}
-    telling = {label for label in labels if key(label) not in words.SUMMARY - _TELLING}
+    labels = {label: word for label in counts if (word := _statistic_in(label, counts))}
+    telling = {label for label, word in labels.items() if word in _TELLING}
     proven = {
         counts[label]
         for label in telling
         if counts[label] == 1 or _follows_its_runs(table, column, label, measure)
     }
     summaries = {label for label in labels if counts[label] in proven}
-    return table.skipping(lambda row: row.cell(column) in summaries, SUMMARY_ROW)
+    return table.skipping(map(summaries.__contains__, table.cells(column)), SUMMARY_ROW)
 
 
 def without_unlabelled(table: Table, columns: Sequence[int], most_chance: float = _CHANCE) -> Table:
@@ -60,8 +75,7 @@ def without_unlabelled(table: Table, columns: Sequence[int], most_chance: float 
             chance *= share
         else:
             if chance <= most_chance:
-                first = rows[start].line
-                return table.skipping(lambda row: row.line >= first, SUMMARY_ROW)  # noqa: B023
+                return table.skipping((at >= start for at in range(len(rows))), SUMMARY_ROW)
     return table
 
 
@@ -71,14 +85,17 @@ def summary_names(labels: Sequence[str]) -> set[str]:
     return found if any(key(label) in _TELLING for label in found) else set()
 
 
-def _is_summary_label(label: str, others: Counter[str]) -> bool:
+def _statistic_in(label: str, counts: Counter[str]) -> str | None:
+    """The statistic that a label names, alone or beside the name of a design with several runs."""
     if key(label) in words.SUMMARY:
-        return True
-    (first, _, after), (before, _, last) = label.partition(" "), label.rpartition(" ")
-    return any(
-        key(word) in _TELLING and (others[rest] > 1 or key(rest) in ("grand", "overall"))
-        for word, rest in ((first, after), (last, before))
-    )
+        return key(label)
+    first, _, after = label.partition(" ")
+    before, last = match.groups() if (match := _STEM.fullmatch(label[:600])) else ("", "")
+    for word, rest in ((key(first), after), (key(last), before)):
+        is_statistic = word in words.SUMMARY or re.fullmatch(r"[pq]\d\d?", word)
+        if is_statistic and (counts[rest] > 1 or key(rest) in ("grand", "overall")):
+            return word
+    return None
 
 
 def _follows_its_runs(table: Table, column: int, label: str, measure: int | None) -> bool:
@@ -96,11 +113,11 @@ def _follows_its_runs(table: Table, column: int, label: str, measure: int | None
 
 def _chance_of_summary(row: Row, above: Sequence[Row], column: int) -> float | None:
     """How often a run would lie so near the mean or sum of those above. None if it is not near."""
-    shown = _shown(row.cell(column))
+    last = _shown(row.cell(column))
     values = [each[0] for earlier in above if (each := _shown(earlier.cell(column)))]
-    if shown is None or len(values) < 2:
+    if last is None or len(values) < 2:
         return None
-    value, rounding = shown
+    value, rounding = last
     total = sum(values)
     tolerance = rounding + 1e-12 * abs(value)
     if min(abs(value - total / len(values)), abs(value - total) / len(values)) > tolerance:

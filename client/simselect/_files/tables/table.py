@@ -1,9 +1,10 @@
 """A file's table: named columns, without the titles and notes around them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from itertools import islice
+from itertools import accumulate, compress, islice
 
 from simselect._files.tables import words
 from simselect._files.tables.cells import is_number, is_words, text_of
@@ -17,6 +18,9 @@ from simselect._files.tables.workbook import OLD_EXCEL_MARK, ZIP_MARK, workbook_
 from simselect_protos import limits
 
 _HEAD_CELLS = 200_000
+# What pandas and R call a column that had no heading.
+_NO_HEADING = re.compile(r"Unnamed: \d+|\.\.\.\d+")
+_COMMENT_OR_RULE_STARTS = ("", *"#-=:_")
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,30 @@ class Table:
     rows: list[Row]
     has_header: bool = True
     separator: str | None = None
+    # The columns that the file itself says are all of its parameters.
+    inputs: tuple[int, ...] = ()
+    _cells: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def cells(self, column: int) -> list[str]:
-        return [row.cell(column) for row in self.rows]
+        if column not in self._cells:
+            rows = (row.cells for row in self.rows)
+            self._cells[column] = [each[column] if column < len(each) else "" for each in rows]
+        return self._cells[column]
+
+    def groups(self, columns: Sequence[int]) -> Sequence[object]:
+        """For each row, a value that is equal for the rows that agree in these columns."""
+        if len(columns) < 2:
+            return self.cells(columns[0]) if columns else [""] * len(self.rows)
+        numbers: dict[tuple[str, ...], int] = {}
+        rows = zip(*map(self.cells, columns), strict=True)
+        return [numbers.setdefault(cells, len(numbers)) for cells in rows]
+
+    def count(self, columns: Sequence[int]) -> int:
+        """How many different combinations of cells these columns have."""
+        return len(set(self.groups(columns)))
+
+    def names(self, columns: Iterable[int]) -> str:
+        return names(self.columns[at] or f"column {at + 1}" for at in columns)
 
     def named(self) -> list[int]:
         return [column for column, name in enumerate(self.columns) if name]
@@ -43,7 +68,7 @@ class Table:
         """The column of this name, as given or else in any case, with or without its prefix."""
         wanted = tidy(name).strip()
         spellings = (wanted, words.OUTPUT_PREFIX + wanted, words.PARAM_PREFIX + wanted)
-        for fold in (str, str.casefold, key):
+        for fold in words.FOLDS:
             for spelling in map(fold, spellings):
                 found = [each for each in self.named() if fold(self.columns[each]) == spelling]
                 if any(self.cells(each) != self.cells(found[0]) for each in found[1:]):
@@ -58,22 +83,23 @@ class Table:
             raise self.source.error(no_such("column", name, self.columns, flag))
         return found
 
-    def skipping(self, is_skipped: Callable[[Row], bool], kind: str, why: str = "") -> "Table":
-        """The table without some rows, which the user is told of."""
-        kept: list[Row] = []
-        skipped: list[Row] = []
-        for row in self.rows:
-            (skipped if is_skipped(row) else kept).append(row)
-        self.source.note_skipped([row.line for row in skipped], kind, why)
-        return replace(self, rows=kept)
+    def skipping(self, flags: Iterable[bool], kind: str, why: str = "", risk: str = "") -> "Table":
+        """The table without the flagged rows, which the user is told of."""
+        flags = list(flags)
+        if not any(flags):
+            return self
+        if all(flags):
+            raise self.source.error(f"every row is a {kind}{why}. Export single, finished runs.")
+        self.source.note_skipped([row.line for row in compress(self.rows, flags)], kind, why, risk)
+        return replace(self, rows=list(compress(self.rows, (not flag for flag in flags))))
 
 
 def no_such(kind: str, name: str, known: Iterable[str], flag: str) -> str:
-    by_case = {each.casefold(): each for each in islice(filter(None, known), 2_000)}
+    choices = list(islice(filter(None, known), 2_000))
+    by_case = {each.casefold(): each for each in choices}
     nearest = get_close_matches(name.casefold(), by_case, n=1)
     hint = f" Did you mean {quoted(by_case[nearest[0]])}?" if nearest else ""
-    choices = names(by_case.values())
-    return f"there is no {kind} {quoted(name)}.{hint} Give {flag} with one of {choices}."
+    return f"there is no {kind} {quoted(name)}.{hint} Give {flag} with one of {names(choices)}."
 
 
 def read_table(source: Source, is_design_list: bool = False, design: Sequence[str] = ()) -> Table:
@@ -82,6 +108,11 @@ def read_table(source: Source, is_design_list: bool = False, design: Sequence[st
     head = list(_head(sheet.rows()))
     if not head:
         raise source.error("the file has no cells. Save or export it again.")
+    if any(row.cells[0] == "[run number]" and row.cell(1).isdigit() for row in head[:10]):
+        raise source.error(
+            "this is NetLogo's spreadsheet output, with columns for each run. "
+            "Run the experiment again in BehaviorSpace with 'Table output'."
+        )
     shape = Shape.of(head)
     header, start = (head[0], 1) if sheet.starts_with_header else find_header(source, head, shape)
     if sheet.lines > limits.LISTED_DESIGNS:
@@ -100,7 +131,18 @@ def read_table(source: Source, is_design_list: bool = False, design: Sequence[st
         raise source.error("there are no rows under the header. Save or export the file again.")
     columns = _columns(source, header, rows, sheet.separator)
     source.check_cells(len(columns) * len(rows))
-    return Table(source, columns, rows, header is not None, sheet.separator)
+    inputs = _inputs(above[-1].cells if above and header else [], columns)
+    return Table(source, columns, rows, header is not None, sheet.separator, inputs)
+
+
+def _inputs(titles: Sequence[str], columns: Sequence[str]) -> tuple[int, ...]:
+    """The columns under a title such as `Controls`, where another says `Responses`."""
+    if words.OUTPUTS.isdisjoint(map(key, titles)):
+        return ()
+    padded = [*titles, *[""] * len(columns)]
+    spread: Iterator[str] = accumulate(padded, lambda left, title: title or left)
+    under = (key(title) in words.INPUTS for title in spread)
+    return tuple(at for at in compress(range(len(columns)), under) if columns[at])
 
 
 def _naming(source: Source, header: Row, design: Sequence[str]) -> list[int]:
@@ -163,7 +205,7 @@ def _body(source: Source, rows: list[Row], header: Row | None, shape: Shape) -> 
     comments: list[int] = []
     probe = min(shape.numeric, default=0)
     for row in rows:
-        if _is_comment(row, shape):
+        if row.cells[0][:1] in _COMMENT_OR_RULE_STARTS and _is_comment(row, shape):
             comments.append(row.line)
         elif header and (row.cells == header.cells or (not kept and _is_subheading(row, shape))):
             _check_no_block_title(source, header, kept[-1:])
@@ -229,7 +271,7 @@ def _columns(
     if header is None:
         source.manner.append("no header")
         return [str(number) for number in range(1, width + 1)]
-    columns = [text_of(cell) for cell in header.cells]
+    columns = ["" if _NO_HEADING.fullmatch(cell) else text_of(cell) for cell in header.cells]
     # NumPy writes its header as a comment.
     columns[0] = columns[0].removeprefix("# ")
     if columns[0] == "#" and separator == " " and len(columns) > width:

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = (
+CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("gbk", "cp932", "cp949", "cp950", "mac_roman", "cp850"),
 )
@@ -96,7 +96,7 @@ def _code_page(source: Source, content: bytes) -> str:
     start = next(re.finditer(rb"[\x80-\xff]", content)).start()
     words = _HIGH_WORD.findall(content, max(0, start - 40), start + _SAMPLE_BYTES)
     sample = b" ".join(dict.fromkeys(words))
-    fitting = [page for page in _CODE_PAGES if _decodes(content, page)]
+    fitting = [page for page in CODE_PAGES if _decodes(content, page)]
     detected, is_clear = _detect(sample, fitting)
     page = _page_by_context(source, content, sample, fitting) or (detected[0] if is_clear else None)
     if page is None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import lru_cache
 
 PARAM_PREFIX = "params."
@@ -15,6 +16,10 @@ def key(name: str) -> str:
     return "".join(filter(str.isalnum, letters)) or name
 
 
+# Ways to compare names, from the strictest.
+FOLDS: tuple[Callable[[str], str], ...] = (str, str.casefold, key)
+
+
 def _keys(text: str, *endings: str) -> frozenset[str]:
     return frozenset(key(word + ending) for word in text.split() for ending in ("", *endings))
 
@@ -23,40 +28,55 @@ _NUMBERED = ("number", "num", "no", "nr", "id", "index")
 
 DESIGN = _keys(
     "design scenario alternative configuration config system variant treatment "
-    "szenario variante escenario cenário alternativa diseño "
+    "instancename szenario variante escenario cenário alternativa diseño "
     "сценарий вариант 方案 シナリオ 시나리오",
     "name",
     *_NUMBERED,
 )
 # These name the design only where no column has one of the names above.
 NAME = _keys("name label nom nombre")
-NAMING = (_keys("design scenario", "name"), DESIGN, NAME)
+NAMING = (_keys("design scenario instance", "name") - {"instance"}, DESIGN, NAME)
 REPLICATION = _keys(
     "replication rep repl replicate repetition réplica réplicación repetición "
     "replikation wiederholung повтор",
     *_NUMBERED,
 )
 # These may count the replications of each design, or all the runs of a file.
-RUN = _keys("run trial iteration lauf", "number", "num", "no", "nr", "index")
+RUN = _keys("run trial iteration observation lauf", "number", "num", "no", "nr", "index")
 RUN_ID = _keys("id runid")
 SEED = _keys("seed randomseed rngseed randomnumberseed graine semilla")
+STEP = _keys("step tick timestep time simtime t day")
 VALUE = _keys("value result")
 STATISTIC = _keys("stat statistic output metric response measure kpi variable dataitem", "name")
 # What `ask` and `export` write beside a run.
 BOOKKEEPING = _keys("study counted imported attempt")
+OF_A_RUN = REPLICATION | RUN | RUN_ID | SEED | BOOKKEEPING
 REMARK = _keys("remark note comment", "s")
 FAILURE = _keys("failure error")
+# Headings above groups of columns, as in Simio's grid of scenarios.
+INPUTS = _keys("control input parameter factor", "s")
+OUTPUTS = _keys("response output result", "s")
 
 TOTAL = _keys("total totals sum grandtotal subtotal overall summe gesamt somme suma итого 合计")
 MEAN = _keys("mean average avg moyenne mittelwert durchschnitt media promedio среднее")
 SPREAD = _keys(
     "std sd stdev stddev standarddeviation stderr standarderror se sem variance var "
-    "halfwidth ci 95ci ci95 écarttype standardabweichung"
+    "cv halfwidth ci 95ci ci95 écarttype standardabweichung"
 )
 SUMMARY = TOTAL | MEAN | SPREAD | _keys("count n min max minimum maximum median")
+DERIVED = _keys("difference diff delta gap ratio improvement saving savings change differenz")
 UNITS = _keys(
-    "s sec secs seconds ms min mins minutes h hr hrs hours d days weeks m km cm mm kg g t kw kwh "
-    "usd eur gbp units unit pcs count percent text $ € £ % -"
+    "ns us µs s sec secs seconds ms min mins minutes h hr hrs hours d days weeks m km cm mm kg g "
+    "t kw kwh usd eur gbp units unit pcs count percent text $ € £ % -"
 )
 
-REPLICATION_HEADING = re.compile(r"(?:replication|replicate|rep|run|trial)(\d{1,9})")
+UNIT_HEADING = _keys("unit timeunit einheit unité unidad currency", "s")
+REPLICATION_HEADING = re.compile(r"(?:replication|replicate|rep|run|trial|iteration)(\d{1,9})")
+# By a column's heading, the cells that say that a run did not reach its end.
+_STATES = "prune|fail|abort|cancel|crash|kill|error|interrupt|time[do]|running|wait|pend|incompl"
+UNFINISHED = {
+    **dict.fromkeys(_keys("state status trialstate jobstatus"), re.compile(f"({_STATES}).*")),
+    **dict.fromkeys(_keys("erroroccurred aborted crashed pruned timedout"), re.compile("true|yes")),
+    **dict.fromkeys(_keys("complete completed finished converged"), re.compile("false|no")),
+    **dict.fromkeys(_keys("exitcode returncode exitstatus"), re.compile("[1-9][0-9]*")),
+}

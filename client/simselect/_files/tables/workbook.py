@@ -132,7 +132,7 @@ def _rows(sheet: CalamineSheet) -> Iterator[Row]:
     for index, values in enumerate(sheet.iter_rows()):
         cells = [_cell(value) for value in values]
         for column, cell in enumerate(cells if merged_down else ()):
-            if (index, left + column) in merged_down and type(cell) is str:
+            if (index, left + column) in merged_down:
                 carried[column] = cell, merged_down[index, left + column]
             elif not cell and column in carried and index <= carried[column][1]:
                 cells[column] = carried[column][0]

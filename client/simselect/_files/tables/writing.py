@@ -16,9 +16,8 @@ from simselect._files.tables.words import key
 Entry = Mapping[str, Any]
 
 # A parameter or an output with one of these names would be taken for the column of that name.
-_RESERVED = (
-    words.DESIGN | words.NAME | words.REPLICATION | words.RUN | words.RUN_ID | words.SEED
-) | (words.VALUE | words.STATISTIC | words.BOOKKEEPING | {"length", "path"})
+_RESERVED = words.DESIGN | words.NAME | words.OF_A_RUN | words.VALUE | words.STATISTIC
+_RESERVED |= {"length", "path"}
 _RESERVED_IN_BATCH = words.RUN_ID | words.VALUE | words.FAILURE | words.BOOKKEEPING
 _RESERVED_IN_BATCH |= {"design", "replication", "seed", "length"}
 
