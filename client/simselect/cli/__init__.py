@@ -11,6 +11,7 @@ import typer
 from simselect.cli import batches, report, results, run, server, studies
 from simselect.cli.help import Command, Group, UsageError, explain_misuse
 from simselect.cli.output import one_line, say
+from simselect.cli.wildcards import with_paths_expanded
 from simselect_protos.errors import Error
 
 app = typer.Typer(
@@ -39,7 +40,8 @@ _COMMANDS: dict[str, dict[str, Any]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _name, _command in _commands.items():
-        app.command(_name, cls=Command, rich_help_panel=_panel)(_command)
+        _function = with_paths_expanded(_command) if sys.platform == "win32" else _command
+        app.command(_name, cls=Command, rich_help_panel=_panel)(_function)
 
 
 def _print_version(wanted: bool) -> None:
@@ -79,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             command = typer.main.get_command(app)
-            # Typer would expand the simulator's arguments too. `Command` expands only our own.
+            # Typer would expand the simulator's arguments as well as our own.
             status = command.main(
                 arguments, "simselect", standalone_mode=False, windows_expand_args=False
             )

@@ -1,9 +1,7 @@
-"""How a command takes its arguments, describes itself and its misuse, and is completed."""
+"""How a command describes itself and its misuse, and what the shell is offered to complete."""
 
 import contextlib
-import glob
 import os
-import sys
 from typing import Any
 
 import typer
@@ -18,11 +16,6 @@ UsageError: Any = typer.BadParameter.__base__
 
 
 class Command(TyperCommand):
-    def invoke(self, ctx: Any) -> Any:
-        if sys.platform == "win32":
-            _expand_paths(self.params, ctx.params)
-        return super().invoke(ctx)
-
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         # Typer puts required arguments in braces, which here mean a run's values.
         pieces = [
@@ -39,27 +32,6 @@ class Group(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _hide_flag_types(self.get_params(ctx))
         super().format_help(ctx, formatter)
-
-
-def _expand_paths(parameters: list[Any], values: dict[str, Any]) -> None:
-    """Expand `~` and wildcards in the names of files, which Windows' shells leave to programs."""
-    for parameter in parameters:
-        value = values.get(parameter.name)
-        if parameter.type.name == "path" and isinstance(value, list | tuple):
-            values[parameter.name] = [path for each in value for path in _matches(str(each))]
-        elif parameter.type.name == "path" and value is not None:
-            paths = _matches(str(value))
-            values[parameter.name] = paths[0] if len(paths) == 1 else value
-        elif isinstance(value, str) and value.startswith(("~/", "~\\")):
-            values[parameter.name] = os.path.expanduser(value)
-
-
-def _matches(pattern: str) -> list[str]:
-    if os.path.exists(pattern):  # such as Excel's "~$results.xlsx", or "results[1].csv"
-        return [pattern]
-    if pattern.startswith(("~/", "~\\")):
-        pattern = os.path.expanduser(pattern)
-    return sorted(glob.glob(pattern, recursive=True)) or [pattern]
 
 
 def _hide_flag_types(parameters: list[Any]) -> None:

@@ -32,8 +32,9 @@ else:
     def _log_unless_reset(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """Anyone could fill the log with the tracebacks of reset connections."""
         error = context.get("exception")
-        network_name_deleted = getattr(error, "winerror", None) == 64
-        if not (isinstance(error, ConnectionError) or network_name_deleted):
+        # asyncio's own task for a failed accept holds the error too, and nothing awaits it.
+        failed_accept = isinstance(error, OSError) and "accept_coro" in repr(context.get("future"))
+        if not (failed_accept or isinstance(error, ConnectionError)):
             loop.default_exception_handler(context)
 
     def new_event_loop() -> asyncio.AbstractEventLoop:
