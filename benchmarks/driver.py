@@ -11,7 +11,7 @@ from simselect_server.procedures.base import Assessment, Finished, Memory, Proce
 from simselect_server.procedures.data.arrays import Floats, Ints, ranges
 from simselect_server.procedures.data.evidence import Evidence
 
-# (design numbers, replications) -> outputs to minimise
+# (design numbers, replications) -> outputs to minimise; with several columns, a row for each run
 Simulator = Callable[[Ints, Ints], Floats]
 
 
@@ -23,8 +23,9 @@ class Trial:
     simulate: Simulator
 
     def __post_init__(self) -> None:
+        goal = self.procedure.goal
         self.evidence = Evidence(
-            self.procedure.goal.designs, sampled=self.procedure.samples_designs
+            goal.designs, sampled=self.procedure.samples_designs, columns=goal.question.columns
         )
         self.memory: Memory = {}
         self.stop_reason: str | None = None
@@ -72,7 +73,7 @@ class Trial:
         return self.procedure.assess(self.evidence, self.memory, self.stop_reason)
 
     def _results(self, stage: Stage) -> tuple[Ints, Ints, Floats]:
-        slots = stage.slots.repeat(stage.counts)
-        replications = ranges(self.evidence.issue(stage.slots, stage.counts), stage.counts)
-        numbers = np.array(self.evidence.numbers)[slots] if self.evidence.sampled else slots
-        return slots, replications, self.simulate(numbers, replications)
+        slots = self.evidence.admit(stage.designs) if self.evidence.sampled else stage.designs
+        replications = ranges(self.evidence.issue(slots, stage.counts), stage.counts)
+        outputs = self.simulate(stage.designs.repeat(stage.counts), replications)
+        return slots.repeat(stage.counts), replications, outputs

@@ -136,7 +136,7 @@ def _audit(
         stored=len(records),
         acknowledged=len(acknowledged),
         lost=len(set(acknowledged) - {(record.id, record.value) for record in records}),
-        doubled=sum(tally.total() - len(tally) for tally in tallies),
+        doubled=sum(builder.total() - len(builder) for builder in tallies),
         integrity=integrity,
     )
 

@@ -16,8 +16,8 @@ PathSimulator = Callable[[int, int, int], Floats]
 def spend(procedure: Procedure, evidence: Evidence, simulate: PathSimulator) -> Assessment:
     """Run all that the procedure plans."""
     while isinstance(stage := procedure.plan(evidence, {}), Stage):
-        firsts = evidence.issue(stage.slots, stage.counts, repeats=True)
-        entries = np.column_stack([stage.slots, firsts, stage.counts, stage.lengths])
+        firsts = evidence.issue(stage.designs, stage.counts, repeats=True)
+        entries = np.column_stack([stage.designs, firsts, stage.counts, stage.lengths])
         for slot, first, runs, length in entries.tolist():
             for replication, path in enumerate(simulate(slot, runs, length), first):
                 evidence.record_path(slot, replication, path)

@@ -52,8 +52,8 @@ class Workers:
             return False
         trial.memory = memory
         rounds = ranges(np.zeros_like(decision.counts), decision.counts).argsort(kind="stable")
-        slots = decision.slots.repeat(decision.counts)[rounds]
-        firsts = evidence.issue(decision.slots, decision.counts)
+        slots = decision.designs.repeat(decision.counts)[rounds]
+        firsts = evidence.issue(decision.designs, decision.counts)
         replications = ranges(firsts, decision.counts)[rounds]
         values = trial.simulate(slots, replications)
         columns = (np.exp(values / self.scale), slots, replications, values)

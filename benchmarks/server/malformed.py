@@ -119,6 +119,8 @@ class Fuzzer:
                 return live | {"results": results, "paired": self.random.random() < 0.5}
             case "UploadDesigns":
                 return {"upload_id": "u", "page": 0, "designs": LISTED}
+            case "SummarizeOutputs":
+                return live | {"designs": [0, 1], "revision": 1}
             case "DeleteStudy" | "StopStudy":
                 return {"study": "new"}
         usual = live | {

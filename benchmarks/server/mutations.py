@@ -57,6 +57,8 @@ def _places(node):
 
 def spoil_message(random, message):
     """Sets, clears or extends one field, whether or not the request used it."""
+    if not message.DESCRIPTOR.fields:
+        return
     used = [field for field, _ in message.ListFields()]
     field = random.choice(used if used and random.random() < 0.6 else message.DESCRIPTOR.fields)
     value = getattr(message, field.name)

@@ -3,11 +3,14 @@
 Start with `create_study`, then `Study.optimize`, or `Study.ask` and `Study.tell`.
 """
 
-from simselect._api.design_result import DesignResult, Interval
+import sys
+
+from simselect._api.design_result import DesignResult
 from simselect._api.designs import Grid, grid
 from simselect._api.result import Result
 from simselect._api.studies import create_study, delete_study, list_studies, load_study
 from simselect._api.study import Study
+from simselect._api.summaries import Interval, OutputSummary
 from simselect._values.info import StudyInfo
 from simselect._values.run import ImportedResult, Record, Run
 from simselect_protos.errors import (
@@ -35,6 +38,7 @@ __all__ = [
     "InvalidArgumentError",
     "LimitError",
     "NotFoundError",
+    "OutputSummary",
     "Record",
     "Result",
     "Run",
@@ -49,3 +53,17 @@ __all__ = [
     "list_studies",
     "load_study",
 ]
+
+# Pickles name the modules that these classes had in the first release.
+sys.modules.update(
+    {
+        f"{__name__}._{old}": sys.modules[holder.__module__]
+        for old, holder in {
+            "designs": Grid,
+            "info": StudyInfo,
+            "result": Result,
+            "run": Run,
+            "study": Study,
+        }.items()
+    }
+)

@@ -70,6 +70,10 @@ class AuthenticationError(Error):
     status = reason = "UNAUTHENTICATED"
 
 
+class UnknownCallError(Error):
+    """The server is too old to know the call."""
+
+
 class SimulatorError(Error):
     """The simulator failed on every design that it was tried on."""
 

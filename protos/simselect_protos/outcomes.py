@@ -1,26 +1,39 @@
 """What makes a result valid. The server enforces it; a worker checks first, to fail one run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, LimitError
+from simselect_protos.names import did_you_mean
 
 # What a run gave: a number, named numbers, or a path.
 Output = float | dict[str, float] | list[float]
 
 
-def objective_of(output: Output, objective: str | None, length: int | None, run: str) -> float:
-    """The number that the study optimizes (of a path, its last). `run` names it in errors."""
+def question_numbers(
+    output: Output, names: Sequence[str], length: int | None, run: str
+) -> list[float]:
+    """The run's values of the outputs that the question names. Of a path, its last value.
+
+    The first of `names` is the objective's, and is empty if the study names none. `run` names
+    the run in errors.
+    """
     if length is not None:
-        return _end_of_path(output, length, run)
-    if isinstance(output, float):
-        return _checked(output, run)
+        return [_end_of_path(output, length, run)]
     if isinstance(output, dict):
-        return _named_objective(output, objective, run)
-    raise InvalidArgumentError(
-        f"{run} gave a sequence, which only the procedure 'sdba' takes. "
-        "Give one number, or a dict of named numbers."
-    )
+        return _named_numbers(output, names, run)
+    if not isinstance(output, float):
+        raise InvalidArgumentError(
+            f"{run} gave a sequence, which only the procedure 'sdba' takes. "
+            "Give one number, or a dict of named numbers."
+        )
+    if len(names) > 1:
+        raise InvalidArgumentError(
+            f"{run} gave one number, but the study asks about {_listed(filter(None, names))}. "
+            "Give a dict with each of these outputs, and the objective, by name."
+        )
+    return [_checked(output, run)]
 
 
 def cut_reason(reason: str) -> str:
@@ -46,24 +59,30 @@ def _checked(number: float, source: str) -> float:
     )
 
 
-def _named_objective(outputs: Mapping[str, float], objective: str | None, run: str) -> float:
+def _named_numbers(outputs: Mapping[str, float], names: Sequence[str], run: str) -> list[float]:
+    """In any other output, NaN or infinity is a missing value."""
     limits.check_count(len(outputs), *limits.ON_OUTPUTS)
-    for name, number in outputs.items():
+    for name in outputs:
         limits.check_name(name, "An output's name")
-        _checked(number, f"{run}, for output {name!r},")
-    if objective is not None and objective in outputs:
-        return outputs[objective]
-    if objective is None and len(outputs) == 1:
-        return next(iter(outputs.values()))
-    names = ", ".join(map(repr, sorted(outputs)[:10])) or "none"
-    if objective is None:
+    given = _listed(sorted(outputs))
+    if not names[0] and len(outputs) != 1:
         raise InvalidArgumentError(
-            f"{run} gave the outputs {names}, and the study does not say which to optimize. "
+            f"{run} gave the outputs {given}, and the study does not say which to optimize. "
             "Create it with objective=NAME, or give one number."
         )
-    raise InvalidArgumentError(
-        f"{run} has no output {objective!r}, the study's objective. It gave: {names}."
-    )
+    wanted = [names[0] or next(iter(outputs)), *names[1:]]
+    for name in wanted:
+        if name not in outputs:
+            role = "the study's objective" if name == names[0] else "which the study asks about"
+            raise InvalidArgumentError(
+                f"{run} has no output {name!r}, {role}.{did_you_mean(name, outputs)} "
+                f"It gave: {given}."
+            )
+    return [_checked(outputs[name], f"{run}, for output {name!r},") for name in wanted]
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(map(repr, islice(names, 20))) or "none"
 
 
 def _end_of_path(path: Output, length: int, run: str) -> float:

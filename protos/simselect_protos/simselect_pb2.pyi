@@ -20,6 +20,7 @@ class StopReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STOP_REASON_TIE: _ClassVar[StopReason]
     STOP_REASON_STOPPED: _ClassVar[StopReason]
     STOP_REASON_FAILED: _ClassVar[StopReason]
+    STOP_REASON_PRECISION: _ClassVar[StopReason]
 
 class AskState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -36,6 +37,7 @@ STOP_REASON_CONFIDENCE: StopReason
 STOP_REASON_TIE: StopReason
 STOP_REASON_STOPPED: StopReason
 STOP_REASON_FAILED: StopReason
+STOP_REASON_PRECISION: StopReason
 ASK_STATE_UNSPECIFIED: AskState
 ASK_STATE_WORK: AskState
 ASK_STATE_WAIT: AskState
@@ -110,7 +112,7 @@ class DesignSet(_message.Message):
     def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., grid: _Optional[_Iterable[_Union[Axis, _Mapping]]] = ..., upload_id: _Optional[str] = ..., upload_pages: _Optional[int] = ...) -> None: ...
 
 class Settings(_message.Message):
-    __slots__ = ("direction", "budget", "confidence", "indifference", "top", "procedure", "options", "objective", "common_seeds", "seed")
+    __slots__ = ("direction", "budget", "confidence", "indifference", "top", "procedure", "options", "objective", "common_seeds", "seed", "constraints", "objectives", "baseline", "precision", "indifference_by_output", "labels", "units")
     DIRECTION_FIELD_NUMBER: _ClassVar[int]
     BUDGET_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
@@ -121,6 +123,13 @@ class Settings(_message.Message):
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
     COMMON_SEEDS_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
+    CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    PRECISION_FIELD_NUMBER: _ClassVar[int]
+    INDIFFERENCE_BY_OUTPUT_FIELD_NUMBER: _ClassVar[int]
+    LABELS_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     direction: Direction
     budget: int
     confidence: float
@@ -131,10 +140,17 @@ class Settings(_message.Message):
     objective: str
     common_seeds: bool
     seed: int
-    def __init__(self, direction: _Optional[_Union[Direction, str]] = ..., budget: _Optional[int] = ..., confidence: _Optional[float] = ..., indifference: _Optional[float] = ..., top: _Optional[int] = ..., procedure: _Optional[str] = ..., options: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., objective: _Optional[str] = ..., common_seeds: bool = ..., seed: _Optional[int] = ...) -> None: ...
+    constraints: _containers.RepeatedScalarFieldContainer[str]
+    objectives: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    baseline: Value
+    precision: Value
+    indifference_by_output: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    labels: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    units: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    def __init__(self, direction: _Optional[_Union[Direction, str]] = ..., budget: _Optional[int] = ..., confidence: _Optional[float] = ..., indifference: _Optional[float] = ..., top: _Optional[int] = ..., procedure: _Optional[str] = ..., options: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., objective: _Optional[str] = ..., common_seeds: bool = ..., seed: _Optional[int] = ..., constraints: _Optional[_Iterable[str]] = ..., objectives: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., baseline: _Optional[_Union[Value, _Mapping]] = ..., precision: _Optional[_Union[Value, _Mapping]] = ..., indifference_by_output: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., labels: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., units: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("name", "uid", "settings", "rule", "design_count", "spent", "runs_out", "failures", "finished", "stop_reason")
+    __slots__ = ("name", "uid", "settings", "rule", "design_count", "spent", "runs_out", "failures", "finished", "stop_reason", "outputs", "created_unix_seconds")
     NAME_FIELD_NUMBER: _ClassVar[int]
     UID_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -145,6 +161,8 @@ class Study(_message.Message):
     FAILURES_FIELD_NUMBER: _ClassVar[int]
     FINISHED_FIELD_NUMBER: _ClassVar[int]
     STOP_REASON_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    CREATED_UNIX_SECONDS_FIELD_NUMBER: _ClassVar[int]
     name: str
     uid: str
     settings: Settings
@@ -155,7 +173,9 @@ class Study(_message.Message):
     failures: int
     finished: bool
     stop_reason: StopReason
-    def __init__(self, name: _Optional[str] = ..., uid: _Optional[str] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., rule: _Optional[str] = ..., design_count: _Optional[int] = ..., spent: _Optional[int] = ..., runs_out: _Optional[int] = ..., failures: _Optional[int] = ..., finished: bool = ..., stop_reason: _Optional[_Union[StopReason, str]] = ...) -> None: ...
+    outputs: _containers.RepeatedScalarFieldContainer[str]
+    created_unix_seconds: float
+    def __init__(self, name: _Optional[str] = ..., uid: _Optional[str] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., rule: _Optional[str] = ..., design_count: _Optional[int] = ..., spent: _Optional[int] = ..., runs_out: _Optional[int] = ..., failures: _Optional[int] = ..., finished: bool = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., outputs: _Optional[_Iterable[str]] = ..., created_unix_seconds: _Optional[float] = ...) -> None: ...
 
 class Run(_message.Message):
     __slots__ = ("id", "design", "params", "replication", "seed", "length", "attempt")
@@ -307,14 +327,16 @@ class ReleaseRunsResponse(_message.Message):
     def __init__(self, released: _Optional[int] = ...) -> None: ...
 
 class GetResultRequest(_message.Message):
-    __slots__ = ("study", "page_size", "page_token")
+    __slots__ = ("study", "page_size", "page_token", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
     page_size: int
     page_token: str
-    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class GetResultResponse(_message.Message):
     __slots__ = ("result", "designs", "next_page_token")
@@ -335,7 +357,7 @@ class Interval(_message.Message):
     def __init__(self, low: _Optional[float] = ..., high: _Optional[float] = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("study", "summary", "best", "confidence", "guaranteed", "warnings", "runs_to_95", "method", "assumptions", "details", "designs_run")
+    __slots__ = ("study", "summary", "best", "confidence", "guaranteed", "warnings", "runs_to_95", "method", "assumptions", "details", "designs_run", "closest", "has_outputs", "revision")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     SUMMARY_FIELD_NUMBER: _ClassVar[int]
     BEST_FIELD_NUMBER: _ClassVar[int]
@@ -347,6 +369,9 @@ class Result(_message.Message):
     ASSUMPTIONS_FIELD_NUMBER: _ClassVar[int]
     DETAILS_FIELD_NUMBER: _ClassVar[int]
     DESIGNS_RUN_FIELD_NUMBER: _ClassVar[int]
+    CLOSEST_FIELD_NUMBER: _ClassVar[int]
+    HAS_OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
     study: Study
     summary: str
     best: str
@@ -358,10 +383,20 @@ class Result(_message.Message):
     assumptions: str
     details: _containers.RepeatedCompositeFieldContainer[NamedValue]
     designs_run: int
-    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., summary: _Optional[str] = ..., best: _Optional[str] = ..., confidence: _Optional[float] = ..., guaranteed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., runs_to_95: _Optional[int] = ..., method: _Optional[str] = ..., assumptions: _Optional[str] = ..., details: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., designs_run: _Optional[int] = ...) -> None: ...
+    closest: str
+    has_outputs: bool
+    revision: int
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., summary: _Optional[str] = ..., best: _Optional[str] = ..., confidence: _Optional[float] = ..., guaranteed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., runs_to_95: _Optional[int] = ..., method: _Optional[str] = ..., assumptions: _Optional[str] = ..., details: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., designs_run: _Optional[int] = ..., closest: _Optional[str] = ..., has_outputs: bool = ..., revision: _Optional[int] = ...) -> None: ...
 
 class DesignResult(_message.Message):
-    __slots__ = ("name", "params", "n", "mean", "sample_mean", "std", "std_error", "interval", "gap", "gap_interval", "failures", "selected", "contender", "tied", "set_aside", "details")
+    __slots__ = ("name", "params", "n", "mean", "sample_mean", "std", "std_error", "interval", "gap", "gap_interval", "failures", "selected", "contender", "tied", "set_aside", "details", "number", "outputs", "feasible", "feasibility", "constraints", "baseline", "improvement", "improvement_interval", "objectives")
+    class OutputsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: OutputSummary
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[OutputSummary, _Mapping]] = ...) -> None: ...
     NAME_FIELD_NUMBER: _ClassVar[int]
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     N_FIELD_NUMBER: _ClassVar[int]
@@ -378,6 +413,15 @@ class DesignResult(_message.Message):
     TIED_FIELD_NUMBER: _ClassVar[int]
     SET_ASIDE_FIELD_NUMBER: _ClassVar[int]
     DETAILS_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    FEASIBILITY_FIELD_NUMBER: _ClassVar[int]
+    CONSTRAINTS_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    IMPROVEMENT_FIELD_NUMBER: _ClassVar[int]
+    IMPROVEMENT_INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     name: str
     params: _containers.RepeatedCompositeFieldContainer[NamedValue]
     n: int
@@ -394,7 +438,97 @@ class DesignResult(_message.Message):
     tied: bool
     set_aside: bool
     details: _containers.RepeatedCompositeFieldContainer[NamedValue]
-    def __init__(self, name: _Optional[str] = ..., params: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., n: _Optional[int] = ..., mean: _Optional[float] = ..., sample_mean: _Optional[float] = ..., std: _Optional[float] = ..., std_error: _Optional[float] = ..., interval: _Optional[_Union[Interval, _Mapping]] = ..., gap: _Optional[float] = ..., gap_interval: _Optional[_Union[Interval, _Mapping]] = ..., failures: _Optional[int] = ..., selected: bool = ..., contender: bool = ..., tied: bool = ..., set_aside: bool = ..., details: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
+    number: int
+    outputs: _containers.MessageMap[str, OutputSummary]
+    feasible: bool
+    feasibility: float
+    constraints: _containers.RepeatedCompositeFieldContainer[ConstraintResult]
+    baseline: bool
+    improvement: float
+    improvement_interval: Interval
+    objectives: _containers.RepeatedCompositeFieldContainer[ObjectiveResult]
+    def __init__(self, name: _Optional[str] = ..., params: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., n: _Optional[int] = ..., mean: _Optional[float] = ..., sample_mean: _Optional[float] = ..., std: _Optional[float] = ..., std_error: _Optional[float] = ..., interval: _Optional[_Union[Interval, _Mapping]] = ..., gap: _Optional[float] = ..., gap_interval: _Optional[_Union[Interval, _Mapping]] = ..., failures: _Optional[int] = ..., selected: bool = ..., contender: bool = ..., tied: bool = ..., set_aside: bool = ..., details: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., number: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputSummary]] = ..., feasible: bool = ..., feasibility: _Optional[float] = ..., constraints: _Optional[_Iterable[_Union[ConstraintResult, _Mapping]]] = ..., baseline: bool = ..., improvement: _Optional[float] = ..., improvement_interval: _Optional[_Union[Interval, _Mapping]] = ..., objectives: _Optional[_Iterable[_Union[ObjectiveResult, _Mapping]]] = ...) -> None: ...
+
+class OutputSummary(_message.Message):
+    __slots__ = ("n", "mean", "std", "interval", "p5", "median", "p95")
+    N_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
+    STD_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    P5_FIELD_NUMBER: _ClassVar[int]
+    MEDIAN_FIELD_NUMBER: _ClassVar[int]
+    P95_FIELD_NUMBER: _ClassVar[int]
+    n: int
+    mean: float
+    std: float
+    interval: Interval
+    p5: float
+    median: float
+    p95: float
+    def __init__(self, n: _Optional[int] = ..., mean: _Optional[float] = ..., std: _Optional[float] = ..., interval: _Optional[_Union[Interval, _Mapping]] = ..., p5: _Optional[float] = ..., median: _Optional[float] = ..., p95: _Optional[float] = ...) -> None: ...
+
+class ConstraintResult(_message.Message):
+    __slots__ = ("constraint", "margin", "margin_interval")
+    CONSTRAINT_FIELD_NUMBER: _ClassVar[int]
+    MARGIN_FIELD_NUMBER: _ClassVar[int]
+    MARGIN_INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    constraint: str
+    margin: float
+    margin_interval: Interval
+    def __init__(self, constraint: _Optional[str] = ..., margin: _Optional[float] = ..., margin_interval: _Optional[_Union[Interval, _Mapping]] = ...) -> None: ...
+
+class ObjectiveResult(_message.Message):
+    __slots__ = ("output", "mean", "interval")
+    OUTPUT_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    output: str
+    mean: float
+    interval: Interval
+    def __init__(self, output: _Optional[str] = ..., mean: _Optional[float] = ..., interval: _Optional[_Union[Interval, _Mapping]] = ...) -> None: ...
+
+class SummarizeOutputsRequest(_message.Message):
+    __slots__ = ("study", "designs", "revision", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    designs: _containers.RepeatedScalarFieldContainer[int]
+    revision: int
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., designs: _Optional[_Iterable[int]] = ..., revision: _Optional[int] = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class DesignOutputs(_message.Message):
+    __slots__ = ("number", "outputs")
+    class OutputsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: OutputSummary
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[OutputSummary, _Mapping]] = ...) -> None: ...
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    outputs: _containers.MessageMap[str, OutputSummary]
+    def __init__(self, number: _Optional[int] = ..., outputs: _Optional[_Mapping[str, OutputSummary]] = ...) -> None: ...
+
+class SummarizeOutputsResponse(_message.Message):
+    __slots__ = ("designs",)
+    DESIGNS_FIELD_NUMBER: _ClassVar[int]
+    designs: _containers.RepeatedCompositeFieldContainer[DesignOutputs]
+    def __init__(self, designs: _Optional[_Iterable[_Union[DesignOutputs, _Mapping]]] = ...) -> None: ...
+
+class GetCapabilitiesRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class GetCapabilitiesResponse(_message.Message):
+    __slots__ = ("settings",)
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    settings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, settings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class CreateStudyRequest(_message.Message):
     __slots__ = ("study", "designs", "settings", "load_if_exists", "request_id")
@@ -431,10 +565,12 @@ class UploadDesignsResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class GetStudyRequest(_message.Message):
-    __slots__ = ("study",)
+    __slots__ = ("study", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
-    def __init__(self, study: _Optional[str] = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class GetStudyResponse(_message.Message):
     __slots__ = ("study",)
@@ -459,16 +595,18 @@ class ListStudiesResponse(_message.Message):
     def __init__(self, studies: _Optional[_Iterable[_Union[Study, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class ExtendStudyRequest(_message.Message):
-    __slots__ = ("study", "budget", "designs", "request_id")
+    __slots__ = ("study", "budget", "designs", "request_id", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     BUDGET_FIELD_NUMBER: _ClassVar[int]
     DESIGNS_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
     budget: int
     designs: DesignSet
     request_id: str
-    def __init__(self, study: _Optional[str] = ..., budget: _Optional[int] = ..., designs: _Optional[_Union[DesignSet, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., budget: _Optional[int] = ..., designs: _Optional[_Union[DesignSet, _Mapping]] = ..., request_id: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class ExtendStudyResponse(_message.Message):
     __slots__ = ("study",)
@@ -477,10 +615,12 @@ class ExtendStudyResponse(_message.Message):
     def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
 
 class StopStudyRequest(_message.Message):
-    __slots__ = ("study",)
+    __slots__ = ("study", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
-    def __init__(self, study: _Optional[str] = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class StopStudyResponse(_message.Message):
     __slots__ = ("study",)
@@ -503,14 +643,16 @@ class DeleteStudyResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class ListDesignsRequest(_message.Message):
-    __slots__ = ("study", "page_size", "page_token")
+    __slots__ = ("study", "page_size", "page_token", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
     page_size: int
     page_token: str
-    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class ListDesignsResponse(_message.Message):
     __slots__ = ("designs", "next_page_token")
@@ -521,14 +663,16 @@ class ListDesignsResponse(_message.Message):
     def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class ListRunsRequest(_message.Message):
-    __slots__ = ("study", "page_size", "page_token")
+    __slots__ = ("study", "page_size", "page_token", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
     page_size: int
     page_token: str
-    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class Record(_message.Message):
     __slots__ = ("run", "value", "outputs", "path", "counted", "imported", "imported_seed")
@@ -630,14 +774,16 @@ class GetProgressRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ...) -> None: ...
 
 class Checkpoint(_message.Message):
-    __slots__ = ("spent", "confidence", "best")
+    __slots__ = ("spent", "confidence", "best", "mean")
     SPENT_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
     BEST_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
     spent: int
     confidence: float
     best: str
-    def __init__(self, spent: _Optional[int] = ..., confidence: _Optional[float] = ..., best: _Optional[str] = ...) -> None: ...
+    mean: float
+    def __init__(self, spent: _Optional[int] = ..., confidence: _Optional[float] = ..., best: _Optional[str] = ..., mean: _Optional[float] = ...) -> None: ...
 
 class GetProgressResponse(_message.Message):
     __slots__ = ("spent_per_second", "idle_seconds", "checkpoints")
@@ -668,14 +814,16 @@ class ImportedResult(_message.Message):
     def __init__(self, design: _Optional[str] = ..., key: _Optional[str] = ..., value: _Optional[float] = ..., outputs: _Optional[_Union[Outputs, _Mapping]] = ..., path: _Optional[_Union[Path, _Mapping]] = ..., replication: _Optional[int] = ..., seed: _Optional[int] = ...) -> None: ...
 
 class ImportResultsRequest(_message.Message):
-    __slots__ = ("study", "results", "paired")
+    __slots__ = ("study", "results", "paired", "study_uid")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
     PAIRED_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
     study: str
     results: _containers.RepeatedCompositeFieldContainer[ImportedResult]
     paired: bool
-    def __init__(self, study: _Optional[str] = ..., results: _Optional[_Iterable[_Union[ImportedResult, _Mapping]]] = ..., paired: bool = ...) -> None: ...
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., results: _Optional[_Iterable[_Union[ImportedResult, _Mapping]]] = ..., paired: bool = ..., study_uid: _Optional[str] = ...) -> None: ...
 
 class ImportResultsResponse(_message.Message):
     __slots__ = ("added",)

@@ -68,8 +68,8 @@ class _Studies(Collector):
             gauges["runs_out"].add_metric([row.name], progress.runs_out)
             gauges["failures"].add_metric([row.name], progress.failures)
             gauges["finished"].add_metric([row.name], progress.stop_reason is not None)
-            if row.budget is not None:
-                gauges["budget"].add_metric([row.name], row.budget)
+            if row.settings.budget is not None:
+                gauges["budget"].add_metric([row.name], row.settings.budget)
         yield from gauges.values()
 
     def _statuses(self) -> Iterator[queries.Status]:

@@ -11,9 +11,12 @@ import pytest
 
 import simselect
 from simselect_protos.calls import CALLS
+from simselect_protos.kinds import kinds_of
+from simselect_protos.settings import Settings
+from simselect_server.procedures import PROCEDURES, procedure_class
 from tests.support.models import ROOT, noisy
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -52,7 +55,8 @@ def test_a_page_s_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    top_level = [page for page in PAGES if page.parent.name == "docs"]
+    assert [page.name for page in top_level if f"docs/{page.name}" not in readme] == []
 
 
 def test_every_public_name_and_call_is_documented():
@@ -61,6 +65,34 @@ def test_every_public_name_and_call_is_documented():
     )
     assert [name for name in simselect.__all__ if name not in python] == []
     assert [name for name in CALLS if f"`{name}`" not in protocol] == []
+
+
+def table_rows(text, heading):
+    """Name -> default, from every table whose columns start with `heading` and "Default"."""
+    tables = re.findall(rf"^\| {heading} \| Default \|.*\n.*\n((?:\|.*\n)+)", text, re.MULTILINE)
+    rows = [line.split("|")[1:3] for table in tables for line in table.splitlines()]
+    return [(name, default) for names, default in rows for name in re.findall(r"`(\w+)`", names)]
+
+
+def test_the_table_of_arguments_holds_every_setting():
+    listed = dict(table_rows((ROOT / "docs/python.md").read_text("utf-8"), "Argument"))
+    assert listed.keys() >= kinds_of(Settings).keys()
+
+
+def test_the_tables_of_options_agree_with_the_procedures():
+    rows = [row for page in PAGES for row in table_rows(page.read_text("utf-8"), "Option")]
+    declared = [
+        (name, getattr(options, name))
+        for options in {procedure_class(each).options_class for each in PROCEDURES}
+        for name in kinds_of(options)
+    ]
+    assert {name for name, _ in rows} == {name for name, _ in declared}
+    for name, default in declared:
+        if default is not None:
+            written = f"{default:,}" if isinstance(default, int) else default
+            assert any(re.search(rf"\b{written}\b", cell) for key, cell in rows if key == name), (
+                name
+            )
 
 
 def test_the_query_on_the_storage_page_agrees_with_the_result(embedded):

@@ -13,6 +13,8 @@ class Model:
         self.leases = {}  # id -> (worker, seconds, deadline)
         self.results = {}  # id -> the first output told
         self.counted, self.late = set(), set()
+        self.void = set()  # handed to a simulator that never worked
+        self.imported = 0
         self.failures = Counter()
         self.replaced = set()  # (design, replication)
         self.set_aside = set()
@@ -38,7 +40,7 @@ class Model:
         if reply.state == pb.ASK_STATE_WAIT:
             assert self.open, "it waits for nothing"
         if self.budget:
-            assert self.cost(self.counted | self.open | self.late) <= self.budget
+            assert self.committed() <= self.budget
 
     def _check_run(self, run):
         assert not self.is_leased(run.id), "two leases share a run"
@@ -50,7 +52,7 @@ class Model:
             assert getattr(run, field) == getattr(first, field)
         assert 1 <= run.seed <= 2**31 - 2
         for other in self.runs.values():
-            if other.design == run.design and other.id != run.id:
+            if other.design == run.design and other.id != run.id and other.id not in self.void:
                 assert other.replication != run.replication
                 assert other.seed != run.seed
 
@@ -87,6 +89,15 @@ class Model:
             for run_id in [each for each in self.open if self.runs[each].design == run.design]:
                 self._close(run_id)
 
+    def committed(self):
+        return self.cost(self.counted | self.open | self.late)
+
+    def took_in(self, record):
+        self.runs[record.run.id] = record.run
+        self.results[record.run.id] = list(record.path) or record.value
+        self.counted.add(record.run.id)
+        self.imported += 1
+
     def extended(self, budget, designs):
         self.budget, self.designs = budget or self.budget, self.designs + designs
         failed = self.stop_reason == pb.STOP_REASON_FAILED
@@ -95,6 +106,8 @@ class Model:
         if failed and not self.counted:
             self.failures.clear()
             self.replaced.clear()
+            self.open &= self.leases.keys()
+            self.void = self.runs.keys() - self.open - self.late
         self.counted |= self.late
         self.late = set()
 

@@ -6,22 +6,23 @@ is left alone. The two must answer alike, and as the model says.
 
 import difflib
 import itertools
+import math
 import os
 import shutil
 import sqlite3
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, seed, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from simselect._values.outputs import outcome_message
+from simselect._values.outputs import outcome_message, output_field
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.errors import InvalidArgumentError, StorageError
+from simselect_protos.errors import ConflictError, InvalidArgumentError, StorageError
 from simselect_server.api.service import Service
 from simselect_server.storage.session import Session
 from tests.faults.cases import CASES, DESIGNS, creation, simulate
@@ -68,9 +69,13 @@ class Pair:
             again = send(request)
             if name == "Tell":
                 assert again.next_ask == reply.next_ask
-            elif name != "ReleaseRuns":
+            elif name not in ("ReleaseRuns", "ImportResults"):
                 assert without_uid(again) == reply
         return reply
+
+    def fresh_result(self):
+        with closing(Service(self.path, clock=self.clock)) as fresh:
+            return without_uid(fresh.get_result(pb.GetResultRequest(study="s")))
 
     def close(self):
         for service in (self.calm, *self.troubled):
@@ -81,6 +86,8 @@ def without_uid(reply):
     holder = getattr(reply, "result", reply)
     if hasattr(holder, "study"):
         holder.study.ClearField("uid")
+    if hasattr(holder, "revision"):
+        holder.ClearField("revision")  # a call that is sent twice is written twice
     return reply
 
 
@@ -94,6 +101,7 @@ class History(RuleBasedStateMachine):
         self.clock, self.ids = FakeClock(), map(str, itertools.count())
         self.pair, self.model = Pair(path, self.clock), Model(self.clock, case.get("budget"), 4)
         self.coarse = False
+        self.length = 5 if case["procedure"] == "sdba" else None  # of imported runs
         self.latest = {}  # id -> as last handed out
         self.most_designs = 4 if "means" in case["options"] else 6
         self.pair.call("CreateStudy", creation("s", case), "lost reply")
@@ -224,8 +232,7 @@ class History(RuleBasedStateMachine):
     def extend(self, more, adds, stops, mishap):
         model = self.model
         if stops:
-            self.call("StopStudy", pb.StopStudyRequest(), mishap)
-            model.stop_reason = model.stop_reason or pb.STOP_REASON_STOPPED
+            self.stop(mishap)
             self.work(3, [None])
         request = pb.ExtendStudyRequest(request_id=next(self.ids))
         if more:
@@ -233,10 +240,64 @@ class History(RuleBasedStateMachine):
             request.budget = more + (model.budget or 40 + len(model.runs))
         if adds := adds and model.designs < self.most_designs:
             request.designs.designs.add(name=f"added {model.designs}")
+        self.send_extension(request, int(adds), mishap)
+
+    @rule(slack=st.sampled_from([-5, -1, 0, 3]), mishap=mishaps)
+    def stop_and_set_a_first_cap(self, slack, mishap):
+        model = self.model
+        if model.budget or model.stop_reason == pb.STOP_REASON_FAILED:
+            return
+        self.exchange(ask=self.new_ask(30))
+        self.stop(mishap)
+        self.exchange(self.outputs(model.open))
+        request = pb.ExtendStudyRequest(budget=model.committed() + slack, request_id=next(self.ids))
+        try:
+            self.send_extension(request, 0, mishap)
+        except InvalidArgumentError:
+            return  # too small for the runs so far, the replacements or the first stage
+        assert slack >= 0
+
+    @rule(
+        count=st.sampled_from([1, 3, 25]), paired=st.booleans(), stops=st.booleans(), mishap=mishaps
+    )
+    def import_results(self, count, paired, stops, mishap):
+        model = self.model
+        if stops:
+            self.exchange(ask=self.new_ask(12))
+            self.stop(mishap)
+            self.exchange(self.outputs(model.open))
+        request = pb.ImportResultsRequest(paired=paired)
+        for place in range(count):
+            run = pb.Run(design="ABCD"[place % 4], seed=int(next(self.ids)), length=self.length)
+            request.results.add(
+                design=run.design,
+                key=str(run.seed),
+                replication=1 + place // 4,
+                **output_field(simulate(run)),
+            )
+        try:
+            assert self.call("ImportResults", request, mishap).added == count
+        except ConflictError:
+            assert model.budget
+            return
+        for record in self.call("ListRuns", pb.ListRunsRequest()).records:
+            if record.run.id not in model.runs:
+                model.took_in(record)
+        model.stop_reason = self.status.stop_reason
+        assert model.committed() <= (model.budget or math.inf)
+
+    def stop(self, mishap):
+        self.call("StopStudy", pb.StopStudyRequest(), mishap)
+        self.model.stop_reason = self.model.stop_reason or pb.STOP_REASON_STOPPED
+
+    def send_extension(self, request, added, mishap):
+        model = self.model
         self.call("ExtendStudy", request, mishap)
-        model.extended(request.budget, int(adds))
+        model.extended(request.budget, added)
+        assert self.status.spent <= (model.budget or math.inf)
         model.stop_reason = self.status.stop_reason
         assert model.stop_reason not in (pb.STOP_REASON_STOPPED, pb.STOP_REASON_FAILED)
+        self.checked_result(None)
 
     @rule(mishap=mishaps)
     def read(self, mishap):
@@ -248,6 +309,7 @@ class History(RuleBasedStateMachine):
         assert {each.run.id: list(each.path) or each.value for each in records} == model.results
         assert {each.run.id for each in records if each.counted} == model.counted
         reply = self.call("GetResult", pb.GetResultRequest())
+        assert reply == (fresh := self.pair.fresh_result()), difference(reply, fresh)
         result, designs = reply.result, reply.designs
         assert sum(design.n for design in designs) == len(model.counted)
         assert {design.name for design in designs if design.set_aside} == model.set_aside
@@ -258,6 +320,7 @@ class History(RuleBasedStateMachine):
         if result.guaranteed:
             assert model.stop_reason == pb.STOP_REASON_CONFIDENCE
             assert not model.replaced
+            assert not model.imported
             assert model.designs == len(DESIGNS)
         return result
 
@@ -303,6 +366,7 @@ def test_the_promises_hold_whatever_happens(case, empty_database, tmp_path):
             max_examples=HISTORIES,
             stateful_step_count=25,
             database=None,
+            phases=[Phase.generate],  # shrinking a failure would take many minutes
             deadline=None,
             suppress_health_check=list(HealthCheck),
         ),

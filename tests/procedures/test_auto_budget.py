@@ -133,7 +133,7 @@ def test_one_slow_first_run_does_not_make_the_others_share_equally():
     replications = np.tile(np.arange(1, 21), 3)
     evidence.record(slots, replications, trial.simulate(slots, replications))
     evidence.set_out(np.full(3, 3), np.arange(1, 4))
-    assert set(trial.procedure.plan(evidence, {}, 20).slots) == {0, 1}
+    assert set(trial.procedure.plan(evidence, {}, 20).designs) == {0, 1}
 
 
 def test_a_design_added_later_can_win():

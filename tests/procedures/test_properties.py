@@ -83,7 +83,7 @@ def test_stages_are_positive_and_a_budget_is_spent_exactly(name, case, workers):
         decision = plan(evidence, memory, wanted)
         if isinstance(decision, Stage):
             assert decision.counts.min() >= 1
-            assert np.unique(decision.slots).size == decision.slots.size
+            assert np.unique(decision.designs).size == decision.designs.size
             if name in RULES and evidence.committed >= case.budget - case.spare:
                 left = case.budget - evidence.committed
                 assert decision.counts.sum() == min(max(case.increment, wanted), left)

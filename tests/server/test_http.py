@@ -114,7 +114,7 @@ def test_json_as_r_and_matlab_write_it(http):
     [
         ("Ask", b'{"leaseSeconds": 1}', "no field 'leaseSeconds'. Did you mean 'lease_seconds'?"),
         ("Tell", b'{"outcomes": [{"runid": 1}]}', "outcomes[0] has no field 'runid'. Did you"),
-        ("GetStudy", b'{"zzz": 1}', "Use: study."),
+        ("GetStudy", b'{"zzz": 1}', "Use: study, study_uid."),
         ("CreateStudy", b'{"settings": {"direction": "maximise"}}', "Did you mean 'maximize'?"),
         ("Ask", b'{"count": 1.5}', "count is 1.5. Give a whole number."),
         ("Ask", b'{"count": true}', "count is true"),

@@ -137,12 +137,11 @@ def test_long_names_large_parameters_and_huge_results(read, save):
         ("designs = " + "[" * 100_000, "8 deep"),
         ("a." * 100_000 + "a = 1", "8 deep"),
         ('budget = 1_000_000_001\ndesigns = ["a"]', "1,000,000,000"),
-        (f"[grid]\na = {[*range(1001)]}\nb = {[*range(1000)]}", "1,000,000 designs"),
         ("[grid]\n" + "".join(f"a{n} = [0, 1]\n" for n in range(40)), "1,000,000,000,000"),
         (f'designs = ["{"a" * 501}"]', "500 characters"),
         (f'[designs.a]\np = "{"a" * 70_000}"', "64 KB"),
     ],
-    ids=["large", "nested", "dotted", "budget", "grid", "vast grid", "name", "parameters"],
+    ids=["large", "nested", "dotted", "budget", "vast grid", "name", "parameters"],
 )
 def test_study_files(save, content, message):
     with pytest.raises(LimitError, match=message):

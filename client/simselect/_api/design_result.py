@@ -1,17 +1,26 @@
 """What is known of one design."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
 
+from simselect._api.summaries import Interval, OutputSummary, optional, summaries_of
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.values import read_named
 
 
-class Interval(NamedTuple):
-    """A 95% interval."""
+@dataclass(frozen=True)
+class Margin:
+    """How far a mean lies inside a constraint's limit. It is negative if the limit is missed."""
 
-    low: float
-    high: float
+    margin: float | None
+    interval: Interval | None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float | None
+    interval: Interval | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,21 @@ class DesignResult:
     set_aside: bool
     # Figures that only this procedure has. Each is an attribute too.
     details: dict[str, Any]
+    outputs: Mapping[str, OutputSummary] = field(default_factory=dict, repr=False)
+    # Whether it seems to meet every constraint, and the chance that it does.
+    feasible: bool | None = None
+    feasibility: float | None = None
+    constraints: dict[str, Margin] = field(default_factory=dict)
+    # Whether it is the baseline, and its gain over that; positive is better.
+    baseline: bool = False
+    improvement: float | None = None
+    improvement_interval: Interval | None = None
+    # Under several objectives, the estimates that place it on or off the front.
+    objectives: dict[str, Estimate] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that was pickled before it had these fields gets them empty."""
+        vars(self).update({"outputs": {}, "constraints": {}, "objectives": {}} | state)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -58,50 +82,42 @@ class DesignResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with the details beside the other fields."""
-        plain = {name: value for name, value in vars(self).items() if name != "details"}
-        intervals = {name: list(ends) for name, ends in plain.items() if isinstance(ends, Interval)}
-        return plain | intervals | self.details
+        plain = _plain({each.name: getattr(self, each.name) for each in fields(self)})
+        for group in ("outputs", "constraints", "objectives"):
+            plain[group] = {name: _plain(vars(entry)) for name, entry in plain[group].items()}
+        del plain["details"]
+        return plain | self.details
 
 
-def optional(message: Any, name: str) -> Any:
-    return getattr(message, name) if message.HasField(name) else None
-
-
-def _interval(message: pb.DesignResult, name: str) -> Interval | None:
-    ends = optional(message, name)
-    return None if ends is None else Interval(ends.low, ends.high)
-
-
-def design_result_of(message: pb.DesignResult) -> DesignResult:
-    return DesignResult(
-        name=message.name,
-        params=read_named(message.params),
-        n=message.n,
-        mean=optional(message, "mean"),
-        sample_mean=optional(message, "sample_mean"),
-        std=optional(message, "std"),
-        std_error=optional(message, "std_error"),
-        interval=_interval(message, "interval"),
-        gap=optional(message, "gap"),
-        gap_interval=_interval(message, "gap_interval"),
-        failures=message.failures,
-        selected=message.selected,
-        contender=message.contender,
-        tied=message.tied,
-        set_aside=message.set_aside,
-        details=read_named(message.details),
-    )
-
-
-def table_row(design: DesignResult) -> dict[str, Any]:
-    figures = design.to_dict()
-    name, params = figures.pop("name"), figures.pop("params")
-    for interval in ("interval", "gap_interval"):
-        figures[f"{interval}_low"], figures[f"{interval}_high"] = (
-            figures.pop(interval) or [None] * 2
-        )
-    columns = {
-        f"params.{key}" if key in figures or key == "name" else key: value
-        for key, value in params.items()
+def _plain(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: list(each) if isinstance(each, Interval) else each for name, each in figures.items()
     }
-    return {"name": name, **columns, **figures}
+
+
+_OPTIONAL = (
+    *("mean", "sample_mean", "std", "std_error", "interval", "gap", "gap_interval"),
+    *("feasible", "feasibility", "improvement", "improvement_interval"),
+)
+_REQUIRED = ("name", "n", "failures", "selected", "contender", "tied", "set_aside", "baseline")
+
+
+def design_result_of(
+    message: pb.DesignResult, outputs: Mapping[str, OutputSummary] | None = None
+) -> DesignResult:
+    """`outputs` stands in for summaries that the message lacks."""
+    return DesignResult(
+        **{name: getattr(message, name) for name in _REQUIRED},
+        **{name: optional(message, name) for name in _OPTIONAL},
+        params=read_named(message.params),
+        details=read_named(message.details),
+        outputs=summaries_of(message.outputs) if outputs is None else outputs,
+        constraints={
+            each.constraint: Margin(optional(each, "margin"), optional(each, "margin_interval"))
+            for each in message.constraints
+        },
+        objectives={
+            each.output: Estimate(optional(each, "mean"), optional(each, "interval"))
+            for each in message.objectives
+        },
+    )

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simselect._transport.connection import Connection, in_messages
-from simselect._values import checks
-from simselect_protos import limits
+from simselect_protos import kinds, limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.values import write_named, write_value
@@ -51,7 +50,7 @@ def design_set(designs: Designs, connection: Connection) -> pb.DesignSet:
     message = pb.DesignSet()
     if isinstance(designs, Grid):
         for name, values in designs.axes.items():
-            axis = message.grid.add(name=checks.text(name, "A parameter's name"))
+            axis = message.grid.add(name=kinds.TEXT.read(name, "A parameter's name"))
             for value in values:
                 write_value(axis.values.add(), value)
         return message
@@ -79,7 +78,7 @@ def _axis(name: str, values: Any) -> list[Any]:
 
 
 def _listed(items: Iterable[Any], what: str) -> list[Any]:
-    mend = "Use fewer. A grid under procedure='ordinal' may have up to 10^12 designs."
+    mend = "Use fewer. A grid may have up to 10^12 designs."
     if isinstance(items, Sized):
         limits.check_count(len(items), limits.LISTED_DESIGNS, what, mend)
     # A set's order changes from one process to the next.
@@ -96,9 +95,9 @@ def _named_params(designs: Any) -> Iterator[tuple[str, Any]]:
         raise InvalidArgumentError(f"designs is {designs!r:.80}. {_FORMS}")
     for each in _listed(designs, "designs"):
         if isinstance(designs, Mapping):
-            yield checks.text(each, "A design's name"), designs[each]
+            yield kinds.TEXT.read(each, "A design's name"), designs[each]
         elif isinstance(each, str):
-            yield checks.text(each, "A design's name"), {}
+            yield kinds.TEXT.read(each, "A design's name"), {}
         else:
             yield "", each
 

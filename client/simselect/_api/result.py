@@ -1,22 +1,41 @@
 """A study's answer."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-from simselect._api import printing
-from simselect._api.design_result import DesignResult, design_result_of, optional, table_row
+from simselect._api import printing, tables
+from simselect._api.design_result import DesignResult, design_result_of
+from simselect._api.summaries import (
+    FetchedSummaries,
+    Interval,  # noqa: F401 (the first release's pickles look for it here)
+    SummaryFetcher,
+    optional,
+)
+from simselect._transport.connection import Connection
 from simselect._values.info import StudyInfo, info_of
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.errors import Error
+from simselect_protos.errors import Error, NotFoundError
+from simselect_protos.names import did_you_mean
 from simselect_protos.values import read_named
+
+# A mistyped name is compared with this many of the leading designs.
+_NAMES_SUGGESTED = 5000
+
+
+class UnknownDesignError(NotFoundError, KeyError):
+    __str__ = NotFoundError.__str__  # KeyError would quote the message
 
 
 class Result:
-    """A study's answer at one moment. It prints as a sentence and a short table."""
+    """A study's answer at one moment. It prints as a few sentences and a short table."""
 
-    def __init__(self, message: pb.Result, pages: Sequence[bytes]) -> None:
+    _fetcher: SummaryFetcher | None = None
+
+    def __init__(
+        self, message: pb.Result, pages: Sequence[bytes], connection: Connection | None = None
+    ) -> None:
         # A million designs are small as they came, and are unpacked only if they are read.
         self._pages = pages
         self.study: StudyInfo = info_of(message.study)
@@ -32,55 +51,82 @@ class Result:
         self.assumptions: str = message.assumptions
         self.details: dict[str, Any] = read_named(message.details)
         self._designs_run: int = message.designs_run
+        # A server that knows no summaries gives no revision.
+        if connection and message.revision and not message.has_outputs:
+            self._fetcher = SummaryFetcher(connection, message, pages)
 
     @property
     def best(self) -> DesignResult | None:
-        """None until there is a result."""
-        return self.selected[0] if self.selected else None
+        """None until there is a result, if no design seems feasible, and under `objectives`."""
+        return self.selected[0] if self.selected and not self.study.objectives else None
 
     @cached_property
     def selected(self) -> list[DesignResult]:
-        """The top designs, best first."""
-        return [
-            design_result_of(each) for each in itertools.takewhile(_is_selected, self._messages())
-        ]
+        """The top designs, best first; or the front, in order of the first objective."""
+        ranked = itertools.takewhile(lambda pair: pair[1].selected, enumerate(self._messages()))
+        return list(itertools.starmap(self._design, ranked))
 
     @cached_property
     def contenders(self) -> list[DesignResult]:
-        """The selected designs, and every other that is not ruled out at 95% against the best."""
-        return [design_result_of(each) for each in self._messages() if each.contender]
+        """The selected designs, and every other that is not ruled out at 95%."""
+        return list(self._where(lambda each: each.contender))
 
     @cached_property
     def designs(self) -> list[DesignResult]:
         """All that were run, best first."""
-        return list(map(design_result_of, self._messages()))
+        return list(self._where(lambda _: True))
+
+    @cached_property
+    def closest(self) -> DesignResult | None:
+        """If no design seems feasible, the nearest miss."""
+        return self[self._message.closest] if self._message.HasField("closest") else None
+
+    @cached_property
+    def baseline(self) -> DesignResult | None:
+        """None without a baseline, and until it has been run."""
+        if self.study.baseline is None:
+            return None
+        return next(self._where(lambda each: each.baseline), None)
+
+    def __getitem__(self, name: str | DesignResult) -> DesignResult:
+        """The design of this name."""
+        if found := next(self._where(lambda each: each.name == str(name)), None):
+            return found
+        names = [each.name for each in itertools.islice(self._messages(), _NAMES_SUGGESTED)]
+        advice = did_you_mean(name, names) or " See result.designs."
+        raise UnknownDesignError(f"No design named {name!r:.200} has been run.{advice}")
+
+    def __contains__(self, name: object) -> bool:
+        return any(each.name == str(name) for each in self._messages())
+
+    # Without this, Python would iterate by asking for the designs named 0, 1, 2 and so on.
+    __iter__ = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values under the attributes' names."""
         plain = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return plain | {
-            "study": vars(self.study).copy(),
-            "best": self.best.to_dict() if self.best else None,
-            "selected": [design.to_dict() for design in self.selected],
-            "contenders": [design.to_dict() for design in self.contenders],
-            "designs": [design.to_dict() for design in self.designs],
-        }
+        for name in ("best", "closest", "baseline"):
+            plain[name] = (design := getattr(self, name)) and design.to_dict()
+        for name in ("selected", "contenders", "designs"):
+            plain[name] = [design.to_dict() for design in getattr(self, name)]
+        return plain | {"study": vars(self.study).copy()}
 
     def to_dataframe(self) -> Any:
-        """A pandas table: a row for each design, best first, and a column for each parameter."""
-        try:
-            import pandas
-        except ImportError:
-            raise Error("This needs pandas. Install simselect with the extra [pandas].") from None
-        return pandas.DataFrame([table_row(design) for design in self.designs])
+        """A pandas table: a row for each design, with its parameters and its outputs' summaries."""
+        parts = []
+        if any(design.feasible is not None for design in self.designs):
+            parts += ["feasible", "feasibility"]
+        if self.study.baseline is not None:
+            parts += ["baseline", "improvement", "improvement_interval"]
+        return tables.data_frame(tables.design_row(design, parts) for design in self.designs)
 
     def plot(self) -> Any:
         """A matplotlib `Figure` of the leading designs' estimates and gaps, with 95% intervals."""
-        if self.best is None:
+        if not self.selected and self.closest is None:
             raise Error("There is no result to plot yet. Tell some runs first.")
         from simselect._transport import local
 
-        return local.plot(pb.GetResultResponse.FromString(self._pages[0]).result, self._messages())
+        return local.plot(self._message, self._messages())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
@@ -93,16 +139,34 @@ class Result:
 
         return notebook.table(self._excerpt(notebook.ROWS))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy cannot reach the study, so it takes every summary along."""
+        if self._fetcher is None:
+            return vars(self)
+        whole = {name: getattr(self, name) for name in ("designs", "selected", "contenders")}
+        return vars(self) | whole | {"_fetcher": None}
+
     def _excerpt(self, rows: int) -> printing.Excerpt:
-        leaders = list(map(design_result_of, itertools.islice(self._messages(), rows)))
+        leaders = list(itertools.islice(self._where(lambda _: True), rows))
         return printing.Excerpt(
             self.summary, leaders, self._designs_run - len(leaders), self.warnings
         )
 
+    @property
+    def _message(self) -> pb.Result:
+        return pb.GetResultResponse.FromString(self._pages[0]).result
+
+    def _where(self, is_wanted: Callable[[pb.DesignResult], bool]) -> Iterator[DesignResult]:
+        for rank, message in enumerate(self._messages()):
+            if is_wanted(message):
+                yield self._design(rank, message)
+
+    def _design(self, rank: int, message: pb.DesignResult) -> DesignResult:
+        if "designs" in vars(self):
+            return self.designs[rank]
+        fetched = FetchedSummaries(self._fetcher, rank) if self._fetcher else None
+        return design_result_of(message, fetched)
+
     def _messages(self) -> Iterator[pb.DesignResult]:
         for page in self._pages:
             yield from pb.GetResultResponse.FromString(page).designs
-
-
-def _is_selected(message: pb.DesignResult) -> bool:
-    return message.selected

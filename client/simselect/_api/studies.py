@@ -1,20 +1,26 @@
 """Creating, finding and deleting studies."""
 
+import contextlib
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from simselect._api.designs import Designs, design_set
 from simselect._api.study import Study, open_study
 from simselect._transport.address import Storage
 from simselect._transport.connection import Connection
-from simselect._values import checks
 from simselect._values.info import StudyInfo, info_of
+from simselect_protos import kinds
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.errors import InvalidArgumentError, NotFoundError
-from simselect_protos.values import write_named
+from simselect_protos.errors import (
+    ConflictError,
+    NotFoundError,
+    UnknownCallError,
+)
+from simselect_protos.settings import Settings
 
-_DIRECTIONS = {"minimize": pb.DIRECTION_MINIMIZE, "maximize": pb.DIRECTION_MAXIMIZE}
+# Every server reads the fields of the settings up to this number.
+_FIRST_RELEASE_FIELDS = 10
 
 
 def create_study(
@@ -24,7 +30,7 @@ def create_study(
     direction: str = "minimize",
     budget: int | None = None,
     confidence: float | None = None,
-    indifference: float | None = None,
+    indifference: float | Mapping[str, float] | None = None,
     top: int = 1,
     procedure: str = "auto",
     options: Mapping[str, Any] | None = None,
@@ -33,6 +39,12 @@ def create_study(
     seed: int | None = None,
     storage: Storage = None,
     load_if_exists: bool = False,
+    constraints: Iterable[str] | None = None,
+    objectives: Mapping[str, str] | None = None,
+    baseline: str | Mapping[str, Any] | None = None,
+    precision: float | str | Mapping[str, float | str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> Study:
     """Start a study, or with `load_if_exists` resume it.
 
@@ -41,9 +53,11 @@ def create_study(
         designs: A list of names, a list of parameter dicts, a dict of name to parameters,
             or `simselect.grid(...)`.
         direction: "minimize" or "maximize".
-        budget: The most runs in all. A study needs this, or `confidence` with `indifference`.
+        budget: The most runs in all. A study needs this, `confidence` with `indifference`,
+            or `precision`.
         confidence: Stop when this sure, such as 0.95.
-        indifference: The smallest difference that matters, in the objective's units.
+        indifference: The smallest difference that matters, in the objective's units; or a
+            dict of these by output. For a constrained output it is the tolerance.
         top: How many designs to select.
         procedure: The rule that plans runs, with its `options`.
         objective: Which output to optimize, when runs report several by name.
@@ -52,37 +66,24 @@ def create_study(
         storage: A SQLite file, ":memory:", "grpc://host:port", "grpcs://host:port" or a
             PostgreSQL URL. Default: $SIMSELECT_STORAGE, else "simselect.db".
         load_if_exists: Resume a study of this name and definition. A larger budget extends it.
+        constraints: Texts such as "wait <= 10". One that names only parameters removes designs;
+            any other limits a mean.
+        objectives: Two to five outputs with their directions. The answer is then the front.
+        baseline: What is done today: a design's name, or its parameters.
+        precision: Run until each 95% interval is this narrow on either side: "5%", 0.5, or a
+            dict of these by output.
+        labels: What the report calls each output.
+        units: Each output's unit, for the report.
     """
-    if not isinstance(direction, str) or direction not in _DIRECTIONS:
-        raise InvalidArgumentError(
-            f"direction is {direction!r:.80}. Give 'minimize' or 'maximize'."
-        )
-    if not isinstance(options, Mapping | None):
-        raise InvalidArgumentError(f"options is {options!r:.80}. Give a dict: {{'initial': 20}}.")
-    given = {
-        "budget": (budget, checks.whole),
-        "confidence": (confidence, checks.real),
-        "indifference": (indifference, checks.real),
-        "objective": (objective, checks.text),
-        "common_seeds": (common_seeds, checks.truth),
-        "seed": (seed, checks.whole),
-    }
-    checked: dict[str, Any] = {
-        key: check(value, key) for key, (value, check) in given.items() if value is not None
-    }
-    settings = pb.Settings(
-        direction=_DIRECTIONS[direction],
-        top=checks.whole(top, "top", bits=32),
-        procedure=checks.text(procedure, "procedure"),
-        **checked,
-    )
-    write_named(settings.options, options or {})
+    # Each field of `Settings` is read from the argument of that name.
+    settings = Settings.checked(locals()).to_message()
     connection = Connection(storage)
+    _refuse_if_ignored(connection, settings)
     request = pb.CreateStudyRequest(
         study=_study_name(name),
         settings=settings,
         designs=design_set(designs, connection),
-        load_if_exists=checks.truth(load_if_exists, "load_if_exists"),
+        load_if_exists=kinds.TRUTH.read(load_if_exists, "load_if_exists"),
         request_id=uuid.uuid4().hex,
     )
     return Study(connection, connection.call("CreateStudy", request).study)
@@ -120,10 +121,23 @@ def study_infos(storage: Storage) -> list[StudyInfo]:
     return list(map(info_of, _listed(Connection(storage))))
 
 
+def _refuse_if_ignored(connection: Connection, settings: pb.Settings) -> None:
+    """A server drops the fields that it does not know, and would answer another question."""
+    newer = {each.name for each, _ in settings.ListFields() if each.number > _FIRST_RELEASE_FIELDS}
+    if newer:
+        with contextlib.suppress(UnknownCallError):
+            newer -= {*connection.call("GetCapabilities", pb.GetCapabilitiesRequest()).settings}
+    if newer:
+        raise ConflictError(
+            f"The server at {connection.storage} is too old to know {', '.join(sorted(newer))}, "
+            "and would ignore that. No study was created. Upgrade simselect on the server."
+        )
+
+
 def _listed(connection: Connection) -> list[pb.Study]:
     pages = connection.pages("ListStudies", pb.ListStudiesRequest())
     return [study for page in pages for study in page.studies]
 
 
 def _study_name(name: str) -> str:
-    return checks.text(name, "The study's name")
+    return kinds.TEXT.read(name, "The study's name")

@@ -6,18 +6,18 @@ from typing import Any
 
 from simselect._api.designs import Designs, design_set
 from simselect._api.result import Result
+from simselect._api.tables import History
 from simselect._transport.connection import Connection, in_messages
-from simselect._values import checks
 from simselect._values.info import StudyInfo, info_of
 from simselect._values.outputs import Failure, Outcome, output_field, output_of
-from simselect._values.run import ImportedResult, Record, Run, record_of
+from simselect._values.run import ImportedResult, Run, record_of
 from simselect._worker import iteration
 from simselect._worker.link import Link
 from simselect._worker.progress import progress_bar
-from simselect_protos import limits
+from simselect_protos import kinds, limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import ExpiredPageError, InvalidArgumentError, SimulatorError
-from simselect_protos.outcomes import objective_of
+from simselect_protos.outcomes import question_numbers
 from simselect_protos.values import read_named
 
 
@@ -27,6 +27,8 @@ class Study:
     def __init__(self, connection: Connection, study: pb.Study) -> None:
         self._link = Link(connection, study)
         self._connection = connection
+        # The uid keeps this handle off a later study of the same name.
+        self._address: dict[str, Any] = {"study": study.name, "study_uid": study.uid}
 
     @property
     def name(self) -> str:
@@ -42,10 +44,10 @@ class Study:
         With no `lease` the runs are yours while this process lives. With one they are yours for
         that many seconds, whatever becomes of the process.
         """
-        n = checks.whole(n, "n")
+        n = kinds.WHOLE.read(n, "n")
         if n < 1:
             raise InvalidArgumentError(f"{n} runs cannot be asked for. Ask for 1 or more.")
-        lease = None if lease is None else checks.real(lease, "lease")
+        lease = None if lease is None else kinds.REAL.read(lease, "lease")
         runs: list[Run] = []
         while len(runs) < n:
             handout = self._link.ask(n - len(runs), lease=lease)
@@ -103,7 +105,7 @@ class Study:
                 f"simulate is {simulate!r:.80}. Give a function that takes a run: "
                 "optimize(lambda run: model(**run.params, seed=run.seed))."
             )
-        if (workers := checks.whole(workers, "workers")) < 1:
+        if (workers := kinds.WHOLE.read(workers, "workers")) < 1:
             raise InvalidArgumentError(f"workers={workers} would run nothing. Give 1 or more.")
         info, last_traceback = self.info(), ""
         if info.stop_reason == "failed":
@@ -135,34 +137,34 @@ class Study:
             pages = []
             try:
                 for page in self._connection.pages(
-                    "GetResult", pb.GetResultRequest(study=self.name)
+                    "GetResult", pb.GetResultRequest(**self._address)
                 ):
                     pages.append(page.SerializeToString())
             except ExpiredPageError:
                 continue
-            return Result(page.result, pages)
+            return Result(page.result, pages, self._connection)
 
-    def history(self) -> Iterator[Record]:
-        """Every stored run with its seed and outputs, by id."""
-        for page in self._connection.pages("ListRuns", pb.ListRunsRequest(study=self.name)):
-            yield from map(record_of, page.records)
+    def history(self) -> History:
+        """Every stored run with its seed and outputs, by id. It has a `to_dataframe()`."""
+        pages = self._connection.pages("ListRuns", pb.ListRunsRequest(**self._address))
+        return History(record_of(record) for page in pages for record in page.records)
 
     def info(self) -> StudyInfo:
         """The study's definition and progress. It costs less than `result`."""
-        return info_of(self._connection.call("GetStudy", pb.GetStudyRequest(study=self.name)).study)
+        return info_of(self._connection.call("GetStudy", pb.GetStudyRequest(**self._address)).study)
 
     def designs(self) -> dict[str, dict[str, Any]]:
         """Each design's parameters by its name, in the order given."""
         count = self.info().design_count
         limits.check_count(count, limits.LISTED_DESIGNS, "designs to list", "Use result().designs.")
-        pages = self._connection.pages("ListDesigns", pb.ListDesignsRequest(study=self.name))
+        pages = self._connection.pages("ListDesigns", pb.ListDesignsRequest(**self._address))
         return {each.name: read_named(each.params) for page in pages for each in page.designs}
 
     def extend(self, budget: int | None = None, designs: Designs | None = None) -> None:
         """Go on with a larger total `budget`, more `designs`, or after a stop with neither."""
         request = pb.ExtendStudyRequest(
-            study=self.name,
-            budget=None if budget is None else checks.whole(budget, "budget"),
+            **self._address,
+            budget=None if budget is None else kinds.WHOLE.read(budget, "budget"),
             designs=None if designs is None else design_set(designs, self._connection),
             request_id=uuid.uuid4().hex,
         )
@@ -171,7 +173,7 @@ class Study:
 
     def stop(self) -> None:
         """End now. Results that come later are stored, and count if the study is extended."""
-        self._connection.call("StopStudy", pb.StopStudyRequest(study=self.name))
+        self._connection.call("StopStudy", pb.StopStudyRequest(**self._address))
         self._link.upsets += 1
 
     def import_results(self, results: Iterable[ImportedResult], paired: bool = False) -> int:
@@ -181,7 +183,7 @@ class Study:
         """
         added = 0
         for batch in in_messages([_imported(result) for result in results]):
-            request = pb.ImportResultsRequest(study=self.name, results=batch, paired=bool(paired))
+            request = pb.ImportResultsRequest(**self._address, results=batch, paired=bool(paired))
             added += self._connection.call("ImportResults", request).added
         self._link.upsets += 1
         return added
@@ -194,11 +196,11 @@ class Study:
             raise InvalidArgumentError(
                 "A study in :memory: cannot go to another process. Give it a file as its storage."
             )
-        return _reopened, (self._connection.storage, self.name)
+        return _reopened, (self._connection.storage, self.name, self._link.uid)
 
     def _id_of(self, run: Run | int) -> int:
         if not isinstance(run, Run):
-            return checks.whole(run, "The run, which is neither a Run nor its id,")
+            return kinds.WHOLE.read(run, "The run, which is neither a Run nor its id,")
         if run._study_uid not in ("", self._link.uid):
             raise InvalidArgumentError(
                 f"Run {run.id} belongs to another study than {self.name!r}. Tell it to its own."
@@ -211,26 +213,29 @@ class Study:
         output = output_of(value, label)
         # Checked here too, so that a batch of several messages is refused before its first.
         if isinstance(run, Run):
-            objective_of(output, self._link.objective, run.length, label)
+            question_numbers(output, self._link.output_names, run.length, label)
         elif not isinstance(output, list):
-            objective_of(output, self._link.objective, None, label)
+            question_numbers(output, self._link.output_names, None, label)
         return run_id, output
 
 
-def open_study(connection: Connection, name: str) -> Study:
-    return Study(connection, connection.call("GetStudy", pb.GetStudyRequest(study=name)).study)
+def open_study(connection: Connection, name: str, uid: str = "") -> Study:
+    request = pb.GetStudyRequest(study=name, study_uid=uid)
+    return Study(connection, connection.call("GetStudy", request).study)
 
 
-def _reopened(storage: str, name: str) -> Study:
-    return open_study(Connection(storage), name)
+def _reopened(storage: str, name: str, uid: str = "") -> Study:
+    return open_study(Connection(storage), name, uid)
 
 
 def _imported(result: ImportedResult) -> pb.ImportedResult:
     replication, seed = result.replication, result.seed
     return pb.ImportedResult(
-        design=checks.text(result.design, "An imported result's design"),
-        key=checks.text(result.key, "An imported result's key"),
-        replication=None if replication is None else checks.whole(replication, "replication", 32),
-        seed=None if seed is None else checks.whole(seed, "seed"),
+        design=kinds.TEXT.read(result.design, "An imported result's design"),
+        key=kinds.TEXT.read(result.key, "An imported result's key"),
+        replication=None
+        if replication is None
+        else kinds.WHOLE_32.read(replication, "replication"),
+        seed=None if seed is None else kinds.WHOLE.read(seed, "seed"),
         **output_field(output_of(result.value, f"An imported run of {result.design!r}")),
     )

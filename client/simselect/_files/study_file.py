@@ -4,38 +4,49 @@ import math
 import re
 import tomllib
 from collections.abc import Callable
-from difflib import get_close_matches
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-import simselect
+from simselect._api.designs import grid
 from simselect._files.tables.designs import read_designs
 from simselect._files.tables.source import Format, Source, quoted
 from simselect._files.tables.text import read_text
 from simselect_protos import limits
+from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.kinds import TRUTH, Instance, WrongKindError, kinds_of
+from simselect_protos.names import did_you_mean
+from simselect_protos.settings import Settings
 
 STUDY_FILE_BYTES = 4 * 2**20
 
-_TEXT = (str,), "text in quotes"
-_WHOLE = (int,), "a whole number, with no quotes"
-_NUMBER = (int, float), "a number, with no quotes"
-_TRUTH = (bool,), "true or false, with no quotes"
-_KEYS: dict[str, tuple[tuple[type, ...], str]] = {
-    "name": _TEXT,
-    "designs": ((str, list, dict), "a file's name, a list of names, or [[designs]] tables"),
-    "grid": ((dict,), "a table: [grid], then a line such as nurses = [3, 4, 5]"),
-    "direction": _TEXT,
-    "budget": _WHOLE,
-    "confidence": _NUMBER,
-    "indifference": _NUMBER,
-    "top": _WHOLE,
-    "procedure": _TEXT,
-    "options": ((dict,), "a table: [options], then a line such as initial = 20"),
-    "objective": _TEXT,
-    "common_seeds": _TRUTH,
-    "seed": _WHOLE,
-    "storage": _TEXT,
-    "load_if_exists": _TRUTH,
+_TEXT = Instance(str, expected="text")
+_DESIGNS = Instance(
+    str, list, dict, expected="a file's name, a list of names, or [[designs]] tables"
+)
+_GRID = Instance(dict, expected="a table: [grid], then a line such as nurses = [3, 4, 5]")
+
+
+@dataclass(frozen=True)
+class StudyFile(Settings):
+    name: Annotated[str | None, _TEXT] = None
+    designs: Annotated[Any, _DESIGNS] = None
+    grid: Annotated[dict[str, Any] | None, _GRID] = None
+    storage: Annotated[str | None, _TEXT] = None
+    load_if_exists: Annotated[bool, TRUTH] = False
+
+
+_KEYS = kinds_of(StudyFile)
+# A parameter may well be called "precision" or "units", so these are not taken for stray settings.
+_ALSO_PARAMETERS = {"baseline", "precision", "labels", "units", "constraints", "objectives"}
+# What a value must be, where TOML writes it otherwise than Python.
+_IN_TOML = {
+    "text": "text in quotes",
+    "a whole number": "a whole number, with no quotes",
+    "a number": "a number, with no quotes",
+    "True or False": "true or false, with no quotes",
+    _KEYS["options"].expected: "a table: [options], then a line such as initial = 20",
+    _KEYS["objectives"].expected: 'a table: [objectives], then a line such as cost = "minimize"',
 }
 # The TOML parser's memory grows with the square of a dotted key's length.
 _LONG_DOTTED_KEY = re.compile(r"""^[ \t\[]*(?:[\w"' -]{1,500}+\.){100}""", re.MULTILINE)
@@ -50,8 +61,6 @@ def read_study_file(
     for name, value in definition.items():
         definition[name] = _checked(source, name, value)
     definition.setdefault("name", path.stem)
-    if "direction" in definition:
-        definition["direction"] = definition["direction"].strip().lower().replace("mise", "mize")
     if "procedure" in definition:
         definition["procedure"] = definition["procedure"].strip().lower()
     storage = definition.get("storage")
@@ -64,7 +73,7 @@ def read_study_file(
     _check_settings(source, definition)
     if "grid" in definition:
         definition["designs"] = _grid(source, definition.pop("grid"))
-        _check_grid(source, definition["designs"].axes, definition.get("procedure"))
+        _check_grid(source, definition["designs"].axes)
     elif isinstance(definition["designs"], str):
         design_list = Source(path.parent / definition["designs"], design_format)
         definition["designs"] = read_designs(design_list)
@@ -107,33 +116,44 @@ def _mend(text: str, error: str) -> str:
 
 def _checked(source: Source, name: str, value: Any) -> Any:
     if name not in _KEYS:
-        nearest = get_close_matches(name, _KEYS, n=1)
-        hint = f"Did you mean {nearest[0]!r}?" if nearest else f"The keys are {', '.join(_KEYS)}."
-        raise source.error(f"{quoted(name)} is not a key of a study file. {hint}")
-    kinds, expected = _KEYS[name]
-    if kinds == (int,) and isinstance(value, float) and value.is_integer():
-        return int(value)
-    if type(value) not in kinds:
-        raise source.error(f"{name} must be {expected}, not {value!r:.60}.")
+        hint = did_you_mean(name, _KEYS) or f" The keys are {', '.join(_KEYS)}."
+        raise source.error(f"{quoted(name)} is not a key of a study file.{hint}")
     if isinstance(value, str) and "\0" in value:
         raise source.error(f"{name} holds a NUL character. Remove it.")
-    return value
+    if name == "objective" and isinstance(value, str):
+        source.check_name(value)
+    try:
+        return _KEYS[name].read(
+            _respelt(value) if name in ("direction", "objectives") else value, name
+        )
+    except WrongKindError as wrong:
+        expected = _IN_TOML.get(wrong.kind.expected, wrong.kind.expected)
+        raise source.error(f"{wrong.name} must be {expected}, not {wrong.value!r:.60}.") from None
+    except InvalidArgumentError as error:
+        raise source.error(str(error)) from None
+
+
+def _respelt(direction: Any) -> Any:
+    if isinstance(direction, dict):
+        return {name: _respelt(each) for name, each in direction.items()}
+    return (
+        direction.strip().lower().replace("mise", "mize")
+        if isinstance(direction, str)
+        else direction
+    )
 
 
 def _check_settings(source: Source, definition: dict[str, Any]) -> None:
     source.check_name(definition["name"])
-    source.check_name(definition.get("objective", ""))
     if definition.get("budget", 0) > limits.BUDGET:
         raise source.past_limit(f"the budget is more than {limits.BUDGET:,}", "Lower it.")
 
 
-def _check_grid(source: Source, axes: dict[str, list[Any]], procedure: str | None) -> None:
+def _check_grid(source: Source, axes: dict[str, list[Any]]) -> None:
     size = math.prod(map(len, axes.values()))
     if size > limits.GRID_DESIGNS:
         what = f"the grid has more than {limits.GRID_DESIGNS:,} designs"
         raise source.past_limit(what, "Use fewer values.")
-    if procedure != "ordinal":
-        source.check_designs(size)
     for name, values in axes.items():
         for value in values:
             if isinstance(value, str | list | dict):
@@ -156,7 +176,7 @@ def _grid(source: Source, axes: dict[str, Any]) -> Any:
             if name in _KEYS:
                 raise _misplaced(source, name, "[grid]")
             raise source.error(f"[grid] needs a list for {quoted(name)}, such as [{values!r:.40}].")
-    return simselect.grid(**axes)
+    return grid(**axes)
 
 
 def _listed(source: Source, definition: dict[str, Any]) -> Any:
@@ -164,7 +184,7 @@ def _listed(source: Source, definition: dict[str, Any]) -> Any:
     designs = definition["designs"]
     if not designs or not all(isinstance(design, dict) for design in designs):
         return designs
-    for name in designs[-1].keys() & _KEYS.keys() - {"name", *definition}:
+    for name in designs[-1].keys() & _KEYS.keys() - {"name", *definition, *_ALSO_PARAMETERS}:
         if not any(name in design for design in designs[:-1]) and len(designs) > 1:
             raise _misplaced(source, name, "the last [[designs]]")
     if not any("name" in design for design in designs):

@@ -105,7 +105,7 @@ class Remote:
         if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
             return errors.LimitError("The message is past the limit of 64 MB. Send less at once.")
         if code == grpc.StatusCode.UNIMPLEMENTED:
-            return errors.Error(
+            return errors.UnknownCallError(
                 f"The server at {self._storage} does not know the call {name}. "
                 "Check that it is a simselect server, and upgrade it."
             )

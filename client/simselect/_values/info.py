@@ -1,10 +1,10 @@
 """A study's definition and progress."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.values import read_named
+from simselect_protos.settings import Settings, values_of
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class StudyInfo:
     direction: str
     budget: int | None
     confidence: float | None
-    indifference: float | None
+    indifference: float | dict[str, float] | None
     top: int
     procedure: str
     options: dict[str, Any]
@@ -30,22 +30,22 @@ class StudyInfo:
     failures: int
     finished: bool
     stop_reason: str | None
+    constraints: list[str] = field(default_factory=list)
+    objectives: dict[str, str] = field(default_factory=dict)
+    baseline: str | dict[str, Any] | None = None
+    precision: float | str | dict[str, float | str] | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that was pickled before a setting existed gets its default."""
+        vars(self).update(vars(Settings()) | state)
 
 
 def info_of(study: pb.Study) -> StudyInfo:
-    settings = study.settings
     return StudyInfo(
+        **vars(Settings(**values_of(study.settings))),
         name=study.name,
-        direction="maximize" if settings.direction == pb.DIRECTION_MAXIMIZE else "minimize",
-        budget=settings.budget or None,
-        confidence=settings.confidence or None,
-        indifference=settings.indifference or None,
-        top=settings.top,
-        procedure=settings.procedure,
-        options=read_named(settings.options),
-        objective=settings.objective or None,
-        common_seeds=settings.common_seeds,
-        seed=settings.seed,
         rule=study.rule,
         design_count=study.design_count,
         spent=study.spent,

@@ -18,7 +18,7 @@ def work_alone(link: Link, simulate: Simulator, progress: Progress) -> str:
             progress(handout.spent)
             if handout.runs:
                 pace.got_work()
-                batch.simulate(simulate, handout.runs, link.objective)
+                batch.simulate(simulate, handout.runs, link.output_names)
                 pace.observe(len(batch.outcomes), batch.seconds)
                 link.release(handout.runs[len(batch.outcomes) :])
                 last_traceback = batch.traceback or last_traceback

@@ -11,7 +11,7 @@ from simselect._values.outputs import Failure, Outcome, output_of
 from simselect._values.run import Run
 from simselect._worker.pacing import BATCH_SECONDS
 from simselect_protos.errors import Error
-from simselect_protos.outcomes import objective_of
+from simselect_protos.outcomes import question_numbers
 
 Simulator = Callable[[Run], Any]
 
@@ -25,14 +25,16 @@ class Batch:
     traceback: str = ""
     interrupted: bool = False
 
-    def simulate(self, simulate: Simulator, runs: Sequence[Run], objective: str | None) -> None:
+    def simulate(
+        self, simulate: Simulator, runs: Sequence[Run], output_names: Sequence[str]
+    ) -> None:
         """Ends early at a failure, whose retry is due next, or if the runs turn out slow."""
         started = time.perf_counter()
         for run in runs:
             try:
                 label = f"Run {run.id}"
                 output = output_of(simulate(run), label)
-                objective_of(output, objective, run.length, label)
+                question_numbers(output, output_names, run.length, label)
             except Exception as error:
                 self.fail(run, error)
                 break
@@ -47,11 +49,11 @@ class Batch:
             self.traceback = "".join(traceback.format_exception(error))
 
 
-def simulate_batch(simulate: Simulator, runs: Sequence[Run], objective: str | None) -> Batch:
+def simulate_batch(simulate: Simulator, runs: Sequence[Run], output_names: Sequence[str]) -> Batch:
     """An executor's task."""
     batch = Batch()
     try:
-        batch.simulate(simulate, runs, objective)
+        batch.simulate(simulate, runs, output_names)
     except KeyboardInterrupt:
         batch.interrupted = True
     except SystemExit as error:

@@ -36,7 +36,8 @@ class Link:
     def __init__(self, connection: Connection, study: pb.Study) -> None:
         self.connection = connection
         self.name, self.uid = study.name, study.uid
-        self.objective = study.settings.objective or None
+        # What every run must give. An older server lists none, and asks only for its objective.
+        self.output_names = list(study.outputs) or [study.settings.objective]
         self.leases = leases.leases_of(connection.storage, self.name, self.uid)
         # Counts the events after which a batch's next run may not be the study's next.
         self.upsets = 0

@@ -1,6 +1,7 @@
 """`Study.optimize`: chooses where the simulator runs."""
 
 import warnings
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any
@@ -19,19 +20,21 @@ def work(link: Link, simulate: Simulator, workers: int, executor: Any, progress:
         return work_alone(link, simulate, progress)
     with ExitStack() as stack:
         if executor is None:
-            pool = _own_pool(stack, simulate, link.objective, workers)
+            pool = _own_pool(stack, simulate, link.output_names, workers)
         else:
             pool = ExecutorPool(
-                executor, simulate, link.objective, workers if workers > 1 else None
+                executor, simulate, link.output_names, workers if workers > 1 else None
             )
         return PooledWork(link, pool, progress).run()
 
 
-def _own_pool(stack: ExitStack, simulate: Simulator, objective: str | None, workers: int) -> Pool:
+def _own_pool(
+    stack: ExitStack, simulate: Simulator, output_names: Sequence[str], workers: int
+) -> Pool:
     from simselect._worker.processes import ProcessPool
 
     try:
-        processes = ProcessPool(Portable(simulate).packed, objective, workers)
+        processes = ProcessPool(Portable(simulate).packed, output_names, workers)
         stack.enter_context(closing(processes)).check()
         return processes
     except Exception as error:
@@ -44,4 +47,4 @@ def _own_pool(stack: ExitStack, simulate: Simulator, objective: str | None, work
         )
     threads = ThreadPoolExecutor(workers)
     stack.callback(threads.shutdown, wait=False)
-    return ExecutorPool(threads, simulate, objective, workers)
+    return ExecutorPool(threads, simulate, output_names, workers)

@@ -29,7 +29,7 @@ class Pool(Protocol):
 
 class ExecutorPool:
     def __init__(
-        self, executor: Any, simulate: Simulator, objective: str | None, workers: int | None
+        self, executor: Any, simulate: Simulator, output_names: Sequence[str], workers: int | None
     ) -> None:
         if not hasattr(executor, "submit"):
             raise InvalidArgumentError(
@@ -38,7 +38,7 @@ class ExecutorPool:
         is_dask = hasattr(executor, "get_executor")
         self._executor = executor.get_executor(pure=False) if is_dask else executor
         self._dask: Any = None if workers else getattr(self._executor, "_client", None)
-        self._simulate, self._objective = Portable(simulate), objective
+        self._simulate, self._output_names = Portable(simulate), output_names
         # Executors have no public way to tell their size.
         self._size: int = workers or getattr(executor, "_max_workers", 0) or os.cpu_count() or 1
         self._counted_at = -_RECOUNT_SECONDS
@@ -56,7 +56,7 @@ class ExecutorPool:
     def submit(self, runs: Sequence[Run]) -> Future[Batch]:
         try:
             task: Future[Batch] = self._executor.submit(
-                _simulate_on_executor, _Task(self._simulate, runs, self._objective)
+                _simulate_on_executor, _Task(self._simulate, runs, self._output_names)
             )
         except RuntimeError as error:  # broken, or shut down
             raise _cannot_go_on(error) from error
@@ -91,12 +91,14 @@ def _unpacked(packed: bytes) -> Portable:
 class _Task:
     """One opaque argument, since Dask takes lists and dataclasses apart."""
 
-    def __init__(self, simulate: Portable, runs: Sequence[Run], objective: str | None) -> None:
-        self.simulate, self.runs, self.objective = simulate, runs, objective
+    def __init__(
+        self, simulate: Portable, runs: Sequence[Run], output_names: Sequence[str]
+    ) -> None:
+        self.simulate, self.runs, self.output_names = simulate, runs, output_names
 
 
 def _simulate_on_executor(task: _Task) -> Batch:
-    return simulate_batch(task.simulate.simulate, task.runs, task.objective)
+    return simulate_batch(task.simulate.simulate, task.runs, task.output_names)
 
 
 def _cannot_go_on(error: BaseException) -> SimulatorError:

@@ -22,9 +22,9 @@ _FILES_A_WORKER = 16
 class ProcessPool:
     """An executor for each worker, since one crash breaks all of an executor's tasks."""
 
-    def __init__(self, packed: bytes, objective: str | None, workers: int) -> None:
+    def __init__(self, packed: bytes, output_names: Sequence[str], workers: int) -> None:
         _allow_open_files(_FILES_A_WORKER * workers + 256)
-        self._packed, self._objective, self._size = packed, objective, workers
+        self._packed, self._output_names, self._size = packed, output_names, workers
         self._all: set[loky.ProcessPoolExecutor] = set()
         self._idle: list[loky.ProcessPoolExecutor] = []
 
@@ -40,7 +40,7 @@ class ProcessPool:
     def submit(self, runs: Sequence[Run]) -> Future[Batch]:
         executor = self._idle.pop() if self._idle else self._start()
         try:
-            task: Future[Batch] = executor.submit(_simulate, runs, self._objective)
+            task: Future[Batch] = executor.submit(_simulate, runs, self._output_names)
         except BrokenExecutor:
             self._all.discard(executor)
             executor.shutdown(wait=False)
@@ -110,7 +110,7 @@ def _load() -> None:
         _simulator = pickle.loads(_packed)
 
 
-def _simulate(runs: Sequence[Run], objective: str | None) -> Batch:
+def _simulate(runs: Sequence[Run], output_names: Sequence[str]) -> Batch:
     _load()
     assert _simulator is not None
-    return simulate_batch(_simulator, runs, objective)
+    return simulate_batch(_simulator, runs, output_names)

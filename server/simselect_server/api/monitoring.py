@@ -41,8 +41,9 @@ def get_progress(
                 spent=spent,
                 confidence=confidence,
                 best=None if best is None else catalogue[best].name,
+                mean=mean,
             )
-            for spent, confidence, best in checkpoints
+            for spent, confidence, best, mean in checkpoints
         ],
     )
 

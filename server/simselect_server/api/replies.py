@@ -1,18 +1,14 @@
 """From the study's values to reply messages."""
 
 import json
-import math
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
-
-import numpy as np
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.values import write_named
-from simselect_server.report.summary import summary
 from simselect_server.storage.rows import DONE, Progress, RunRow, StudyRow
 from simselect_server.studies.definition.catalogue import Design
-from simselect_server.studies.results.answer import Answer
+from simselect_server.studies.definition.question import named_outputs
 from simselect_server.studies.work.asking import Handout
 
 _RETRY_SECONDS = 0.5
@@ -23,23 +19,15 @@ def stop_reason(reason: str | None) -> str:
 
 
 def study(row: StudyRow, progress: Progress, *, with_options: bool = True) -> pb.Study:
-    settings = pb.Settings(
-        direction=f"DIRECTION_{row.direction.upper()}",
-        budget=row.budget,
-        confidence=row.confidence,
-        indifference=row.indifference,
-        top=row.top,
-        procedure=row.procedure,
-        objective=row.objective,
-        common_seeds=bool(row.common_seeds),
-        seed=row.seed,
+    settings = (
+        row.settings if with_options else replace(row.settings, options={}, labels={}, units={})
     )
-    if with_options:
-        write_named(settings.options, json.loads(row.options))
     return pb.Study(
         name=row.name,
         uid=row.uid,
-        settings=settings,
+        settings=settings.to_message(),
+        outputs=named_outputs(row),
+        created_unix_seconds=row.created_at,
         rule=row.rule,
         design_count=row.design_count,
         spent=progress.spent,
@@ -103,71 +91,3 @@ def record(row: RunRow, source: Design) -> pb.Record:
         message.value = row.value or 0.0
         message.outputs.update(outputs)
     return message
-
-
-def result(answer: Answer) -> pb.Result:
-    assessment = answer.assessment
-    message = pb.Result(
-        study=study(answer.row, answer.progress),
-        summary=summary(answer),
-        best=answer.name(assessment.order[0]) if assessment.order.size else None,
-        confidence=assessment.confidence,
-        guaranteed=bool(assessment.guaranteed),
-        warnings=answer.warnings,
-        runs_to_95=assessment.runs_to_95,
-        method=answer.method,
-        assumptions=answer.assumptions,
-        designs_run=answer.listing.size,
-    )
-    write_named(message.details, _finite(assessment.details))
-    return message
-
-
-def design_results(answer: Answer, first: int) -> Iterator[pb.DesignResult]:
-    """From rank `first` on, counting from 0."""
-    assessment, sign = answer.assessment, answer.sign
-    ranked, tied = assessment.order.size, set(assessment.tied)
-    best = assessment.estimate[assessment.order[0]] if ranked else math.nan
-    is_contender = np.zeros(answer.count.size, dtype=bool)
-    is_contender[assessment.contenders] = True
-    for rank in range(first, answer.listing.size):
-        slot = int(answer.listing[rank])
-        source, n = answer.catalogue[answer.numbers[slot]], int(answer.count[slot])
-        estimate = assessment.estimate[slot]
-        message = pb.DesignResult(
-            name=source.name,
-            n=n,
-            mean=_known(sign * estimate),
-            sample_mean=_known(sign * answer.sample_mean[slot]) if n else None,
-            std=_known(math.sqrt(answer.variance[slot])) if n > 1 else None,
-            std_error=_known(assessment.std_error[slot]),
-            interval=_interval(sign * assessment.low[slot], sign * assessment.high[slot]),
-            gap=_known(estimate - best) if rank < ranked else None,
-            gap_interval=_interval(assessment.gap_low[slot], assessment.gap_high[slot]),
-            failures=answer.failures.get(slot, 0),
-            selected=rank < min(ranked, answer.row.top),
-            contender=bool(is_contender[slot]),
-            tied=slot in tied,
-            set_aside=slot in answer.set_aside,
-        )
-        write_named(message.params, json.loads(source.params))
-        if details := assessment.design_details.get(slot):
-            write_named(message.details, _finite(details))
-        yield message
-
-
-def _known(value: float) -> float | None:
-    return float(value) + 0.0 if math.isfinite(value) else None  # adding 0 mends a negative zero
-
-
-def _interval(one_end: float, other_end: float) -> pb.Interval | None:
-    if not (math.isfinite(one_end) and math.isfinite(other_end)):
-        return None
-    return pb.Interval(low=min(one_end, other_end) + 0.0, high=max(one_end, other_end) + 0.0)
-
-
-def _finite(details: dict[str, object]) -> dict[str, object]:
-    """With None for each figure that is not a finite number."""
-    text = json.dumps(details, default=lambda array: array.tolist())
-    cleaned: dict[str, object] = json.loads(text, parse_constant=lambda _: None)
-    return cleaned

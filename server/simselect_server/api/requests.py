@@ -6,9 +6,9 @@ from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError, LimitError
 from simselect_protos.outcomes import Output
+from simselect_protos.settings import Settings, values_of
 from simselect_protos.values import read_named, read_value
 from simselect_server.studies.definition.catalogue import Catalogue, Design, Grid
-from simselect_server.studies.definition.study import Settings
 from simselect_server.studies.manage import lifecycle
 from simselect_server.studies.manage.importing import ImportedResult
 from simselect_server.studies.state.cache import StudyCache
@@ -16,11 +16,6 @@ from simselect_server.studies.work.asking import Ask
 from simselect_server.studies.work.failures import Failure
 from simselect_server.studies.work.telling import Outcome
 
-_DIRECTIONS = {
-    pb.DIRECTION_UNSPECIFIED: "minimize",
-    pb.DIRECTION_MINIMIZE: "minimize",
-    pb.DIRECTION_MAXIMIZE: "maximize",
-}
 # No value takes more than this many times its JSON's size on the wire.
 _WIRE_FACTOR = 8
 
@@ -76,12 +71,8 @@ def imported_results(messages: Sequence[pb.ImportedResult]) -> list[ImportedResu
 
 
 def settings(message: pb.Settings) -> Settings:
-    if message.direction not in _DIRECTIONS:
-        raise InvalidArgumentError(f"Unknown direction {message.direction}. Minimize or maximize.")
     _check_bytes(message.ByteSize(), "The options")
-    given = {field.name: value for field, value in message.ListFields()}
-    given |= {"direction": _DIRECTIONS[message.direction], "options": read_named(message.options)}
-    return Settings(**given)
+    return Settings.checked(values_of(message))
 
 
 def catalogue(message: pb.DesignSet, cache: StudyCache) -> Catalogue:

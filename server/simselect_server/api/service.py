@@ -8,10 +8,10 @@ from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS
 from simselect_server.api import monitoring, paging, replies, requests
+from simselect_server.api.results import Results
 from simselect_server.storage.database import Database
 from simselect_server.studies.manage import lifecycle
 from simselect_server.studies.results import queries
-from simselect_server.studies.results.answer import Answer
 from simselect_server.studies.results.replay import Replays
 from simselect_server.studies.state.cache import StudyCache
 from simselect_server.studies.state.leases import Clock
@@ -22,7 +22,7 @@ from simselect_server.studies.work.exchange import Exchange
 class Service:
     def __init__(self, storage: str, *, served: bool = False, clock: Clock | None = None) -> None:
         self.cache = StudyCache(Database(storage), clock or Clock(), served=served)
-        self._answers: paging.Snapshots[Answer] = paging.Snapshots(most=16)
+        self._results = Results(self.cache)
         self._replays = Replays(self.cache.database)
 
     def handler(self, call: str) -> Callable[[Any], Any]:
@@ -62,19 +62,13 @@ class Service:
         return pb.ReleaseRunsResponse(released=self._on_leases(asking.release, request))
 
     def get_result(self, request: pb.GetResultRequest) -> pb.GetResultResponse:
-        size = paging.page_size(request.page_size)
-        key, _, offset = request.page_token.partition("/")
-        first = paging.position(offset)
-        answer = self._answers.find(key) if key else queries.answer(self.cache, request.study)
-        result = replies.result(answer)
-        room = limits.PAGE_BYTES - result.ByteSize()
-        page = paging.fill(replies.design_results(answer, first), size, room)
-        token = ""
-        if first + len(page) < answer.listing.size:
-            token = f"{key or self._answers.keep(answer)}/{first + len(page)}"
-        elif key:
-            self._answers.drop(key)
-        return pb.GetResultResponse(result=result, designs=page, next_page_token=token)
+        return self._results.page(request)
+
+    def summarize_outputs(self, request: pb.SummarizeOutputsRequest) -> pb.SummarizeOutputsResponse:
+        return self._results.summarize(request)
+
+    def get_capabilities(self, _: pb.GetCapabilitiesRequest) -> pb.GetCapabilitiesResponse:
+        return pb.GetCapabilitiesResponse(settings=list(pb.Settings.DESCRIPTOR.fields_by_name))
 
     def create_study(self, request: pb.CreateStudyRequest) -> pb.CreateStudyResponse:
         name = limits.check_name(request.study, "The study's name")
@@ -95,7 +89,7 @@ class Service:
         return pb.UploadDesignsResponse()
 
     def get_study(self, request: pb.GetStudyRequest) -> pb.GetStudyResponse:
-        return pb.GetStudyResponse(study=self._study(request.study))
+        return pb.GetStudyResponse(study=self._study(request.study, request.study_uid))
 
     def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         size = min(paging.page_size(request.page_size), 500)
@@ -109,6 +103,7 @@ class Service:
         lifecycle.extend(
             self.cache,
             request.study,
+            request.study_uid,
             request.budget if request.HasField("budget") else None,
             requests.catalogue(request.designs, self.cache)
             if request.HasField("designs")
@@ -118,7 +113,7 @@ class Service:
         return pb.ExtendStudyResponse(study=self._study(request.study))
 
     def stop_study(self, request: pb.StopStudyRequest) -> pb.StopStudyResponse:
-        lifecycle.stop(self.cache, request.study)
+        lifecycle.stop(self.cache, request.study, request.study_uid)
         return pb.StopStudyResponse(study=self._study(request.study))
 
     def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
@@ -129,7 +124,9 @@ class Service:
 
     def list_designs(self, request: pb.ListDesignsRequest) -> pb.ListDesignsResponse:
         size, first = paging.page_size(request.page_size), paging.position(request.page_token)
-        catalogue = self.cache.read(request.study, lambda ledger: ledger.catalogue)
+        catalogue = self.cache.read(
+            request.study, lambda ledger: ledger.catalogue, request.study_uid
+        )
         designs = (replies.design(catalogue[number]) for number in range(first, len(catalogue)))
         page = paging.fill(designs, size)
         token = str(first + len(page)) if first + len(page) < len(catalogue) else ""
@@ -137,7 +134,7 @@ class Service:
 
     def list_runs(self, request: pb.ListRunsRequest) -> pb.ListRunsResponse:
         size, after = paging.page_size(request.page_size), paging.position(request.page_token)
-        row, _ = queries.status(self.cache, request.study)
+        row, _ = queries.status(self.cache, request.study, request.study_uid)
         found, more = queries.results_after(self.cache, row.id, after, size, limits.PAGE_BYTES)
         # Read second, so that it has every design that the runs name.
         catalogue = self.cache.read(request.study, lambda ledger: ledger.catalogue, row.uid)
@@ -165,11 +162,13 @@ class Service:
 
     def import_results(self, request: pb.ImportResultsRequest) -> pb.ImportResultsResponse:
         results = requests.imported_results(request.results)
-        added = lifecycle.import_results(self.cache, request.study, results, paired=request.paired)
+        added = lifecycle.import_results(
+            self.cache, request.study, request.study_uid, results, paired=request.paired
+        )
         return pb.ImportResultsResponse(added=added)
 
-    def _study(self, name: str) -> pb.Study:
-        return replies.study(*queries.status(self.cache, name))
+    def _study(self, name: str, uid: str = "") -> pb.Study:
+        return replies.study(*queries.status(self.cache, name, uid))
 
     def _on_leases(
         self, action: Callable[..., Any], request: pb.RenewLeasesRequest | pb.ReleaseRunsRequest

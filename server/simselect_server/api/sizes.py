@@ -38,6 +38,7 @@ _MOST_ELEMENTS = {
     "ImportResultsRequest.results": limits.ON_RUNS,
     "RenewLeasesRequest.run_ids": limits.ON_RUNS,
     "ReleaseRunsRequest.run_ids": limits.ON_RUNS,
+    "SummarizeOutputsRequest.designs": limits.ON_RUNS,
     "DesignSet.designs": limits.ON_DESIGNS,
     "UploadDesignsRequest.designs": limits.ON_DESIGNS,
     "DesignSet.grid": limits.ON_AXES,

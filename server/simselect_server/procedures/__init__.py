@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from importlib import import_module
 
+from simselect_protos.names import unknown
 from simselect_server.procedures.base import Goal, Procedure
-from simselect_server.procedures.options import Options, RefusalError, unknown
+from simselect_server.procedures.options import RefusalError
 
 # Name -> class, as "module.Class" in this package. Imported on first use: SciPy loads slowly.
 PROCEDURES = {
@@ -42,7 +43,9 @@ def resolve(name: str, goal: Goal) -> str:
 
 def build(name: str, goal: Goal, options: Mapping[str, object] | None = None) -> Procedure:
     """The procedure, ready to plan. Raises `RefusalError` if it cannot honour its arguments."""
-    reader = Options(name, options or {})
-    procedure = procedure_class(resolve(name, goal))(goal, reader)
-    reader.refuse_unread()
-    return procedure
+    kind = procedure_class(resolve(name, goal))
+    if refused := sorted(goal.question.parts - kind.answers):
+        asked = " with ".join(sorted(goal.question.parts))
+        mend = f"Leave {refused[0]} out" if name == "auto" else "Use 'auto'"
+        raise RefusalError(f"Procedure {name!r} cannot honour {asked}. {mend}.")
+    return kind(goal, kind.options_class.read(name, options or {}))

@@ -1,8 +1,10 @@
 """Turning a rule's weights into whole runs."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from simselect_server.procedures.base import Stage
+from simselect_server.procedures.base import Decision, Stage
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 
@@ -28,15 +30,25 @@ def apportion(weights: Floats, have: Ints, runs: int) -> Ints:
 
 
 def stage_of(slots: Ints, extra: Ints) -> Stage:
-    """From the number of further runs, zero or more, for each of `slots`."""
+    """From the number of further runs, zero or more, for each of `slots`.
+
+    A procedure that samples designs passes the stage through `by_design`.
+    """
     chosen = extra.nonzero()[0]
     return Stage(slots[chosen], extra[chosen])
+
+
+def by_design(decision: Decision, evidence: Evidence) -> Decision:
+    """A stage that was planned by slot, with the designs' numbers in place of their slots."""
+    if not isinstance(decision, Stage):
+        return decision
+    return replace(decision, designs=evidence.designs_of(decision.designs))
 
 
 def top_up(evidence: Evidence, slots: Ints, target: Ints | int, most: int) -> Stage | None:
     """What `slots` lack of `target` runs, counting those out; None if nothing.
 
-    If that is more than `most` runs, which must be positive, each gets a like part of its target.
+    If that is more than `most` runs, which must be positive, all get one share of their targets.
     """
     have = evidence.count[slots] + evidence.pending[slots]
     owed = np.maximum(target - have, 0)

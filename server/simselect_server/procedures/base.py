@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
-import numpy as np
-
-from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.data.question import Question
+from simselect_server.procedures.data.space import Space
 from simselect_server.procedures.options import Options
 
 MOST_RUNS = 10**9
@@ -19,7 +19,11 @@ Memory = dict[str, Any]
 
 @dataclass(frozen=True)
 class Goal:
-    """The question. Each field is in range; whether they suit a procedure is for it to say."""
+    """What a procedure is to find, among which designs, and when it may stop.
+
+    Each field is in range; whether they suit a procedure is for it to say. `indifference` and
+    `sign` are those of the question's first objective.
+    """
 
     designs: int
     budget: int | None = None
@@ -33,25 +37,22 @@ class Goal:
     sign: float = 1.0
     # How many of `designs` came after the study was created.
     added: int = 0
+    question: Question = field(default_factory=Question)
+    # Empty in trials of a procedure that reads no parameters.
+    space: Space = field(default_factory=lambda: Space(0), compare=False)
 
 
 @dataclass(frozen=True)
 class Stage:
-    """`counts[j]` more runs of the design in `slots[j]`, each count at least one.
+    """`counts[j]` more runs of the design numbered `designs[j]`, each count at least one.
 
-    Runs are handed out in rounds, one from each entry in turn. A slot may have several entries
+    Runs are handed out in rounds, one from each entry in turn. A design may have several entries
     only when they carry `lengths`.
     """
 
-    slots: Ints
+    designs: Ints
     counts: Ints
     lengths: Ints | None = None
-
-    @classmethod
-    def of(cls, extra: Ints) -> "Stage":
-        """From the number of further runs for every slot."""
-        slots = np.flatnonzero(extra)
-        return cls(slots, extra[slots])
 
 
 class Wait(Enum):
@@ -65,7 +66,7 @@ WAIT = Wait.WAIT
 
 @dataclass(frozen=True)
 class Finished:
-    reason: Literal["budget", "confidence", "tie"]
+    reason: Literal["budget", "confidence", "tie", "precision"]
 
 
 Decision = Stage | Wait | Finished
@@ -79,11 +80,19 @@ class Note:
     slots: tuple[int, ...] = ()
 
 
+class Estimates(NamedTuple):
+    """Means with their 95% intervals, an entry a slot, NaN where unknown."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
 @dataclass
 class Assessment:
     """The answer so far, in minimising terms. Arrays have an entry a slot, NaN where unknown."""
 
-    # Active slots with a result, best first. The first `goal.top` are the selection.
+    # Active slots with a result, best first. The selection leads, whatever its estimates.
     order: Ints
     estimate: Floats
     std_error: Floats
@@ -97,6 +106,8 @@ class Assessment:
     contenders: Ints
     # That all of the selection is right; None when the evidence cannot say.
     confidence: float | None
+    # The designs that are the answer: the best, the top few or the front. It may be empty.
+    selected: Ints
     guaranteed: bool = False
     # Designs that have equalled the best so far, the best included; empty without a tie.
     tied: tuple[int, ...] = ()
@@ -108,23 +119,37 @@ class Assessment:
     design_details: dict[int, dict[str, Any]] = field(default_factory=dict)
     # The plain mean and variance to show in place of the evidence's, when runs give paths.
     sample: tuple[Floats, Floats] | None = None
+    # By column, for each constraint and each objective after the first.
+    columns: dict[int, Estimates] = field(default_factory=dict)
+    # With constraints: each design's verdict, its chance of being feasible, and the nearest miss
+    # if none seems so.
+    feasible: Bools | None = None
+    feasibility: Floats | None = None
+    closest: int | None = None
+    # With a baseline: its objective less each design's, so that positive is better.
+    improvement: Estimates | None = None
 
 
 class Procedure(ABC):
     """A rule that plans runs and picks the answer.
 
     It is rebuilt from the goal and options after every restart or extension, so its answers
-    depend on its arguments alone. The constructor reads the options and raises `RefusalError`
-    for whatever it cannot honour.
+    depend on its arguments alone. The constructor raises `RefusalError` for whatever it
+    cannot honour.
     """
 
     # One sentence each, for the result and the report.
     method: ClassVar[str]
     assumptions: ClassVar[str]
+    options_class: ClassVar[type[Options]] = Options
+    # The parts of a question that it can honour: see `Question.parts`.
+    answers: ClassVar[frozenset[str]] = frozenset()
     # The default of `common_seeds`.
     prefers_common_seeds: ClassVar[bool] = False
-    # It draws designs from a space that may be too large to list: see `Evidence.admit`.
+    # It draws designs from a space that may be too large to list: see `Evidence`.
     samples_designs: ClassVar[bool] = False
+    # It fits a model, and so plans outside the write lock however few the designs are.
+    plans_slowly: ClassVar[bool] = False
     # Runs carry a length and return a path, and the budget counts observations.
     takes_paths: ClassVar[bool] = False
 

@@ -22,7 +22,7 @@ def summary(answer: Answer) -> str:
         if answer.row.design_count == 1:
             return f"After {spent}, {_prediction(answer)}."
     selection = f"After {spent}, {_selection(answer)}."
-    if answer.row.design_count <= answer.row.top:
+    if answer.row.design_count <= answer.row.settings.top:
         return f"{selection} There is no other design to compare with."
     sureness = ", and ".join(filter(None, [_lead(answer), _confidence(answer)]))
     return f"{selection} {sureness[0].upper()}{sureness[1:]}. {_next_step(answer)}."
@@ -33,7 +33,7 @@ def _unit(answer: Answer) -> str:
 
 
 def _mean_output(answer: Answer) -> str:
-    return f"mean {answer.row.objective or 'output'}"
+    return f"mean {answer.question.objectives[0].output or 'output'}"
 
 
 def _prediction(answer: Answer) -> str:
@@ -49,7 +49,7 @@ def _prediction(answer: Answer) -> str:
 
 
 def _selection(answer: Answer) -> str:
-    assessment, top = answer.assessment, answer.row.top
+    assessment, top = answer.assessment, answer.row.settings.top
     so_far = "" if answer.progress.stop_reason else " so far"
     if top > 1:
         chosen = assessment.order[:top]
@@ -65,7 +65,7 @@ def _selection(answer: Answer) -> str:
 
 def _lead(answer: Answer) -> str:
     """Describe the lead of the last selected design over the first that is not selected."""
-    assessment, top = answer.assessment, answer.row.top
+    assessment, top = answer.assessment, answer.row.settings.top
     if assessment.order.size <= top or (assessment.tied and top == 1):
         return ""
     last, rival = assessment.order[top - 1 : top + 1]
@@ -83,7 +83,7 @@ def _lead(answer: Answer) -> str:
 
 
 def _confidence(answer: Answer) -> str:
-    assessment, indifference = answer.assessment, answer.row.indifference
+    assessment, indifference = answer.assessment, answer.question.objectives[0].indifference
     if assessment.confidence is None:
         return "the runs are too few to give a confidence"
     within = "" if indifference is None else f", to within {figure(indifference)},"
@@ -99,11 +99,12 @@ def _next_step(answer: Answer) -> str:
         return f"Make more {units} before you choose"
     if stop_reason == "tie":
         return "Choose among the tied designs on other grounds"
-    if stop_reason != "confidence" and row.confidence is not None:
+    if stop_reason != "confidence" and row.settings.confidence is not None:
         if stop_reason is None:
             return "Keep running until the study finishes"
         if assessment.confidence >= 0.95:
-            return f"Extend the study to confirm the {percent(row.confidence)} that you asked for"
+            asked = percent(row.settings.confidence)
+            return f"Extend the study to confirm the {asked} that you asked for"
     if stop_reason == "confidence" or assessment.confidence >= 0.95:
         if answer.listing.size < row.design_count:
             return f"More {units} would help only by trying other designs"
@@ -122,6 +123,6 @@ def _way_out(answer: Answer) -> str:
     """Say how little is at stake, by the most that any rival's gap interval lets it be better."""
     assessment = answer.assessment
     loss = -float(np.min(assessment.gap_low[assessment.order]))
-    if answer.row.top > 1 or not loss > 0:
+    if answer.row.settings.top > 1 or not loss > 0:
         return ""
     return f", or accept it if a loss of up to {figure(loss, loss)} does not matter"

@@ -1,7 +1,12 @@
 """The tables' rows as Python values. Fields are in the order of the columns."""
 
+import json
+import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from simselect_protos.settings import Settings
 
 # The states of a run.
 QUEUED = "queued"  # to be handed out again
@@ -10,23 +15,14 @@ DONE = "done"  # has a result that counts
 LATE = "late"  # has a result that came after a stop, and counts if the study is extended
 REPLACED = "replaced"  # failed too often
 CANCELLED = "cancelled"  # no longer wanted
+VOID = "void"  # was handed to a simulator that never worked; its replication is run again
 
 
 class StudyRow(NamedTuple):
     id: int
     name: str
     uid: str
-    direction: str
-    budget: int | None
-    confidence: float | None
-    indifference: float | None
-    top: int
-    procedure: str
     rule: str
-    options: str
-    objective: str | None
-    common_seeds: bool
-    seed: int
     grid: str | None
     first_design_count: int
     design_count: int
@@ -34,6 +30,23 @@ class StudyRow(NamedTuple):
     creation_id: str
     extension_id: str
     created_at: float
+    settings: Settings
+    # The names in its constraints that are parameters, and its baseline's design number.
+    constrained_parameters: list[str]
+    baseline: int | None
+
+    @classmethod
+    def of(cls, columns: Sequence[Any]) -> "StudyRow":
+        stored = dict(zip(cls._fields, columns, strict=True))
+        stored["settings"] = Settings.from_json(stored["settings"])
+        stored["constrained_parameters"] = json.loads(stored["constrained_parameters"])
+        return cls(**stored)
+
+    def columns(self) -> list[Any]:
+        stored = self._asdict()
+        stored["settings"] = self.settings.to_json()
+        stored["constrained_parameters"] = json.dumps(self.constrained_parameters)
+        return list(stored.values())
 
 
 @dataclass(slots=True)
@@ -52,6 +65,8 @@ class Progress:
     failures: int = 0
     imported: int = 0
     stop_reason: str | None = None
+    # With no objective named, the name under which runs give their one output.
+    lone_output: str | None = None
 
 
 class RunRow(NamedTuple):
@@ -73,6 +88,13 @@ class RunRow(NamedTuple):
     # JSON: an object of named outputs, or the array that is a path.
     outputs: str | None = None
     import_key: str | None = None
+    # The question's outputs after the first, as little-endian doubles: JSON is slow to read.
+    more_values: bytes | None = None
+
+
+def packed(values: Sequence[float]) -> bytes | None:
+    """For `RunRow.more_values`."""
+    return struct.pack(f"<{len(values)}d", *values) if values else None
 
 
 class FailureRow(NamedTuple):

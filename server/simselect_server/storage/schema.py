@@ -7,6 +7,7 @@ from sqlalchemy import (
     Double,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -14,8 +15,9 @@ from sqlalchemy import (
 )
 
 VERSION_TABLE = "simselect_version"
-# The newest migration, repeated here so that an up-to-date database opens without Alembic.
-VERSION = "0001"
+# The migrations, repeated here so that an up-to-date database opens without Alembic.
+VERSIONS = ("0001", "0002")
+VERSION = VERSIONS[-1]
 
 metadata = MetaData()
 
@@ -28,17 +30,7 @@ studies = Table(
     Column("id", _Serial, primary_key=True),
     Column("name", Text, nullable=False, unique=True),
     Column("uid", Text, nullable=False),
-    Column("direction", Text, nullable=False),
-    Column("budget", BigInteger),
-    Column("confidence", Double),
-    Column("indifference", Double),
-    Column("top", Integer, nullable=False),
-    Column("procedure", Text, nullable=False),
     Column("rule", Text, nullable=False),
-    Column("options", Text, nullable=False),
-    Column("objective", Text),
-    Column("common_seeds", Boolean, nullable=False),
-    Column("seed", BigInteger, nullable=False),
     Column("grid", Text),
     Column("first_design_count", BigInteger, nullable=False),
     Column("design_count", BigInteger, nullable=False),
@@ -46,6 +38,9 @@ studies = Table(
     Column("creation_id", Text, nullable=False),
     Column("extension_id", Text, nullable=False),
     Column("created_at", Double, nullable=False),
+    Column("settings", Text, nullable=False),
+    Column("constrained_parameters", Text, nullable=False),
+    Column("baseline", BigInteger),
     sqlite_autoincrement=True,
 )
 
@@ -64,6 +59,7 @@ progress = Table(
     Column("failures", BigInteger, nullable=False),
     Column("imported", BigInteger, nullable=False),
     Column("stop_reason", Text),
+    Column("lone_output", Text),
 )
 
 plans = Table(
@@ -72,6 +68,17 @@ plans = Table(
     Column("study_id", BigInteger, primary_key=True, autoincrement=False),
     Column("stage", Text, nullable=False),
     Column("memory", Text, nullable=False),
+)
+
+# A procedure's memory at intervals, for the chart of confidence over time.
+snapshots = Table(
+    "snapshots",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("mark", BigInteger, primary_key=True, autoincrement=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("memory", Text, nullable=False),
+    Column("runs_out", Text, nullable=False),
 )
 
 designs = Table(
@@ -103,6 +110,7 @@ runs = Table(
     Column("value", Double),
     Column("outputs", Text),
     Column("import_key", Text),
+    Column("more_values", LargeBinary),
     Index("runs_by_revision", "study_id", "revision"),
     Index(
         "runs_by_import_key",

@@ -32,6 +32,7 @@ from simselect_server.storage.schema import (
     progress,
     runs,
     set_aside,
+    snapshots,
     studies,
     uploads,
 )
@@ -99,7 +100,7 @@ STUDIES_AFTER = _page(
 )
 STUDY_NAMES = _page(select(studies.c.name).order_by(studies.c.id.desc()))
 INSERT_STUDY = Statement(_insert_numbered(studies))
-SAVE_STUDY = _upsert(studies, "budget", "design_count", "unpaired_imports", "extension_id")
+SAVE_STUDY = _upsert(studies, "settings", "design_count", "unpaired_imports", "extension_id")
 DELETE_STUDY = [
     Statement(delete(studies).where(studies.c.id == bindparam("id"))),
     *(
@@ -114,7 +115,23 @@ LOCK_PROGRESS = Statement(select(progress).where(_of_study(progress)).with_for_u
 SAVE_PROGRESS = _upsert(progress, *_others(progress))
 
 PLAN = Statement(select(plans.c.stage, plans.c.memory).where(_of_study(plans)))
+PLAN_WITH_MEMORY = Statement(
+    select(plans.c.study_id).where(_of_study(plans), plans.c.memory != _quoted("{}"))
+)
 SAVE_PLAN = _upsert(plans, *_others(plans))
+
+SAVE_SNAPSHOT = _upsert(snapshots)
+THIN_SNAPSHOTS = Statement(
+    delete(snapshots).where(
+        _of_study(snapshots),
+        snapshots.c.mark.op("/")(bindparam("step")).op("*")(bindparam("again")) != snapshots.c.mark,
+    )
+)
+SNAPSHOTS_SINCE = Statement(
+    select(snapshots.c.mark, snapshots.c.revision, snapshots.c.memory, snapshots.c.runs_out)
+    .where(_of_study(snapshots), snapshots.c.revision > bindparam("since"))
+    .order_by(snapshots.c.mark)
+)
 
 DESIGNS_FROM = Statement(
     select(designs.c.name, designs.c.params)
@@ -127,10 +144,21 @@ RUN = Statement(select(runs).where(_of_study(runs), runs.c.id == bindparam("id")
 RUNS_SINCE = Statement(select(runs).where(_of_study(runs), runs.c.revision > bindparam("since")))
 # Most runs are plain: done at the first attempt, with no length. They are read as three numbers.
 _plain = and_(_done, runs.c.failures == _ZERO, runs.c.length.is_(None))
-PLAIN_RESULTS = Statement(
+_plain_results = (
     select(runs.c.design, runs.c.replication, runs.c.value)
     .where(_of_study(runs), _plain)
     .order_by(runs.c.id)
+)
+PLAIN_RESULTS = Statement(_plain_results)
+PLAIN_RESULTS_WITH_MORE = Statement(_plain_results.add_columns(runs.c.more_values))
+# Adding zero keeps SQLite off the index by revision, which is slower than reading in order.
+OUTPUTS_UP_TO = Statement(
+    select(runs.c.design, runs.c.value, runs.c.outputs).where(
+        _of_study(runs),
+        runs.c.revision.op("+")(_ZERO) <= bindparam("revision"),
+        _done,
+        runs.c.length.is_(None),
+    )
 )
 OTHER_RUNS = Statement(select(runs).where(_of_study(runs), ~_plain).order_by(runs.c.id))
 RESULTS_AFTER = _page(
@@ -141,7 +169,8 @@ RESULTS_AFTER = _page(
 # Results in the order in which they came. Only a run that has a length needs its outputs.
 ARRIVALS_SINCE = Statement(
     select(
-        *(runs.c.design, runs.c.replication, runs.c.value, runs.c.import_key.is_not(None)),
+        *(runs.c.revision, runs.c.import_key.is_not(None), runs.c.design, runs.c.replication),
+        *(runs.c.value, runs.c.more_values),
         case((runs.c.length.is_not(None), runs.c.outputs)),
     )
     .where(_of_study(runs), runs.c.revision > bindparam("since"), _done)
@@ -158,21 +187,13 @@ IMPORTED = Statement(
 SAVE_RUN = _upsert(
     runs,
     *("state", "revision", "failures", "worker", "request_id", "lease_seconds", "updated_at"),
-    *("value", "outputs"),
+    *("value", "outputs", "more_values"),
 )
 COUNT_LATE_RESULTS = Statement(
     update(runs)
+    .values(state=_quoted(rows.DONE), revision=bindparam("now"))
     .where(_of_study(runs), runs.c.state == _quoted(rows.LATE))
-    .values(state=_quoted(rows.DONE))
 )
-FORGIVE_FAILURES = [
-    Statement(
-        update(runs)
-        .where(_of_study(runs), runs.c.state == _quoted(rows.REPLACED))
-        .values(state=_quoted(rows.CANCELLED))
-    ),
-    Statement(update(runs).where(_of_study(runs), runs.c.failures > _ZERO).values(failures=_ZERO)),
-]
 
 INSERT_FAILURE = Statement(_insert_numbered(failures))
 LATEST_FAILURES = _page(
@@ -188,7 +209,7 @@ FAILURES_BEFORE = _page(
 
 SET_ASIDE = _upsert(set_aside)
 SET_ASIDE_SINCE = Statement(
-    select(set_aside.c.design).where(
+    select(set_aside.c.design, set_aside.c.revision).where(
         _of_study(set_aside), set_aside.c.revision > bindparam("since")
     )
 )

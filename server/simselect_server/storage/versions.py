@@ -1,8 +1,10 @@
 """Recognising a database, and bringing it to the present format."""
 
+import threading
+from functools import cache
 from pathlib import Path
 
-from sqlalchemy import Connection, Engine, inspect
+from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect
 
 from simselect_protos.errors import StorageError
 from simselect_server.storage import schema
@@ -10,7 +12,8 @@ from simselect_server.storage.session import POSTGRES_BEGIN_WRITE, execute_patie
 
 # Any number: it names the PostgreSQL lock that keeps two servers from migrating at once.
 _MIGRATION_LOCK = 0x51A15E1EC7
-_FIRST_VERSION = "0001"
+# Alembic keeps the migration in progress in module globals.
+_ALEMBIC = threading.Lock()
 # An extension's tables and views are no sign of another program, and nor are those of a later
 # schema on the search path, unless they are ours.
 _POSTGRES_TABLES = """
@@ -44,9 +47,9 @@ def stored_version(connection: Connection, where: str) -> str | None:
             f"{where} was written by a newer simselect (format {version}; this release reads up "
             f"to {schema.VERSION}). It was not changed. Upgrade simselect."
         )
-    if str(version) < _FIRST_VERSION or version is None:
+    if version not in schema.VERSIONS:
         damage = "its format is not recorded"
-    elif version == schema.VERSION and not _has_every_column(connection, tables):
+    elif not _has_every_column(connection, tables, _columns_of_format(str(version))):
         damage = "tables or columns are missing"
     else:
         return str(version)
@@ -60,22 +63,40 @@ def _table_names(connection: Connection) -> list[str]:
     return inspector.get_table_names() or inspector.get_view_names()
 
 
-def _has_every_column(connection: Connection, tables: list[str]) -> bool:
-    def columns(name: str) -> set[str]:
-        with connection.exec_driver_sql(f"SELECT * FROM {name} LIMIT 0") as nothing:
-            return set(nothing.keys())
+def _columns(connection: Connection, table: str) -> set[str]:
+    with connection.exec_driver_sql(f"SELECT * FROM {table} LIMIT 0") as nothing:
+        return set(nothing.keys())
 
-    return all(
-        name in tables and columns(name) >= set(table.columns.keys())
-        for name, table in schema.metadata.tables.items()
-    )
+
+def _has_every_column(
+    connection: Connection, tables: list[str], wanted: dict[str, set[str]]
+) -> bool:
+    return all(name in tables and _columns(connection, name) >= wanted[name] for name in wanted)
+
+
+@cache
+def _columns_of_format(version: str) -> dict[str, set[str]]:
+    """An earlier format's are found by running its migrations in memory."""
+    if version == schema.VERSION:
+        return {name: set(table.columns.keys()) for name, table in schema.metadata.tables.items()}
+    with create_engine("sqlite://", poolclass=NullPool).connect() as connection:
+        _migrate(connection, version)
+        return {name: _columns(connection, name) for name in _table_names(connection)}
+
+
+def _migrate(connection: Connection, version: str) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    scripts = str(Path(__file__).with_name("migrations"))
+    config.set_main_option("script_location", scripts.replace("%", "%%"))
+    with _ALEMBIC:
+        command.upgrade(config, version)
 
 
 def upgrade(engine: Engine, where: str) -> None:
     """Migrate in one transaction, so that a crash or a rival process finds all of it or none."""
-    from alembic import command
-    from alembic.config import Config
-
     with engine.connect() as connection:
         driver = connection.connection
         try:
@@ -85,10 +106,7 @@ def upgrade(engine: Engine, where: str) -> None:
                 driver.cursor().execute(POSTGRES_BEGIN_WRITE)
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
             if stored_version(connection, where) != schema.VERSION:
-                config = Config(attributes={"connection": connection})
-                scripts = str(Path(__file__).with_name("migrations"))
-                config.set_main_option("script_location", scripts.replace("%", "%%"))
-                command.upgrade(config, "head")
+                _migrate(connection, "head")
             driver.commit()
         except BaseException:
             driver.rollback()

@@ -4,10 +4,9 @@ Protobuf's own JSON would wrap every parameter in its kind, quote 64-bit integer
 zeros. Here both directions follow the messages' descriptors, so a new field needs no code.
 """
 
-import difflib
 import gc
 import json
-import re
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -16,6 +15,7 @@ from google.protobuf.descriptor import FieldDescriptor
 
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, LimitError
+from simselect_protos.names import did_you_mean
 from simselect_protos.values import read_named, read_value, write_value
 from simselect_server.api import sizes
 
@@ -38,9 +38,7 @@ def write(message: Any) -> bytes:
 
 def nearest(name: str, valid: Sequence[str]) -> str:
     """Advice for a name that is not among the valid ones."""
-    by_letters = {re.sub("[_-]", "", each).lower(): each for each in valid}
-    close = difflib.get_close_matches(re.sub("[_-]", "", name[:100]).lower(), by_letters, 1)
-    return f"Did you mean {by_letters[close[0]]!r}?" if close else f"Use: {', '.join(valid)}."
+    return did_you_mean(name, valid).lstrip() or f"Use: {', '.join(valid)}."
 
 
 def _parse(body: bytes) -> Any:
@@ -67,6 +65,8 @@ def _parse(body: bytes) -> Any:
 def _fill(message: Any, given: Any, where: str) -> None:
     fields, seen = message.DESCRIPTOR.fields_by_name, set()
     for name, value in _pairs(given, where):
+        if isinstance(value, tuple) and f"{name}_by_output" in fields:
+            name += "_by_output"  # so that an indifference may be an object, as in Python
         field = fields.get(name) if name.isascii() and name.isprintable() else None
         if field is None:
             raise InvalidArgumentError(
@@ -93,6 +93,9 @@ def _fill_field(message: Any, field: Any, value: Any, where: str) -> None:
         part.SetInParent()
         if kind.name in _WRAPPERS:
             _fill_field(part, kind.fields_by_name["values"], value, where)
+        elif kind.name == "Value":
+            _check_room(value, field)
+            _fill_value(part, value, 0)
         else:
             _fill(part, value, where)
         return
@@ -127,7 +130,7 @@ def _fill_by_name(target: Any, field: Any, pairs: Sequence[Any], where: str) -> 
         for name, value in pairs:
             if limits.check_unicode(name) in target:
                 raise InvalidArgumentError(f"{where} has {name[:80]!r} twice. Give it once.")
-            target[name] = _number(value, f"{where}.{name[:80]}")
+            target[name] = math.nan if value is None else _number(value, f"{where}.{name[:80]}")
 
 
 def _check_room(value: Any, field: Any) -> None:
@@ -248,6 +251,8 @@ def _converter(field: Any) -> Callable[[Any], Any]:
         if kind is not None and kind.name in _WRAPPERS:
             inner = _converter(kind.fields_by_name["values"])
             return lambda wrapper: inner(wrapper.values)
+        if kind is not None and kind.name == "Value":
+            return read_value
         return _plain if kind else lambda value: value
     if kind is None:
         return list
@@ -256,5 +261,6 @@ def _converter(field: Any) -> Callable[[Any], Any]:
     if kind.name == "Axis":
         return lambda axes: {axis.name: [*map(read_value, axis.values)] for axis in axes}
     if _is_map(field):
-        return lambda named: dict(sorted(named.items()))
+        each = _converter(kind.fields_by_name["value"])
+        return lambda named: {name: each(named[name]) for name in sorted(named)}
     return lambda messages: [*map(_plain, messages)]

@@ -1,7 +1,11 @@
 """What `auto` becomes with a budget: run whichever designs are least surely on their side."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 
+from simselect_protos.kinds import Whole
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
 from simselect_server.procedures.auto.standings import Standings
 from simselect_server.procedures.base import (
@@ -28,15 +32,22 @@ _DESIGNS_A_RUN = 50
 _GROWTH = 10
 
 
+@dataclass(frozen=True)
+class AutoOptions(Options):
+    initial: Annotated[int | None, Whole(2)] = None
+    increment: Annotated[int | None, Whole(1)] = None
+
+
 class AutoBudget(Procedure):
     method = (
         "Each stage runs the designs that are least surely ruled out, "
         "comparing them on the same seeds where that helps."
     )
     assumptions = "The confidence is an estimate that takes each design's mean as roughly normal."
+    options_class = AutoOptions
     prefers_common_seeds = True
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: AutoOptions) -> None:
         super().__init__(goal, options)
         self._wants_guarantee = goal.confidence is not None and bool(goal.indifference)
         if self._wants_guarantee:
@@ -45,8 +56,8 @@ class AutoBudget(Procedure):
             self.budget = required_budget(goal, options.procedure)
         designs = goal.designs - goal.added
         roomy = designs < _MANY_DESIGNS and self.budget >= 5 * designs
-        self.initial = options.integer("initial", 3 if roomy else 2, minimum=2)
-        self.increment = options.integer("increment", None)
+        self.initial = options.initial or (3 if roomy else 2)
+        self.increment = options.increment
         refuse_small_budget(self.budget, designs, self.initial)
 
     def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:

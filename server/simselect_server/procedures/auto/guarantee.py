@@ -6,7 +6,7 @@ import numpy as np
 
 from simselect_server.procedures.allocation import apportion, stage_of
 from simselect_server.procedures.auto.batches import batched
-from simselect_server.procedures.auto.budget import AutoBudget
+from simselect_server.procedures.auto.budget import AutoBudget, AutoOptions
 from simselect_server.procedures.base import (
     MOST_RUNS,
     Assessment,
@@ -19,19 +19,24 @@ from simselect_server.procedures.base import (
     Stage,
 )
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.guarantee.base import Terms, cost_note, led_by, vouch
+from simselect_server.procedures.guarantee.base import (
+    GuaranteeOptions,
+    Terms,
+    assess_survivors,
+    cost_note,
+    mark_guaranteed,
+)
 from simselect_server.procedures.guarantee.kn import Kn
 from simselect_server.procedures.guarantee.race import Race
 from simselect_server.procedures.inference.normality import Departure, departure
-from simselect_server.procedures.options import Options
 
 # Batches may always grow to the first size, and to the second if the race needs such runs anyway.
 _AFFORDABLE_BATCH = 32
 _LARGEST_BATCH = 1024
-# No batch mends a constant. These many runs only give a rare event the chance to show itself.
+# Batching cannot make a constant normal; these sizes only give a rare event time to appear.
 _BATCH_FOR_CONSTANT_OUTPUTS = 32
 _BATCH_FOR_CONSTANT_DIFFERENCES = 4
-# A stage lengthens the race by one part in this many, which wastes half as much on average.
+# A stage adds 1 / _STAGES to the race's length. On average, half of the last stage is wasted.
 _STAGES = 24
 
 
@@ -46,14 +51,15 @@ class AutoGuarantee(Procedure):
         "Outputs, or their batch means, are normal and replications independent; the guarantee is "
         "for the case that the best design leads by at least the indifference."
     )
+    options_class = GuaranteeOptions
     prefers_common_seeds = True
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
         super().__init__(goal, options)
         self.terms = Terms.of(goal, options.procedure)
-        # KN reads the options and refuses what it cannot do. A small cap is no reason to refuse.
+        # KN refuses what it cannot do. A small cap is no reason to refuse.
         self.initial = Kn(replace(goal, budget=None), options).initial
-        self._fallback = AutoBudget(goal, Options(options.procedure, {}))
+        self._fallback = AutoBudget(goal, AutoOptions(procedure=options.procedure))
         self._first_stage = self.initial * (goal.designs - goal.added)
         self._cap = goal.budget or MOST_RUNS
 
@@ -87,8 +93,8 @@ class AutoGuarantee(Procedure):
         size = memory.get("batch", 1)
         view = batched(evidence, size)
         race = self._race(view)
-        answer = led_by(race.survivors(memory), evidence, self.goal, stop_reason)
-        vouch(answer, view.active.nonzero()[0], view, self.goal, stop_reason)
+        answer = assess_survivors(race.survivors(memory), evidence, self.goal, stop_reason)
+        mark_guaranteed(answer, view.active.nonzero()[0], view, self.goal, stop_reason)
         answer.details["batch"] = size
         if stop_reason == "budget" and size == 1 and (needed := race.likely_runs(memory)):
             answer.notes.append(cost_note(max(needed, evidence.spent + 1), exact=False))
@@ -121,7 +127,7 @@ class AutoGuarantee(Procedure):
     def _largest_batch(self, evidence: Evidence, found: Departure) -> float:
         if found.how == "constant":
             return _BATCH_FOR_CONSTANT_DIFFERENCES if found.paired else _BATCH_FOR_CONSTANT_OUTPUTS
-        # A close pair stays in the race for some 20 noise^2 runs: allow six times that.
+        # The first stage has 20 batches, so this is six times what a close pair needs anyway.
         noise = float(np.sqrt(evidence.variance[evidence.active].max())) / self.terms.indifference
         return min(max(6 * noise * noise, _AFFORDABLE_BATCH), _LARGEST_BATCH)
 
@@ -130,11 +136,11 @@ class AutoGuarantee(Procedure):
         room = self.terms.room(evidence)
         if room <= 0:
             return Finished("budget")
-        have = evidence.issued[stage.slots]
+        have = evidence.issued[stage.designs]
         extra = stage.counts * size - have % size
         if extra.sum() > room:
             extra = apportion((have + extra).astype(np.float64), have, room)
-        return stage_of(stage.slots, extra)
+        return stage_of(stage.designs, extra)
 
     def _why_not_racing(self, memory: Memory) -> Note | None:
         if "fault" in memory:

@@ -1,8 +1,10 @@
 """What all rules that spend a fixed budget share: the goal, the first stage and the stopping."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
 
+from simselect_protos.kinds import Whole
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
 from simselect_server.procedures.base import (
     WAIT,
@@ -24,22 +26,27 @@ from simselect_server.procedures.options import Options, RefusalError
 _LOOK_SPACING = 32
 
 
+@dataclass(frozen=True)
+class BudgetOptions(Options):
+    initial: Annotated[int, Whole(2)] = 10
+    increment: Annotated[int | None, Whole(1)] = None
+
+
 class FixedBudget(Procedure):
     """Runs every design `initial` times, then asks `next_stage` until the budget is spent."""
 
-    default_initial: ClassVar[int] = 10
-    least_initial: ClassVar[int] = 2
+    options_class: ClassVar[type[Options]] = BudgetOptions
     selects_several: ClassVar[bool] = False
     # False for a rule that plans without looking at results, and so never waits for them.
     reads_results: ClassVar[bool] = True
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: BudgetOptions) -> None:
         super().__init__(goal, options)
         self.budget = required_budget(goal, options.procedure)
         if not self.selects_several:
             refuse_top(goal, options.procedure)
-        self.initial = options.integer("initial", self.default_initial, self.least_initial)
-        self.increment = options.integer("increment", self.default_increment())
+        self.initial = options.initial
+        self.increment = options.increment or self.default_increment()
         refuse_small_budget(self.budget, goal.designs - goal.added, self.initial)
 
     def default_increment(self) -> int:

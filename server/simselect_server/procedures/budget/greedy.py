@@ -1,18 +1,26 @@
 """The greedy rule that Chen, Lin, Yücesan and Chick (2000) compare OCBA with."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 from scipy.special import log_ndtr
 
+from simselect_protos.kinds import Whole
 from simselect_server.procedures.allocation import apportion, stage_of
 from simselect_server.procedures.base import Decision, Goal, Memory
-from simselect_server.procedures.budget.base import PublishedRule
+from simselect_server.procedures.budget.base import BudgetOptions, PublishedRule
 from simselect_server.procedures.budget.ocba import squared_gaps
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.options import Options
 
 # No gap counts as more standard errors than this.
 _SUREST = 1e6
+
+
+@dataclass(frozen=True)
+class GreedyOptions(BudgetOptions):
+    width: Annotated[int | None, Whole(1)] = None
 
 
 class Greedy(PublishedRule):
@@ -20,10 +28,11 @@ class Greedy(PublishedRule):
         "Each stage goes to the few designs whose further runs would most raise "
         "a bound on the chance of selecting the best."
     )
+    options_class = GreedyOptions
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: GreedyOptions) -> None:
         super().__init__(goal, options)
-        self.width = options.integer("width", max(2, goal.designs // 100))
+        self.width = options.width or max(2, goal.designs // 100)
 
     def next_stage(self, evidence: Evidence, memory: Memory, slots: Ints, runs: int) -> Decision:
         width = min(self.width, slots.size, runs)

@@ -1,10 +1,12 @@
 """All that is known of a study's runs, as arrays with one slot for each design."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
 
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints, ranges
+from simselect_server.procedures.data.column import Column
 
 # Up to this many results a design, sums are redone in replication order when a result comes out
 # of order, so that they match a reopened study's to the last bit. Past it the cost would grow.
@@ -19,21 +21,20 @@ _BLANKS: dict[str, int | float | bool] = {
     "issued": 0,
     "latest": 0,
     "active": True,
-    "mean": 0.0,
-    "variance": 0.0,
-    "_origin": 0.0,
-    "_sum": 0.0,
-    "_squares": 0.0,
     "_start": 0,
     "_room": 0,
 }
 
 
 class Evidence:
-    """Results, to be minimised, and runs still out. Procedures read it and never write to it.
+    """Results, and runs still out. Procedures read it; only the ledger writes to it.
+
+    Every run gives a value for each column of the question. `mean`, `variance`, `values`, `table`
+    and `flat` read the first, which is the objective, and `column` gives a view of any other.
 
     A design's slot is its number, except under a procedure that samples designs: there the
-    evidence starts empty, and `admit` gives each design a slot.
+    evidence starts empty, and a design gets a slot with its first planned run. Slots may come in
+    another order after a restart, so a procedure's memory holds design numbers, never slots.
     """
 
     count: Ints  # results
@@ -41,23 +42,18 @@ class Evidence:
     issued: Ints  # the highest replication planned; the next run takes the one after
     latest: Ints  # the highest replication that has a result
     active: Bools  # False once a design is set aside: it gets no runs and cannot be selected
-    mean: Floats  # 0 with no result
-    variance: Floats  # 0 with fewer than two results
-    # Sums of deviations from each design's first value: stable, and exactly 0 for a constant.
-    _origin: Floats
-    _sum: Floats
-    _squares: Floats
-    # Each design's values lie in replication order in its own stretch of one pool.
+    # Each design's values lie in replication order in its own stretch of a column's pool.
     _start: Ints
     _room: Ints
 
-    def __init__(self, designs: int, *, sampled: bool = False) -> None:
+    def __init__(self, designs: int, *, sampled: bool = False, columns: int = 1) -> None:
         self.sampled = sampled
         for name, blank in _BLANKS.items():
             setattr(self, name, np.full(0 if sampled else designs, blank))
         self.numbers: list[int] = []  # each slot's design, if sampled
         self._slots: dict[int, int] = {}
-        self._pool = np.full(1, np.nan)  # entry 0 stays NaN, for `table` to point at
+        self._columns = [Column(self.size) for _ in range(columns)]
+        self._column = self._columns[0]
         self._pool_used = 1
         # In the budget's unit: runs, or observations when runs have lengths.
         self.spent = 0
@@ -77,23 +73,50 @@ class Evidence:
         """The part of the budget that is spent or promised to runs out."""
         return self.spent + self.spent_on_runs_out
 
+    @property
+    def mean(self) -> Floats:
+        """0 with no result."""
+        return self._column.mean
+
+    @property
+    def variance(self) -> Floats:
+        """0 with fewer than two results."""
+        return self._column.variance
+
+    def column(self, index: int) -> "Evidence":
+        """A view that reads another column. It holds until the evidence next changes."""
+        view = copy.copy(self)
+        view._column = self._columns[index]
+        return view
+
+    def including(self, designs: Iterable[int]) -> "Evidence":
+        """A view with a blank slot for each of `designs` that has none, for planning."""
+        new = [design for design in designs if self.sampled and design not in self._slots]
+        if not new:
+            return self
+        view = copy.copy(self)
+        view._slots, view._columns = dict(self._slots), list(map(copy.copy, self._columns))
+        view._column = view._columns[self._columns.index(self._column)]
+        view.admit(new)
+        return view
+
     def values(self, slot: int) -> Floats:
         """Replications 1 to `latest[slot]`, NaN where a run is out or failed. A view."""
         start = self._start[slot]
-        return self._pool[start : start + self.latest[slot]]
+        return self._column.pool[start : start + self.latest[slot]]
 
     def table(self, slots: Ints, first: int, last: int) -> Floats:
         """Replications `first` to `last`, a row for each slot, NaN where there is no result."""
         offsets = np.arange(first - 1, last)
         held = offsets < self.latest[slots, None]
-        return self._pool[(self._start[slots, None] + offsets) * held]
+        return self._column.pool[(self._start[slots, None] + offsets) * held]
 
     def flat(self, slots: Ints) -> tuple[Ints, Ints, Floats]:
         """`values` of each slot end to end, as (position in `slots`, replication, value)."""
         lengths, starts = self.latest[slots], self._start[slots]
         owners = np.arange(slots.size).repeat(lengths)
         places = ranges(starts, lengths)
-        return owners, places - starts[owners] + 1, self._pool[places]
+        return owners, places - starts[owners] + 1, self._column.pool[places]
 
     def settled(self) -> Ints:
         """For each slot, the replication up to which no run is out.
@@ -105,11 +128,7 @@ class Evidence:
         return settled
 
     def admit(self, numbers: Iterable[int]) -> Ints:
-        """The slots of these designs. The one call by which a procedure may add to the evidence.
-
-        A new slot is blank and is forgotten at a restart unless it gets a run, and slots may then
-        come in another order. So memory holds design numbers, never slots.
-        """
+        """The slots of these designs, with a blank one for each that is new."""
         if not self.sampled:
             return np.fromiter(numbers, dtype=np.int64)
         slots = [self._slots.setdefault(int(number), len(self._slots)) for number in numbers]
@@ -117,7 +136,19 @@ class Evidence:
             self.numbers = list(self._slots)
             for name, blank in _BLANKS.items():
                 setattr(self, name, np.append(getattr(self, name), np.full(new, blank)))
+            for column in self._columns:
+                column.add_slots(new)
         return np.array(slots, dtype=np.int64)
+
+    def slots_of(self, designs: Iterable[int]) -> Ints:
+        """-1 for a design that has no slot."""
+        slots = (self._slots.get(design, -1) for design in designs) if self.sampled else designs
+        return np.fromiter(slots, dtype=np.int64)
+
+    def designs_of(self, slots: Ints) -> Ints:
+        if not self.sampled:
+            return slots
+        return np.array([self.numbers[slot] for slot in slots.tolist()], dtype=np.int64)
 
     def number(self, slot: int) -> int:
         return self.numbers[slot] if self.sampled else int(slot)
@@ -157,51 +188,50 @@ class Evidence:
         self.spent += path.size - 1
 
     def record(self, slots: Ints, replications: Ints, values: Floats) -> None:
-        """Add results, in any order."""
+        """Add results, in any order. With several columns, `values` has a row for each run."""
         order = replications.argsort(kind="stable")
-        slots, replications, values = slots[order], replications[order], values[order]
+        slots, replications = slots[order], replications[order]
+        by_column = values[order].reshape(slots.size, len(self._columns)).T
         out_of_order = slots[replications < self.latest[slots]]
         np.maximum.at(self.latest, slots, replications)
         if (replications > self._room[slots]).any():
             self._make_room(np.unique(slots))
-        self._pool[self._start[slots] + replications - 1] = values
+        places = self._start[slots] + replications - 1
+        for index, column in enumerate(self._columns):
+            column.pool[places] = by_column[index]
         self.spent += slots.size
-        self._accumulate(slots, values)
+        self._accumulate(slots, places)
         if out_of_order.size:
             self._resum(np.unique(out_of_order[self.count[out_of_order] <= _RESUM_LIMIT]))
 
-    def _accumulate(self, slots: Ints, values: Floats) -> None:
+    def _accumulate(self, slots: Ints, places: Ints) -> None:
         if not self.count[slots].all():
             present, first = np.unique(slots, return_index=True)
             new = self.count[present] == 0
-            self._origin[present[new]] = values[first[new]]
-        origin = self._origin[slots]
-        deviations = values - origin
+            for column in self._columns:
+                column.start(present[new], column.pool[places[first[new]]])
         np.add.at(self.count, slots, 1)
-        np.add.at(self._sum, slots, deviations)
-        np.add.at(self._squares, slots, deviations * deviations)
-        count, total = self.count[slots], self._sum[slots]
-        # Exact for whole numbers and for constants, so that equal means compare equal.
-        self.mean[slots] = np.where(total == 0, origin, (origin * count + total) / count)
-        spread = np.maximum(self._squares[slots] - total * total / count, 0)
-        self.variance[slots] = spread / np.maximum(count - 1, 1)
+        count = self.count[slots]
+        for column in self._columns:
+            column.accumulate(slots, column.pool[places], count)
 
     def _resum(self, slots: Ints) -> None:
-        owners, _, values = self.flat(slots)
-        known = ~np.isnan(values)
+        places = ranges(self._start[slots], self.latest[slots])
+        known = ~np.isnan(self._column.pool[places])
         self.count[slots] = 0
-        self._sum[slots] = self._squares[slots] = 0
-        self._accumulate(slots[owners[known]], values[known])
+        self._accumulate(slots.repeat(self.latest[slots])[known], places[known])
 
     def _make_room(self, slots: Ints) -> None:
         slots = slots[self.latest[slots] > self._room[slots]]
-        # Few designs get generous room at once, since moving is slow beside their stages.
+        # Few designs get generous room at once, since moving values costs more than their planning.
         room = np.maximum(2 * self.latest[slots], 256 if self.size <= 256 else 4)
         starts = self._pool_used + room.cumsum() - room
         self._pool_used += int(room.sum())
-        if self._pool_used > self._pool.size:
-            extra = self._pool_used * 3 // 2 - self._pool.size
-            self._pool = np.append(self._pool, np.full(extra, np.nan))
         old_room = self._room[slots]
-        self._pool[ranges(starts, old_room)] = self._pool[ranges(self._start[slots], old_room)]
+        old, new = ranges(self._start[slots], old_room), ranges(starts, old_room)
+        for column in self._columns:
+            if self._pool_used > column.pool.size:
+                extra = self._pool_used * 3 // 2 - column.pool.size
+                column.pool = np.append(column.pool, np.full(extra, np.nan))
+            column.pool[new] = column.pool[old]
         self._start[slots], self._room[slots] = starts, room

@@ -3,10 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
+from simselect_protos.kinds import Whole
 from simselect_server.procedures.allocation import top_up
 from simselect_server.procedures.base import (
     MOST_RUNS,
@@ -57,19 +58,24 @@ class Terms:
         return Finished("budget")
 
 
-class Guarantee(Procedure):
-    """Runs until a theorem vouches for the selection; the budget is only a cap."""
+@dataclass(frozen=True)
+class GuaranteeOptions(Options):
+    initial: Annotated[int, Whole(2)] = 20
 
-    default_initial: ClassVar[int] = 20
+
+class Guarantee(Procedure):
+    """Runs until a theorem guarantees the selection; the budget is only a cap."""
+
+    options_class = GuaranteeOptions
     takes_common_seeds: ClassVar[bool] = False
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
         super().__init__(goal, options)
         self.terms = Terms.of(goal, options.procedure)
         refuse_top(goal, options.procedure)
         if not self.takes_common_seeds:
             refuse_common_seeds(goal, options.procedure)
-        self.initial = options.integer("initial", self.default_initial, minimum=2)
+        self.initial = options.initial
         refuse_small_budget(goal.budget or MOST_RUNS, goal.designs - goal.added, self.initial)
 
     @abstractmethod
@@ -77,8 +83,10 @@ class Guarantee(Procedure):
         """The active slots that are not ruled out. The best of them is the selection."""
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
-        answer = led_by(self.survivors(evidence, memory), evidence, self.goal, stop_reason)
-        vouch(answer, evidence.active.nonzero()[0], evidence, self.goal, stop_reason)
+        answer = assess_survivors(
+            self.survivors(evidence, memory), evidence, self.goal, stop_reason
+        )
+        mark_guaranteed(answer, evidence.active.nonzero()[0], evidence, self.goal, stop_reason)
         return answer
 
 
@@ -90,8 +98,10 @@ def refuse_common_seeds(goal: Goal, procedure: str) -> None:
         )
 
 
-def led_by(survivors: Ints, evidence: Evidence, goal: Goal, stop_reason: str | None) -> Assessment:
-    """The usual estimate, except that no design already ruled out ranks first."""
+def assess_survivors(
+    survivors: Ints, evidence: Evidence, goal: Goal, stop_reason: str | None
+) -> Assessment:
+    """The usual estimate, except that the best survivor ranks first."""
     survivors = survivors[evidence.count[survivors] > 0]
     if not survivors.size:
         return estimate(evidence, goal, stop_reason)
@@ -102,15 +112,12 @@ def led_by(survivors: Ints, evidence: Evidence, goal: Goal, stop_reason: str | N
         slots = np.flatnonzero(evidence.active & (evidence.count > 0))
         gaps = compare(evidence, slots, int(slots.searchsorted(anchor)), paired=True)
         estimates[slots] = evidence.mean[anchor] + gaps.gap
-    best = estimates[survivors].min()
-    lucky = estimates < best
-    lucky |= (estimates == best) & (evidence.count >= evidence.count[survivors].min())
-    lucky[survivors] = False
-    estimates[lucky] = best + max(abs(best) * np.finfo(float).eps, np.finfo(float).tiny)
-    return estimate(evidence, goal, stop_reason, estimates)
+    # An eliminated design keeps its own mean, even if that is now the lower.
+    winner = survivors[np.lexsort((-evidence.count[survivors], estimates[survivors]))[0]]
+    return estimate(evidence, goal, stop_reason, estimates, winner=int(winner))
 
 
-def vouch(
+def mark_guaranteed(
     answer: Assessment,
     slots: Ints,
     evidence: Evidence,

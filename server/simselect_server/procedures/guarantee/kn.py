@@ -5,9 +5,9 @@ import numpy as np
 from simselect_server.procedures.base import Assessment, Decision, Goal, Memory
 from simselect_server.procedures.data.arrays import Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.guarantee.base import Guarantee, cost_note
+from simselect_server.procedures.guarantee.base import Guarantee, GuaranteeOptions, cost_note
 from simselect_server.procedures.guarantee.race import Race
-from simselect_server.procedures.options import Options, RefusalError
+from simselect_server.procedures.options import RefusalError
 
 # Each step compares every pair of survivors, which takes seconds at this size.
 _MOST_DESIGNS = 20_000
@@ -25,7 +25,7 @@ class Kn(Guarantee):
     prefers_common_seeds = True
     takes_common_seeds = True
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
         super().__init__(goal, options)
         if goal.designs > _MOST_DESIGNS:
             raise RefusalError(

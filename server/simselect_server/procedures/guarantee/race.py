@@ -179,7 +179,8 @@ class Race:
             outputs = np.vstack([self.evidence.table(s, at + first, at + last) for s, at in rows])
         missing = np.isnan(outputs)
         if missing.any():
-            # A replaced run voids the guarantee. Standing in for it keeps the seeds paired.
+            # A replaced run voids the guarantee. Impute it as its design's mean plus the
+            # replication's average deviation, which keeps the seeds paired.
             means = self.evidence.mean[slots, None]
             common = np.nansum(outputs - means, axis=0) / np.maximum((~missing).sum(axis=0), 1)
             outputs = np.where(missing, means + common, outputs)

@@ -32,11 +32,17 @@ def estimate(
     goal: Goal,
     stop_reason: str | None = None,
     estimates: Floats | None = None,
+    winner: int | None = None,
 ) -> Assessment:
-    """Rank by `estimates`, an entry a slot, or else by the sample means."""
+    """Rank by `estimates`, an entry a slot, or else by the sample means.
+
+    A `winner` is selected whatever its estimate, so another design's gap may be negative.
+    """
     order = _ranking(evidence, estimates)
+    if winner is not None:
+        order = np.append(winner, order[order != winner])
     ranked = (evidence.mean if estimates is None else estimates)[order]
-    answer = _with_intervals(evidence, order, ranked)
+    answer = _with_intervals(evidence, order, ranked, goal.top)
     if not order.size:
         return answer
     gaps = compare(evidence, order, 0, goal.common_seeds)
@@ -97,7 +103,7 @@ def _t_quantile(degrees: Floats) -> Floats:
     return quantiles
 
 
-def _with_intervals(evidence: Evidence, order: Ints, ranked: Floats) -> Assessment:
+def _with_intervals(evidence: Evidence, order: Ints, ranked: Floats, top: int) -> Assessment:
     count = evidence.count
     value = np.where(count > 0, evidence.mean, np.nan)
     value[order] = ranked
@@ -105,7 +111,16 @@ def _with_intervals(evidence: Evidence, order: Ints, ranked: Floats) -> Assessme
     reach = error * _t_quantile((count - 1).astype(np.float64))
     unknown = np.full(evidence.size, np.nan)
     return Assessment(
-        order, value, error, value - reach, value + reach, unknown, unknown.copy(), order, None
+        order=order,
+        selected=order[:top],
+        contenders=order,
+        estimate=value,
+        std_error=error,
+        low=value - reach,
+        high=value + reach,
+        gap_low=unknown,
+        gap_high=unknown.copy(),
+        confidence=None,
     )
 
 

@@ -5,8 +5,7 @@ import numpy as np
 from simselect_server.procedures.base import WAIT, Decision, Goal, Memory, Stage
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.options import Options
-from simselect_server.procedures.oracle.base import Yardstick
+from simselect_server.procedures.oracle.base import Yardstick, YardstickOptions
 
 
 class Dapi(Yardstick):
@@ -15,7 +14,7 @@ class Dapi(Yardstick):
         "the one most likely to leave the truly best design in the lead."
     )
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: YardstickOptions) -> None:
         super().__init__(goal, options)
         if self.increment != 1:
             raise options.bad("increment", "1, since each run depends on the one before")

@@ -3,17 +3,19 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from simselect_protos.kinds import Whole
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
 from simselect_server.procedures.base import Decision, Goal, Memory
 from simselect_server.procedures.budget.ocba import ocba_weights
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.options import Options, RefusalError
-from simselect_server.procedures.oracle.base import Yardstick
+from simselect_server.procedures.options import RefusalError
+from simselect_server.procedures.oracle.base import Yardstick, YardstickOptions
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(160)
 # In standard errors: past the first a tail is negligible beside 1, past the second it underflows.
@@ -26,15 +28,20 @@ _FEW_DESIGNS = 20
 _MOST_DESIGNS = 1000
 
 
+@dataclass(frozen=True)
+class SapiOptions(YardstickOptions):
+    initial: Annotated[int, Whole(1)] = 1
+
+
 class Sapi(Yardstick):
     method = (
         "SAPI (Chen, He and Fu, 2006) knows the true means, and fixes beforehand "
         "the numbers of runs most likely to select the best design."
     )
-    default_initial = 1
+    options_class = SapiOptions
     reads_results = False
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: SapiOptions) -> None:
         if goal.designs > _MOST_DESIGNS:
             raise RefusalError(
                 f"Procedure {options.procedure!r} takes at most {_MOST_DESIGNS:,} designs, "

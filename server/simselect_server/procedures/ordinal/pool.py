@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from simselect_server.procedures.allocation import apportion, stage_of, top_up
+from simselect_protos.kinds import WHOLE, Whole
+from simselect_server.procedures.allocation import apportion, by_design, stage_of, top_up
 from simselect_server.procedures.base import WAIT, Decision, Goal, Memory
 from simselect_server.procedures.budget.base import enough_to_plan
 from simselect_server.procedures.budget.ocba_m import boundary_weights
@@ -14,6 +16,15 @@ from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.options import Options
 
 _LARGEST_POOL = 1_000_000
+
+
+@dataclass(frozen=True)
+class PoolOptions(Options):
+    pool: Annotated[int | None, WHOLE] = None
+    keep: Annotated[int | None, WHOLE] = None
+    initial: Annotated[int, Whole(2)] = 5
+    increment: Annotated[int | None, Whole(1)] = None
+    rounds: Annotated[int, Whole(1)] = 5
 
 
 @dataclass(frozen=True)
@@ -28,23 +39,24 @@ class Search:
     rounds: int
 
     @classmethod
-    def of(cls, goal: Goal, options: Options) -> "Search":
-        pool = options.integer("pool", None, goal.top + 1, _LARGEST_POOL)
-        keep = max(min(10, (pool or 50) // 2), goal.top)
-        keep = options.integer("keep", keep, goal.top, max((pool or _LARGEST_POOL) - 1, goal.top))
+    def of(cls, goal: Goal, options: PoolOptions) -> "Search":
+        pool = options.within("pool", goal.top + 1, _LARGEST_POOL)
+        keep = options.within("keep", goal.top, max((pool or _LARGEST_POOL) - 1, goal.top))
+        keep = keep or max(min(10, (pool or 50) // 2), goal.top)
         pool = min(pool or max(50, 2 * keep), goal.designs)
         return cls(
             goal,
-            pool,
-            min(keep, pool),
-            options.integer("initial", 5, minimum=2),
-            options.integer("increment", max(10, pool // 5)),
-            options.integer("rounds", 5),
+            pool=pool,
+            keep=min(keep, pool),
+            initial=options.initial,
+            increment=options.increment or max(10, pool // 5),
+            rounds=options.rounds,
         )
 
     def members(self, evidence: Evidence, memory: Memory) -> Ints:
         """The pool's active slots. Failing those, whatever has results, such as imported runs."""
-        slots = evidence.admit(memory.get("pool", ()))
+        slots = evidence.slots_of(memory.get("pool", ()))
+        slots = slots[slots >= 0]
         slots = slots[evidence.active[slots]]
         return slots if slots.size else seen(evidence)
 
@@ -52,25 +64,31 @@ class Search:
         self, evidence: Evidence, memory: Memory, wanted: int, left: int, *, may_renew: bool
     ) -> Decision:
         """Up to `left` runs. Once the pool may not be renewed they go to the goal's own top."""
+        evidence = evidence.including(memory.get("pool", ()))
         slots = self.members(evidence, memory)
         waiting = (evidence.pending[slots] > 0) & (
             evidence.count[slots] < enough_to_plan(self.initial)
         )
         due = may_renew and evidence.committed >= memory.get("renew", 0)
         if not slots.size or (due and not waiting.any()):
-            slots = self._renew(evidence, memory, slots, left)
+            evidence = self._renew(evidence, memory, slots, left)
+            slots = evidence.slots_of(memory["pool"])
         if first_stage := top_up(evidence, slots, self.initial, left):
-            return first_stage
+            return by_design(first_stage, evidence)
         count = evidence.count[slots]
         if count.min() < enough_to_plan(self.initial):
             return WAIT
         top = self.keep if may_renew else self.goal.top
         weights = boundary_weights(evidence.mean[slots], evidence.variance[slots], count, top)
         runs = min(max(self.increment, wanted), left)
-        return stage_of(slots, apportion(weights, count + evidence.pending[slots], runs))
+        extra = apportion(weights, count + evidence.pending[slots], runs)
+        return stage_of(evidence.designs_of(slots), extra)
 
-    def _renew(self, evidence: Evidence, memory: Memory, slots: Ints, left: int) -> Ints:
-        """Put fresh draws in place of the worst, as many as the budget can give a fair trial."""
+    def _renew(self, evidence: Evidence, memory: Memory, slots: Ints, left: int) -> Evidence:
+        """Put fresh draws in place of the worst, as many as the budget can give a fair trial.
+
+        Returns a view of the evidence that includes them.
+        """
         ranked = [evidence.number(slot) for slot in best_first(evidence, slots)]
         barred = ranked + list(map(evidence.number, np.flatnonzero(~evidence.active).tolist()))
         comparing = self.rounds * self.increment
@@ -80,10 +98,11 @@ class Search:
         memory["draws"] = memory.get("draws", 0) + 1
         drawn = self._draw(fresh, barred, memory["draws"])
         memory["pool"] = ranked[: self.pool - fresh] + drawn
-        slots = evidence.admit(memory["pool"])
+        evidence = evidence.including(drawn)
+        slots = evidence.slots_of(memory["pool"])
         owed = np.maximum(self.initial - evidence.count[slots] - evidence.pending[slots], 0)
         memory["renew"] = evidence.committed + int(owed.sum()) + comparing
-        return slots
+        return evidence
 
     def _draw(self, count: int, barred: list[int], draw: int) -> list[int]:
         """Distinct designs, all but the `barred` equally likely. The space is never listed."""

@@ -4,8 +4,13 @@ It joins ordinal optimization (Ho, Sreenivas and Vakili, 1992), OCBA-m (Chen, He
 and an indifference-zone finish (Rinott, 1978; Kim and Nelson, 2001).
 """
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 
+from simselect_protos.kinds import WHOLE, Choice
+from simselect_server.procedures.allocation import by_design
 from simselect_server.procedures.base import (
     MOST_RUNS,
     WAIT,
@@ -25,13 +30,30 @@ from simselect_server.procedures.budget.base import (
 )
 from simselect_server.procedures.data.arrays import Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.guarantee.base import Terms, led_by, runs_in_words, vouch
+from simselect_server.procedures.guarantee.base import (
+    Terms,
+    assess_survivors,
+    mark_guaranteed,
+    runs_in_words,
+)
 from simselect_server.procedures.inference.estimate import estimate
-from simselect_server.procedures.options import Options, RefusalError
+from simselect_server.procedures.options import RefusalError
 from simselect_server.procedures.ordinal.finals import FINALS, Final
-from simselect_server.procedures.ordinal.pool import Search, best_first, chance_of_having_seen, seen
+from simselect_server.procedures.ordinal.pool import (
+    PoolOptions,
+    Search,
+    best_first,
+    chance_of_having_seen,
+    seen,
+)
 
 _NOMINAL = "the final stage reuses runs that chose the finalists (final='kn' does not)"
+
+
+@dataclass(frozen=True)
+class OrdinalOptions(PoolOptions):
+    search_budget: Annotated[int | None, WHOLE] = None
+    final: Annotated[str | None, Choice("rinott", "kn", "none")] = None
 
 
 class Ordinal(Procedure):
@@ -43,25 +65,31 @@ class Ordinal(Procedure):
         "Outputs are roughly normal and runs independent; the answer is a good design, "
         "and the confidence speaks only of designs that were run."
     )
+    options_class = OrdinalOptions
     samples_designs = True
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: OrdinalOptions) -> None:
         super().__init__(goal, options)
         self.search = Search.of(goal, options)
-        self.final = options.choice("final", ("rinott", "kn", "none"))
-        if options.raw("final") is None and not (goal.confidence and goal.indifference):
-            self.final = "none"
+        if not goal.space.is_dense:
+            raise RefusalError(
+                "The constraints on parameters leave too many designs for 'ordinal' to draw from "
+                "evenly. Use procedure='search'."
+            )
+        self.final = options.final or (
+            "rinott" if goal.confidence and goal.indifference else "none"
+        )
         self.terms = None if self.final == "none" else _final_terms(goal, options.procedure)
         self.cap = (goal.budget or MOST_RUNS) if self.terms else required_budget(goal, "ordinal")
         pool = min(self.search.pool, goal.designs - goal.added)
         refuse_small_budget(self.cap, pool, self.search.initial)
         first_stage = pool * self.search.initial
         usual = max(min(10 * first_stage, self.cap // 2), first_stage) if self.terms else self.cap
-        self.search_budget = options.integer("search_budget", usual, first_stage, self.cap)
+        self.search_budget = options.within("search_budget", first_stage, self.cap) or usual
 
     def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
         if final := self._started_final(evidence, memory):
-            return final.plan(memory, wanted)
+            return by_design(final.plan(memory, wanted), evidence)
         # Imported runs come out of the budget, but not out of the search's part of it.
         search_ends = memory.setdefault("imported", evidence.committed) + self.search_budget
         left = min(search_ends, self.cap) - evidence.committed
@@ -85,15 +113,15 @@ class Ordinal(Procedure):
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         if final := self._started_final(evidence, memory):
-            answer = led_by(final.survivors(memory), evidence, self.goal, stop_reason)
+            answer = assess_survivors(final.survivors(memory), evidence, self.goal, stop_reason)
             slots = final.slots[evidence.active[final.slots]]
             doubts = [_NOMINAL] if self.final == "rinott" else []
-            vouch(answer, slots, evidence, self.goal, stop_reason, doubts)
+            mark_guaranteed(answer, slots, evidence, self.goal, stop_reason, doubts)
             answer.design_details |= {int(slot): {"finalist": True} for slot in slots}
         else:
             answer = estimate(evidence, self.goal, stop_reason)
             if self.terms and stop_reason:
-                vouch(answer, answer.order, evidence, self.goal, stop_reason)
+                mark_guaranteed(answer, answer.order, evidence, self.goal, stop_reason)
         imported = memory.get("imported", evidence.spent)
         began = memory["final"]["began"] if final else imported + self.search_budget
         searched = min(evidence.spent, began)
@@ -125,7 +153,7 @@ class Ordinal(Procedure):
     def _started_final(self, evidence: Evidence, memory: Memory) -> Final | None:
         if not (kept := memory.get("final")):
             return None
-        slots = evidence.admit(kept["designs"])
+        slots = evidence.slots_of(kept["designs"])
         return self._final(evidence, slots, np.array(kept["counts"]), np.array(kept["latest"]))
 
     def _likely_final(self, evidence: Evidence) -> Final | None:

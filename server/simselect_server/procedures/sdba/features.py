@@ -3,12 +3,14 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from simselect_protos.kinds import Choice, Instance, Whole
+from simselect_protos.names import unknown
 from simselect_server.procedures.data.arrays import Floats
-from simselect_server.procedures.options import Options, RefusalError, unknown
+from simselect_server.procedures.options import Options, RefusalError
 
 NAMED = {
     "linear": ["x"],
@@ -87,24 +89,32 @@ class Model:
         return np.array([term.at(x) for term in self.terms])
 
 
-def read_model(options: Options) -> Model:
-    point = options.integer("point", None)
+_FEATURES = Instance(str, list, tuple, expected=f"one of {', '.join(NAMED)}, or a list of terms")
+
+
+@dataclass(frozen=True)
+class ModelOptions(Options):
+    point: Annotated[int | None, Whole(1)] = None
+    features: Annotated[Any, _FEATURES] = DEFAULT
+    noise: Annotated[str, Choice("constant", "linear")] = "constant"
+
+
+def read_model(options: ModelOptions) -> Model:
+    point = options.point
     if point is None:
         raise RefusalError(
             "Procedure 'sdba' needs the option 'point': the position in a run's path whose mean "
             "you want, counted from 1. For the 20th customer, give options={'point': 20}."
         )
-    given = options.raw("features")
-    if given is None or isinstance(given, str):
-        name = DEFAULT if given is None else given
-        if name not in NAMED:
-            refusal = unknown("value of option 'features':", name, NAMED)
+    given = options.features
+    if isinstance(given, str):
+        if given not in NAMED:
+            refusal = unknown("value of option 'features':", given, NAMED)
             raise RefusalError(f"{refusal} Or give a list of terms such as {_EXAMPLES}.")
-        given = NAMED[name]
-    if not isinstance(given, list | tuple) or not given:
-        raise options.bad("features", f"one of {', '.join(NAMED)}, or a list of terms")
-    noise = options.choice("noise", ["constant", "linear"])
-    return Model(parse_terms(list(given)), point, noise == "linear")
+        given = NAMED[given]
+    if not given:
+        raise options.bad("features", _FEATURES.expected)
+    return Model(parse_terms(list(given)), point, options.noise == "linear")
 
 
 def parse_terms(texts: list[object]) -> tuple[Term, ...]:

@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from simselect_protos.kinds import Choice, Whole
 from simselect_server.procedures.allocation import apportion
 from simselect_server.procedures.base import (
     Assessment,
@@ -20,8 +22,8 @@ from simselect_server.procedures.base import (
 )
 from simselect_server.procedures.data.arrays import Floats
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.options import Options, RefusalError
-from simselect_server.procedures.sdba.features import Model, read_model
+from simselect_server.procedures.options import RefusalError
+from simselect_server.procedures.sdba.features import Model, ModelOptions, read_model
 from simselect_server.procedures.sdba.fit import Paths
 from simselect_server.procedures.sdba.information import Plan, pvf
 from simselect_server.procedures.sdba.planner import KINDS, LONGEST_RUN, cost, plan_runs
@@ -66,6 +68,12 @@ _WARNINGS = {
 }
 
 
+@dataclass(frozen=True)
+class SdbaOptions(ModelOptions):
+    plan: Annotated[str, Choice(*KINDS)] = "optimal"
+    max_length: Annotated[int, Whole(1, LONGEST_RUN)] = LONGEST_RUN
+
+
 class Sdba(Procedure):
     """Chooses run lengths so that a regression predicts the mean at one point best."""
 
@@ -77,14 +85,15 @@ class Sdba(Procedure):
         "The mean follows the features and a run's outputs are independent; both are tested, and "
         "the interval is widened if either fails."
     )
+    options_class = SdbaOptions
     takes_paths = True
 
-    def __init__(self, goal: Goal, options: Options) -> None:
+    def __init__(self, goal: Goal, options: SdbaOptions) -> None:
         super().__init__(goal, options)
         self.budget = _budget_of(goal)
         self.model = read_model(options)
-        self.kind = options.choice("plan", KINDS)
-        self.max_length = options.integer("max_length", LONGEST_RUN, maximum=LONGEST_RUN)
+        self.kind = options.plan
+        self.max_length = options.max_length
         self._refuse_hopeless(max(goal.designs - goal.added, 1))
 
     def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:

@@ -23,7 +23,18 @@ def rank(estimates: dict[int, Estimate], evidence: Evidence, top: int) -> Assess
     slots = np.flatnonzero(evidence.active & ~np.isnan(mean))
     order = slots[mean[slots].argsort(kind="stable")]
     gap_low, gap_high = np.full((2, evidence.size), np.nan)
-    answer = Assessment(order, mean, std_error, low, high, gap_low, gap_high, order, None)
+    answer = Assessment(
+        order=order,
+        selected=order[:top],
+        contenders=order,
+        estimate=mean,
+        std_error=std_error,
+        low=low,
+        high=high,
+        gap_low=gap_low,
+        gap_high=gap_high,
+        confidence=None,
+    )
     if not order.size:
         return answer
     best, below, above = order[0], mean - low, high - mean

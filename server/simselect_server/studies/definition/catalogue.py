@@ -2,14 +2,19 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError, LimitError
+from simselect_server.procedures.data.lattice import Lattice, Restriction
+from simselect_server.procedures.data.space import Space
 
 to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
@@ -36,6 +41,13 @@ class Design(NamedTuple):
 def canonical(text: str) -> str:
     """JSON with its keys in order. It tells 1 from 1.0 and true, which == on values does not."""
     return json.dumps(json.loads(text), sort_keys=True)
+
+
+def same_value(one: Any, other: Any) -> bool:
+    """As a user would judge it: 8 is 8.0, but 1 is not True."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(same_value(one[key], other[key]) for key in one)
+    return isinstance(one, bool) == isinstance(other, bool) and bool(one == other)
 
 
 class Grid:
@@ -69,6 +81,7 @@ class Grid:
         _check_size(largest + 1, "The grid's largest design")
 
     def design(self, number: int) -> Design:
+        """By its place in the whole grid."""
         chosen = []
         for parts in reversed(self._parts):
             number, place = divmod(number, len(parts))
@@ -76,16 +89,58 @@ class Grid:
         labels, texts = zip(*reversed(chosen), strict=True)
         return Design(_name_from(labels), "{" + ",".join(texts) + "}")
 
+    def digits_of(self, name: str) -> list[int] | None:
+        """Each axis's place in the design of this name, read from the name itself."""
+        digits, rest = [], f"{name}, "
+        for places in self._places:
+            # A value may hold a comma, so the longest label that fits is taken.
+            ends = [found.start() for found in re.finditer(", ", rest)]
+            label = next((rest[:end] for end in reversed(ends) if rest[:end] in places), None)
+            if label is None:
+                return None
+            digits.append(places[label])
+            rest = rest[len(label) + 2 :]
+        return None if rest else digits
+
+    @cached_property
+    def _places(self) -> list[dict[str, int]]:
+        return [{label: place for place, (label, _) in enumerate(parts)} for parts in self._parts]
+
 
 @dataclass
 class Catalogue:
     grid: Grid | None = None
     listed: list[Design] = field(default_factory=list)
+    # Constraints on parameters. They remove points of the grid; `within` filters the list too.
+    restrictions: Sequence[Restriction] = ()
 
     def __post_init__(self) -> None:
-        self.grid_size = self.grid.size if self.grid else 0
+        grid = self.grid
+        lattice = self._lattice = Lattice(grid.axes, self.restrictions) if grid else None
+        self.grid_size = lattice.size if lattice else 0
         self._numbers: dict[str, int] | None = None
-        self._grid_design = lru_cache(maxsize=1024)(self.grid.design) if self.grid else None
+        self._grid_design: Callable[[int], Design] | None = None
+        if grid and lattice:
+            self._grid_design = lru_cache(maxsize=1024)(lambda at: grid.design(lattice.place(at)))
+
+    def add(self, designs: Iterable[Design]) -> None:
+        """Only while the catalogue is being put together."""
+        self.listed.extend(designs)
+        self._numbers = None
+
+    @cached_property
+    def space(self) -> Space:
+        listed = self.listed
+        return Space(len(self), self._lattice, lambda: (json.loads(each.params) for each in listed))
+
+    def within(self, restrictions: Sequence[Restriction]) -> "Catalogue":
+        if not restrictions:
+            return self
+        allowed = [design for design in self.listed if _meets(design, restrictions)]
+        return Catalogue(self.grid, allowed, restrictions)
+
+    def allows(self, design: Design) -> bool:
+        return _meets(design, self.restrictions)
 
     def __len__(self) -> int:
         return self.grid_size + len(self.listed)
@@ -107,14 +162,23 @@ class Catalogue:
             len(self),
             limits.LISTED_DESIGNS,
             "designs",
-            "Use fewer, or create the study on a grid with procedure='ordinal'.",
+            "Use fewer, or create the study on a grid with procedure='search'.",
         )
 
     def number_of(self, name: str) -> int | None:
         if self._numbers is None:
-            self.check_listable()
-            self._numbers = {design.name: number for number, design in enumerate(self)}
-        return self._numbers.get(name)
+            # A grid that is too large to list is searched by its names' form.
+            first = 0 if self.listable else self.grid_size
+            self._numbers = {self[number].name: number for number in range(first, len(self))}
+        if name in self._numbers or self.listable or not (self.grid and self._lattice):
+            return self._numbers.get(name)
+        digits = self.grid.digits_of(name)
+        number = -1 if digits is None else int(self._lattice.numbers(np.array([digits]))[0])
+        return number if number >= 0 else None
+
+    def holds(self, design: Design) -> bool:
+        number = self.number_of(design.name)
+        return number is not None and self[number].same_params(design)
 
     def check(self) -> None:
         if self.grid:
@@ -127,6 +191,11 @@ class Catalogue:
             raise InvalidArgumentError(
                 f"Two designs are named {repeated!r}. Remove the duplicate, or rename it."
             )
+
+
+def _meets(design: Design, restrictions: Sequence[Restriction]) -> bool:
+    params = json.loads(design.params)
+    return all(each.holds(params) for each in restrictions)
 
 
 def _label(value: Any) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 
 from simselect_protos import limits
 from simselect_protos.errors import ConflictError, InvalidArgumentError, NotFoundError
-from simselect_protos.outcomes import Output, objective_of
+from simselect_protos.outcomes import Output
 from simselect_server.storage import statements as sql
-from simselect_server.storage.rows import DONE, RunRow
+from simselect_server.storage.rows import DONE, RunRow, packed
 from simselect_server.storage.session import Session
 from simselect_server.studies.state.ledger import Ledger
 from simselect_server.studies.work.telling import outputs_json
@@ -30,35 +30,37 @@ class ImportedResult:
 def new_rows(
     ledger: Ledger, session: Session, results: Sequence[ImportedResult], paired: bool
 ) -> list[RunRow]:
-    """Checked rows, not yet numbered, for the results that are not stored. Changes nothing."""
+    """Checked rows, not yet numbered, for the results that are not stored."""
     rows: dict[str, RunRow] = {}
     for result in results:
         limits.check_name(result.key, "An imported result's key")
         if result.key not in rows and not session.one(sql.IMPORTED, ledger.row.id, result.key):
             rows[result.key] = _row(ledger, result, paired)
-    budget = ledger.row.budget or limits.BUDGET
-    needed = ledger.evidence().committed + sum(row.length or 1 for row in rows.values())
+    budget = ledger.budget or limits.BUDGET
+    needed = ledger.committed() + sum(row.length or 1 for row in rows.values())
     if needed > budget:
         raise ConflictError(
             f"Imported results count as spent, and these would take study {ledger.row.name!r} to "
             f"{needed:,}, past its budget of {budget:,}. Extend the budget first."
         )
+    ordered = sorted(rows.values(), key=lambda row: row.replication)
     if paired and rows:
-        highest = {row.design: row.replication for row in sorted(rows.values())}
-        slots = ledger.tally.slots(list(highest))
-        gaps = np.maximum(list(highest.values()) - ledger.tally.evidence.latest[slots], 0).sum()
+        highest = {row.design: row.replication for row in ordered}
+        evidence = ledger.builder.evidence.including(highest)
+        latest = evidence.latest[evidence.slots_of(highest)]
+        gaps = np.maximum(list(highest.values()) - latest, 0).sum()
         limits.check_count(
             int(gaps), _MOST_GAPS, "replications passed over", "Number them 1, 2, 3 and so on."
         )
-    return sorted(rows.values(), key=lambda row: row.replication)
+    return ordered
 
 
 def add(ledger: Ledger, rows: Sequence[RunRow]) -> None:
     ledger.evidence()
     # Until the study plans runs of its own, a replication with no result is free.
     only_imports = ledger.progress.next_run_id == ledger.progress.imported + 1
-    slots = ledger.tally.slots([row.design for row in rows]).tolist()
-    evidence = ledger.tally.evidence
+    slots = ledger.builder.slots([row.design for row in rows]).tolist()
+    evidence = ledger.builder.evidence
     taken: set[tuple[int, int]] = set()
     for row, slot in zip(rows, slots, strict=True):
         replication = row.replication
@@ -89,6 +91,7 @@ def _row(ledger: Ledger, result: ImportedResult, paired: bool) -> RunRow:
     if ledger.procedure.takes_paths:
         length = max(1, len(result.output)) if isinstance(result.output, list) else 1
         limits.check_count(length, limits.PATH_LENGTH, "outputs in a run", "Import shorter runs.")
+    numbers = ledger.numbers_in(result.output, length, source)
     return RunRow(
         study_id=ledger.row.id,
         id=0,
@@ -103,7 +106,8 @@ def _row(ledger: Ledger, result: ImportedResult, paired: bool) -> RunRow:
         request_id=None,
         lease_seconds=None,
         updated_at=0,
-        value=objective_of(result.output, ledger.row.objective, length, source),
+        value=numbers[0],
+        more_values=packed(numbers[1:]),
         outputs=outputs_json(result.output),
         import_key=result.key,
     )

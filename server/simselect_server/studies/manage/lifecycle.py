@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from simselect_protos import limits
 from simselect_protos.errors import (
@@ -13,13 +14,15 @@ from simselect_protos.errors import (
     StorageError,
 )
 from simselect_protos.figures import plural
+from simselect_protos.settings import Settings, check_budget
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition import study as definition
 from simselect_server.studies.definition.catalogue import Catalogue, Design, to_json
-from simselect_server.studies.definition.study import Settings
+from simselect_server.studies.definition.designs import StudyDesigns, restricted, study_designs
 from simselect_server.studies.manage import importing
+from simselect_server.studies.manage.restarting import forget_failures
 from simselect_server.studies.state.cache import Entry, StudyCache
 from simselect_server.studies.state.ledger import Ledger, progress_columns
 from simselect_server.studies.state.stage import PlannedStage
@@ -39,11 +42,13 @@ def create(
     load_if_exists: bool,
     request_id: str,
 ) -> None:
-    settings.check()
     catalogue.check()
-    stored = cache.find_row(name)
+    designs = study_designs(catalogue, settings)
+    catalogue, stored = designs.catalogue, cache.find_row(name)
+    if stored is not None and load_if_exists and _make_way(cache, stored, designs, settings):
+        stored = None
     if stored is None:
-        row = definition.new_study_row(name, catalogue, settings, request_id, cache.clock.wall())
+        row = definition.new_study_row(name, designs, settings, request_id, cache.clock.wall())
         if _insert(cache, row, catalogue):
             log.info("Study %r created with %s", name, plural(len(catalogue), "design"))
             return
@@ -59,35 +64,38 @@ def create(
 
 
 def extend(
-    cache: StudyCache, name: str, budget: int | None, designs: Catalogue | None, request_id: str
+    cache: StudyCache,
+    name: str,
+    uid: str,
+    budget: int | None,
+    designs: Catalogue | None,
+    request_id: str,
 ) -> None:
-    definition.check_budget(budget)
+    check_budget(budget)
     if designs is not None:
         designs.check()
-        designs.check_listable()
 
     def work(entry: Entry, session: Session) -> None:
         ledger = entry.synced(session, to_write=True)
         if request_id and request_id == ledger.row.extension_id:
             return
-        if budget is not None and budget < (ledger.row.budget or ledger.evidence().committed):
+        if budget is not None and budget < (least := ledger.budget or ledger.committed()):
             raise InvalidArgumentError(
-                f"A budget of {budget:,} is less than study {name!r} has now "
-                f"({ledger.row.budget or ledger.progress.spent:,}). "
+                f"A budget of {budget:,} is less than study {name!r} has now ({least:,}). "
                 "Give the new total, not the number of runs to add."
             )
         _extend(entry, session, ledger, budget, designs, request_id)
 
-    cache.rewrite(name, work)
+    cache.rewrite(name, work, uid)
 
 
-def stop(cache: StudyCache, name: str) -> None:
+def stop(cache: StudyCache, name: str, uid: str) -> None:
     def work(ledger: Ledger, session: Session) -> None:
         if ledger.progress.stop_reason is None:
             ledger.set_stop_reason("stopped")
             log.info("Study %r stopped", name)
 
-    cache.write(name, work)
+    cache.write(name, work, uid)
 
 
 def delete(cache: StudyCache, name: str, uid: str, *, allow_missing: bool) -> None:
@@ -107,7 +115,12 @@ def delete(cache: StudyCache, name: str, uid: str, *, allow_missing: bool) -> No
 
 
 def import_results(
-    cache: StudyCache, name: str, results: Sequence[importing.ImportedResult], *, paired: bool
+    cache: StudyCache,
+    name: str,
+    uid: str,
+    results: Sequence[importing.ImportedResult],
+    *,
+    paired: bool,
 ) -> int:
     def work(entry: Entry, session: Session) -> int:
         ledger = entry.synced(session, to_write=True)
@@ -123,13 +136,13 @@ def import_results(
                 entry, session, ledger, ledger.row._replace(unpaired_imports=unpaired)
             )
         importing.add(ledger, rows)
-        if ledger.progress.stop_reason in ("budget", "confidence", "tie"):
+        if ledger.progress.stop_reason not in (None, "stopped", "failed"):
             ledger.set_stop_reason(None)
         planning.finish_if_done(ledger)
         ledger.write(session)
         return len(rows)
 
-    return cache.rewrite(name, work)
+    return cache.rewrite(name, work, uid)
 
 
 def upload(cache: StudyCache, upload_id: str, page: int, designs: list[Design]) -> None:
@@ -170,10 +183,10 @@ def _insert(cache: StudyCache, row: StudyRow, catalogue: Catalogue) -> bool:
     def work(session: Session) -> bool:
         if session.one(sql.STUDY_BY_NAME, row.name):
             return False
-        session.run(sql.INSERT_STUDY, *row[1:])
+        session.run(sql.INSERT_STUDY, *row.columns()[1:])
         study_id = session.one(sql.STUDY_BY_NAME, row.name)[0]
         session.run(sql.SAVE_PROGRESS, *progress_columns(Progress(study_id)))
-        _insert_designs(session, study_id, catalogue.listed, first=0)
+        _insert_designs(session, study_id, catalogue.listed, first=catalogue.grid_size)
         return True
 
     try:
@@ -190,22 +203,58 @@ def _insert_designs(session: Session, study_id: int, designs: list[Design], firs
     session.run_many(sql.INSERT_DESIGN, rows)
 
 
+def _make_way(
+    cache: StudyCache, stored: StudyRow, designs: StudyDesigns, settings: Settings
+) -> bool:
+    """Delete a study that failed with no result if its definition has been mended since.
+
+    A mistyped output's name shows only once the runs fail, and should not cost the study's name.
+    """
+
+    def is_empty_and_differs(ledger: Ledger) -> bool:
+        if ledger.progress.stop_reason != "failed" or ledger.progress.spent:
+            return False
+        return not (ledger.builder.late or ledger.open.leased) and bool(
+            definition.differences(ledger.row, ledger.catalogue, settings, designs.catalogue)
+        )
+
+    def work(entry: Entry, session: Session) -> bool:
+        if not is_empty_and_differs(entry.synced(session, to_write=True)):
+            return False
+        definition.new_study_row(stored.name, designs, settings, "", 0)  # it may yet be refused
+        for statement in sql.DELETE_STUDY:
+            session.run(statement, entry.id)
+        return True
+
+    return cache.read(stored.name, is_empty_and_differs) and cache.rewrite(stored.name, work)
+
+
 def _resume(cache: StudyCache, name: str, catalogue: Catalogue, settings: Settings) -> None:
-    def raises_budget(ledger: Ledger) -> bool:
+    def updated(ledger: Ledger) -> Settings:
         if found := definition.differences(ledger.row, ledger.catalogue, settings, catalogue):
             raise ConflictError(
                 f"Study {name!r} exists with another definition: {'; '.join(found)}. "
                 "Give the stored definition to resume it, or choose another name."
             )
-        return (settings.budget or 0) > (ledger.row.budget or limits.BUDGET)
+        stored = ledger.row.settings
+        return replace(
+            stored,
+            budget=stored.budget and max(stored.budget, settings.budget or 0),
+            labels=settings.labels or stored.labels,
+            units=settings.units or stored.units,
+        )
 
-    def raise_budget(entry: Entry, session: Session) -> None:
+    def update(entry: Entry, session: Session) -> None:
         ledger = entry.synced(session, to_write=True)
-        if raises_budget(ledger):
-            _extend(entry, session, ledger, settings.budget, None, "")
+        budget, wanted = ledger.budget, updated(ledger)
+        relabelled = replace(wanted, budget=budget)
+        if relabelled != ledger.row.settings:
+            ledger = _redefine(entry, session, ledger, ledger.row._replace(settings=relabelled))
+        if wanted.budget != budget:
+            _extend(entry, session, ledger, wanted.budget, None, "")
 
-    if cache.read(name, raises_budget):
-        cache.rewrite(name, raise_budget)
+    if cache.read(name, lambda ledger: updated(ledger) != ledger.row.settings):
+        cache.rewrite(name, update)
 
 
 def _extend(
@@ -216,42 +265,50 @@ def _extend(
     designs: Catalogue | None,
     request_id: str,
 ) -> None:
-    row = ledger.row._replace(budget=budget or ledger.row.budget, extension_id=request_id)
+    settings = replace(ledger.row.settings, budget=budget or ledger.budget)
+    row = ledger.row._replace(settings=settings, extension_id=request_id)
     if designs is not None:
         added = _new_designs(ledger, designs)
         _insert_designs(session, row.id, added, first=row.design_count)
         row = row._replace(design_count=row.design_count + len(added))
-    if ledger.row.budget is None and budget is not None:
+    if ledger.budget is None and budget is not None:
         # A first cap: the rest of the stage was planned without one.
         ledger.set_plan(PlannedStage(), ledger.memory)
     failed = ledger.progress.stop_reason == "failed"
     if failed or (budget is None and designs is None):
         session.run(sql.RESTORE_DESIGNS, row.id)
-        if ledger.tally.set_aside:
+        if ledger.builder.set_aside:
             # Their part of the stage has gone to other designs since.
             ledger.set_plan(PlannedStage(), ledger.memory)
     if failed and not ledger.progress.spent:
-        # The simulator was broken, which says nothing about the designs or their seeds.
-        for statement in sql.FORGIVE_FAILURES:
-            session.run(statement, row.id)
-        ledger.progress.failures = 0
-    session.run(sql.COUNT_LATE_RESULTS, row.id)
+        forget_failures(ledger, session)
+        ledger.write(session)
+    session.run(sql.COUNT_LATE_RESULTS, ledger.next_revision, row.id)
     ledger.set_stop_reason(None)
     ledger = _redefine(entry, session, ledger, row)
     planning.finish_if_done(ledger)
     ledger.touch()  # late results now count as spent
     ledger.write(session)
-    log.info("Study %r extended: budget %s, %d designs", row.name, row.budget, row.design_count)
+    log.info("Study %r extended: budget %s, %d designs", row.name, ledger.budget, row.design_count)
 
 
-def _new_designs(ledger: Ledger, designs: Catalogue) -> list[Design]:
+def _new_designs(ledger: Ledger, given: Catalogue) -> list[Design]:
+    """Those that meet the constraints on parameters. A wider grid adds only its new designs."""
+    row, catalogue = ledger.row, ledger.catalogue
+    designs = restricted(given, row.settings, row.constrained_parameters)
+    designs.check_listable()
+    if not designs:
+        raise InvalidArgumentError(
+            "None of the new designs meets the study's constraints on parameters. Give others."
+        )
+    added = [each for each in designs if not given.grid or not catalogue.holds(each)]
+    listed = len(catalogue.listed) if ledger.procedure.samples_designs else len(catalogue)
     limits.check_count(
-        len(ledger.catalogue) + len(designs),
+        listed + len(added),
         limits.LISTED_DESIGNS,
         "designs",
         "Start another study for the new ones.",
     )
-    added = list(designs)
     for design in added:
         if ledger.catalogue.number_of(design.name) is not None:
             raise InvalidArgumentError(
@@ -263,7 +320,7 @@ def _new_designs(ledger: Ledger, designs: Catalogue) -> list[Design]:
 
 def _redefine(entry: Entry, session: Session, ledger: Ledger, row: StudyRow) -> Ledger:
     """Store the row, and have every process, this one first, rebuild its ledger."""
-    session.run(sql.SAVE_STUDY, *row)
+    session.run(sql.SAVE_STUDY, *row.columns())
     ledger.progress.redefined_at = ledger.next_revision
     ledger.touch()
     ledger.write(session)

@@ -9,6 +9,7 @@ import numpy as np
 from simselect_protos.figures import plural
 from simselect_server.procedures.base import Assessment
 from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.question import Question
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.studies.definition.catalogue import Catalogue
 from simselect_server.studies.state.ledger import Ledger
@@ -26,6 +27,7 @@ class Answer:
     # In minimising terms; times `sign` is in the user's.
     assessment: Assessment
     sign: float
+    question: Question
     # Every design that was run: those ranked, best first, and then the rest.
     listing: Ints
     numbers: list[int] | range
@@ -51,10 +53,10 @@ class Answer:
 
 
 def answer_of(ledger: Ledger, last_failure: str) -> Answer:
-    evidence, tally, procedure = ledger.evidence(), ledger.tally, ledger.procedure
+    evidence, builder, procedure = ledger.evidence(), ledger.builder, ledger.procedure
     failures: Counter[int] = Counter()
-    for row in tally.failed.values():
-        failures[tally.slot(row.design)] += row.failures
+    for row in builder.failed.values():
+        failures[builder.slot(row.design)] += row.failures
     assessment = procedure.assess(evidence, ledger.memory, ledger.progress.stop_reason)
     unranked = evidence.count > 0
     unranked[list(failures)] = True
@@ -66,19 +68,20 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
         catalogue=ledger.catalogue,
         assessment=replace(assessment, estimate=assessment.estimate.copy()),
         sign=procedure.goal.sign,
+        question=procedure.goal.question,
         listing=np.concatenate([assessment.order, evidence.by_number(unranked)]),
         numbers=list(evidence.numbers) if evidence.sampled else range(evidence.size),
         count=evidence.count.copy(),
         sample_mean=sample_mean,
         variance=variance,
         failures=failures,
-        set_aside=frozenset(map(tally.slot, tally.set_aside)),
+        set_aside=frozenset(map(builder.slot, builder.set_aside)),
         warnings=[],
         method=procedure.method,
         assumptions=procedure.assumptions,
         counts_observations=procedure.takes_paths,
     )
-    answer.warnings.extend(_failure_warnings(answer, len(tally.replaced), last_failure))
+    answer.warnings.extend(_failure_warnings(answer, len(builder.replaced), last_failure))
     answer.warnings.extend(_design_warnings(answer, sampled=evidence.sampled))
     for note in assessment.notes:
         answer.warnings.append(

@@ -12,8 +12,8 @@ from simselect_server.studies.state.ledger import Ledger
 Status = tuple[StudyRow, Progress]
 
 
-def status(cache: StudyCache, name: str) -> Status:
-    return cache.read(name, lambda ledger: (ledger.row, replace(ledger.progress)))
+def status(cache: StudyCache, name: str, uid: str = "") -> Status:
+    return cache.read(name, lambda ledger: (ledger.row, replace(ledger.progress)), uid)
 
 
 def statuses(cache: StudyCache, after: str, most: int) -> list[Status]:
@@ -22,15 +22,15 @@ def statuses(cache: StudyCache, after: str, most: int) -> list[Status]:
         return []
     found = cache.database.read(lambda session: session.all(sql.STUDIES_AFTER, after, most))
     width = len(StudyRow._fields)
-    return [(StudyRow._make(row[:width]), Progress(*row[width:])) for row in found]
+    return [(StudyRow.of(row[:width]), Progress(*row[width:])) for row in found]
 
 
-def answer(cache: StudyCache, name: str) -> Answer:
+def answer(cache: StudyCache, name: str, uid: str) -> Answer:
     def work(ledger: Ledger) -> Answer:
-        failures = latest_failures(cache, ledger.row.id, 1) if ledger.tally.failed else []
+        failures = latest_failures(cache, ledger.row.id, 1) if ledger.builder.failed else []
         return answer_of(ledger, failures[0].reason if failures else "")
 
-    return cache.read(name, work)
+    return cache.read(name, work, uid)
 
 
 def latest_failures(cache: StudyCache, study_id: int, most: int) -> list[FailureRow]:

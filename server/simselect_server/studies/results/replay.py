@@ -3,9 +3,9 @@
 A replay has evidence of its own and reads only the database, so it never holds a study's lock.
 """
 
-import json
 import threading
 from collections import OrderedDict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +16,25 @@ from simselect_server.storage.database import Database
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.study import procedure_of
-from simselect_server.studies.state.tally import Tally
+from simselect_server.studies.state import snapshots
+from simselect_server.studies.state.evidence_builder import EvidenceBuilder
+from simselect_server.studies.state.ledger import read_catalogue
+from simselect_server.studies.state.snapshots import Snapshot
 
 _REPLAYS_KEPT = 4
 # A checkpoint may read every result, so a large study gets fewer.
 _MOST_CHECKPOINTS, _FEWEST_CHECKPOINTS = 40, 8
 _RESULTS_ASSESSED = 2_000_000
-_DESIGN, _REPLICATION, _VALUE, _IMPORTED = range(4)
+
+# The columns of an array of arrivals. The question's other outputs follow.
+_REVISION, _IMPORTED, _DESIGN, _REPLICATION = range(4)
 
 
 class Checkpoint(NamedTuple):
     spent: int
     confidence: float | None
     best: int | None  # a design's number
+    mean: float | None
 
 
 class Replays:
@@ -54,54 +60,80 @@ class Replays:
 
 
 class _Replay:
-    def __init__(self, row: StudyRow, redefined_at: int, set_aside: set[int]) -> None:
-        self.basis = redefined_at, set_aside
-        self.checkpoints: dict[int, Checkpoint] = {}  # by the number of results behind each
-        self._procedure = procedure_of(row)
-        self._tally = Tally(self._procedure)
-        for design in set_aside:
-            self._tally.note_set_aside(design)
-        self._revision = -1
-        self._played = 0
+    """A procedure with no memory can be assessed after any result; others only at snapshots."""
+
+    def __init__(self, session: Session, progress: Progress, has_memory: bool) -> None:
+        self.redefined_at, self.has_memory = progress.redefined_at, has_memory
+        self.checkpoints: dict[int, Checkpoint] = {}  # by multiples of their spacing
+        row = StudyRow.of(session.one(sql.STUDY_BY_ID, progress.study_id))
+        catalogue = read_catalogue(session, row)
+        self._procedure = procedure_of(row, catalogue)
+        self._builder = EvidenceBuilder(row, catalogue, self._procedure)
+        self._revision, self._spent, self._played = -1, 0, 0
         self._unplayed: list[Floats] = []
         self._unplayed_paths: list[str] = []
+        self._snapshots: dict[int, Snapshot] = {}
+        self._set_aside: list[tuple[int, int]] = []  # (design, revision)
 
     def read(self, session: Session, progress: Progress) -> None:
-        since, self._revision = self._revision, progress.revision
-        for chunk in session.chunks(sql.ARRIVALS_SINCE, progress.study_id, since, size=2000):
-            *numbers, paths = zip(*chunk, strict=True)
-            self._unplayed.append(np.array(numbers, dtype=float).T)
+        study, since = progress.study_id, self._revision
+        self._revision, self._spent = progress.revision, progress.spent
+        for chunk in session.chunks(sql.ARRIVALS_SINCE, study, since, size=2000):
+            *numbers, more, paths = zip(*chunk, strict=True)
+            self._unplayed.append(self._builder.joined(np.array(numbers, dtype=float).T, more))
             self._unplayed_paths += filter(None, paths)
+        self._set_aside += session.all(sql.SET_ASIDE_SINCE, study, since)
+        self._snapshots = snapshots.read_since(session, study, since) if self.has_memory else {}
 
     def play(self) -> None:
         if not self._unplayed:
             return
         results, paths = np.concatenate(self._unplayed), self._unplayed_paths
         self._unplayed, self._unplayed_paths = [], []
-        step = _step(self._played + len(results))
+        total = self._played + len(results)
+        most = min(max(_RESULTS_ASSESSED // total, _FEWEST_CHECKPOINTS), _MOST_CHECKPOINTS)
+        step = snapshots.spacing(self._spent if self.has_memory else total, most)
         self.checkpoints = {at: each for at, each in self.checkpoints.items() if at % step == 0}
-        ends = range(step - self._played % step, len(results), step)
-        for part in np.split(_playing_order(results), ends):
-            self._record(results[part], [paths[place] for place in part] if paths else [])
-            self._played += part.size
-            if self._played % step == 0:
-                self.checkpoints[self._played] = self._checkpoint()
+        order = np.arange(len(results)) if self.has_memory else _playing_order(results)
+        start = 0
+        for end, mark, snapshot in list(self._stops(results[order, _REVISION], step)):
+            self._record(results, paths, order[start:end])
+            self.checkpoints[mark], start = self._checkpoint(snapshot), end
+        self._record(results, paths, order[start:])
 
-    def _record(self, results: Floats, paths: list[str]) -> None:
-        evidence = self._tally.evidence
+    def _stops(self, revisions: Floats, step: int) -> Iterator[tuple[int, int, Snapshot]]:
+        """For each checkpoint: how many new results it follows, its mark, and its snapshot."""
+        if not self.has_memory:
+            for end in range(step - self._played % step, revisions.size + 1, step):
+                yield end, self._played + end, Snapshot(int(revisions[end - 1]), {}, [])
+        for mark, snapshot in self._snapshots.items():
+            if mark % step == 0:
+                yield int(revisions.searchsorted(snapshot.revision, "right")), mark, snapshot
+
+    def _record(self, results: Floats, paths: list[str], part: Ints) -> None:
         if paths:
-            for (design, replication, *_), path in zip(results, paths, strict=True):
-                outputs = self._procedure.goal.sign * np.array(json.loads(path), dtype=float)
-                evidence.record_path(self._tally.slot(int(design)), int(replication), outputs)
+            for place in part.tolist():
+                design, replication = results[place, [_DESIGN, _REPLICATION]].astype(int).tolist()
+                self._builder.note_path(design, replication, paths[place])
         else:
-            self._tally.note_results(results[:, [_DESIGN, _REPLICATION, _VALUE]])
+            self._builder.note_results(results[part, _DESIGN:])
+        self._played += part.size
+        evidence = self._builder.evidence
         np.maximum(evidence.issued, evidence.latest, out=evidence.issued)
 
-    def _checkpoint(self) -> Checkpoint:
-        evidence = self._tally.evidence
-        answer = self._procedure.assess(evidence, {}, None)
-        best = evidence.number(answer.order[0]) if answer.order.size else None
-        return Checkpoint(evidence.spent, answer.confidence, best)
+    def _checkpoint(self, snapshot: Snapshot) -> Checkpoint:
+        for design, revision in self._set_aside:
+            if revision <= snapshot.revision:
+                self._builder.note_set_aside(design)
+        evidence = self._builder.evidence
+        designs, replications = np.array(snapshot.runs_out, dtype=np.int64).reshape(-1, 2).T
+        evidence.set_out(self._builder.slots(designs), replications)
+        answer = self._procedure.assess(evidence, snapshot.memory, None)
+        if not answer.selected.size:
+            return Checkpoint(evidence.spent, answer.confidence, None, None)
+        best = answer.selected[0]
+        mean = float(self._procedure.goal.sign * answer.estimate[best])
+        return Checkpoint(evidence.spent, answer.confidence, evidence.number(best), mean)
 
 
 def _caught_up(session: Session, study_id: int, known: _Replay | None) -> _Replay | None:
@@ -110,18 +142,14 @@ def _caught_up(session: Session, study_id: int, known: _Replay | None) -> _Repla
     if found is None:
         return None
     progress = Progress(*found)
-    set_aside = {design for (design,) in session.all(sql.SET_ASIDE_SINCE, study_id, -1)}
-    if known is None or known.basis != (progress.redefined_at, set_aside):
-        row = StudyRow._make(session.one(sql.STUDY_BY_ID, study_id))
-        known = _Replay(row, progress.redefined_at, set_aside)
+    has_memory = bool(session.one(sql.PLAN_WITH_MEMORY, study_id))
+    if known is None or (known.redefined_at, known.has_memory) != (
+        progress.redefined_at,
+        has_memory,
+    ):
+        known = _Replay(session, progress, has_memory)
     known.read(session, progress)
     return known
-
-
-def _step(results: int) -> int:
-    """A power of two, so that as it grows, every second checkpoint stays."""
-    most = min(max(_RESULTS_ASSESSED // results, _FEWEST_CHECKPOINTS), _MOST_CHECKPOINTS)
-    return 1 << ((results - 1) // most).bit_length()
 
 
 def _playing_order(results: Floats) -> Ints:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from simselect_protos import limits
 from simselect_protos.errors import Error, NotFoundError
-from simselect_server.procedures.options import unknown
+from simselect_protos.names import unknown
 from simselect_server.storage import statements as sql
 from simselect_server.storage.database import Database
 from simselect_server.storage.rows import Progress, StudyRow
@@ -63,7 +63,7 @@ class Entry:
             else:
                 earlier = self.ledger.open if self.ledger else OpenRuns()
                 self.ledger = None  # frees its memory first
-                row = StudyRow._make(session.one(sql.STUDY_BY_ID, self.id))
+                row = StudyRow.of(session.one(sql.STUDY_BY_ID, self.id))
                 self.ledger = Ledger(session, row, stored, self._clock, self._up_since)
                 self.ledger.open.keep_deadlines_of(earlier)
                 self._losses_when_synced = losses
@@ -139,7 +139,7 @@ class StudyCache:
         if not self.database.exists():
             return None
         found = self.database.read(lambda session: session.one(sql.STUDY_BY_NAME, name))
-        return StudyRow._make(found) if found else None
+        return StudyRow.of(found) if found else None
 
     def _load(self, entry: Entry) -> None:
         """Loading can be long, so it is done before the write lock is taken."""

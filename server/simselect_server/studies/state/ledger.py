@@ -4,20 +4,26 @@ import json
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
+from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.outcomes import Output, question_numbers
 from simselect_server.procedures.base import Memory
+from simselect_server.procedures.data.arrays import Floats
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.storage import statements as sql
-from simselect_server.storage.rows import DONE, FailureRow, Progress, RunRow, StudyRow
+from simselect_server.storage.rows import DONE, VOID, FailureRow, Progress, RunRow, StudyRow
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.catalogue import Catalogue, Design, Grid, to_json
+from simselect_server.studies.definition.designs import restrictions_of
 from simselect_server.studies.definition.seeds import seed_for
 from simselect_server.studies.definition.study import procedure_of
+from simselect_server.studies.state import snapshots
+from simselect_server.studies.state.evidence_builder import EvidenceBuilder
 from simselect_server.studies.state.leases import Clock, OpenRuns
 from simselect_server.studies.state.stage import PlannedRun, PlannedStage
-from simselect_server.studies.state.tally import Tally
 
 progress_columns = attrgetter(*Progress.__slots__)
 
@@ -26,9 +32,11 @@ GRACE_SECONDS = 120.0
 
 
 def read_catalogue(session: Session, row: StudyRow) -> Catalogue:
-    catalogue = Catalogue(Grid(json.loads(row.grid)) if row.grid else None)
-    for chunk in session.chunks(sql.DESIGNS_FROM, row.id, catalogue.grid_size, size=10_000):
-        catalogue.listed.extend(map(Design._make, chunk))
+    grid = Grid(json.loads(row.grid)) if row.grid else None
+    restrictions = restrictions_of(row.settings, row.constrained_parameters)
+    catalogue = Catalogue(grid, restrictions=restrictions)
+    chunks = session.chunks(sql.DESIGNS_FROM, row.id, catalogue.grid_size, size=10_000)
+    catalogue.add(map(Design._make, chain.from_iterable(chunks)))
     return catalogue
 
 
@@ -40,11 +48,14 @@ class Ledger:
     ) -> None:
         """`up_since` is when this server started, on the steady clock."""
         self.row = row
+        self.budget = row.settings.budget
+        # Tells this ledger from a rebuilt one, without keeping it alive.
+        self.identity = object()
         self.progress = progress
         self.clock = clock
         self.catalogue = read_catalogue(session, row)
-        self.procedure = procedure_of(row)
-        self.tally = Tally(self.procedure)
+        self.procedure = procedure_of(row, self.catalogue)
+        self.builder = EvidenceBuilder(row, self.catalogue, self.procedure)
         self.open = OpenRuns()
         self.stage = PlannedStage()
         self.memory: Memory = {}
@@ -53,13 +64,18 @@ class Ledger:
         # The next run of the stage, and those after it.
         self._next: PlannedRun | None = None
         self._rest: Iterator[PlannedRun] = iter(())
+        self._designs_stored: set[int] = set()
         self._start_changes()
         self._read_all(session, up_since)
 
     # Reading
 
     def evidence(self) -> Evidence:
-        return self.tally.current(self.open.rows.values(), self.progress)
+        return self.builder.current(self.open.rows.values(), self.progress)
+
+    def committed(self) -> int:
+        """What is spent, promised to runs out, or will be spent once a stopped study goes on."""
+        return self.evidence().committed + sum(self.builder.late.values())
 
     def find_run(self, session: Session, run_id: int) -> RunRow | None:
         known = self.open.rows.get(run_id) or self._changed_runs.get(run_id)
@@ -68,7 +84,7 @@ class Ledger:
 
     def next_planned(self) -> PlannedRun | None:
         """The stage's next run, passing over designs that were set aside."""
-        while self._next is not None and self._next.design in self.tally.set_aside:
+        while self._next is not None and self._next.design in self.builder.set_aside:
             self._next = next(self._rest, None)
         return self._next
 
@@ -85,6 +101,21 @@ class Ledger:
     def next_revision(self) -> int:
         return self.progress.revision + 1
 
+    def numbers_in(self, output: Output, length: int | None, run: str) -> list[float]:
+        """The checked values of the question's outputs. `run` names the run in errors."""
+        numbers = question_numbers(output, self.builder.outputs, length, run)
+        if isinstance(output, dict) and not self.builder.outputs[0]:
+            (name,), earlier = output, self.progress.lone_output
+            if earlier is None:
+                self.progress.lone_output = name
+                self.touch()
+            elif name != earlier:
+                raise InvalidArgumentError(
+                    f"{run} gave the output {name!r}, but earlier runs gave {earlier!r}, and the "
+                    f"two cannot be ranked together. Give {earlier!r} in every run."
+                )
+        return numbers
+
     def start_call(self) -> None:
         """Read the clocks once for all that one call changes."""
         self.now, self.steady_now = self.clock.wall(), self.clock.steady()
@@ -97,12 +128,22 @@ class Ledger:
         request_id: str | None = None,
         lease_seconds: float | None = None,
     ) -> RunRow:
-        run_id, design, replication, length = planned
-        name = None if self.row.common_seeds else self.catalogue[design].name
-        seed = seed_for(self.row.seed, name, replication)
+        settings = self.row.settings
+        name = None if settings.common_seeds else self.catalogue[planned.design].name
         return RunRow(
-            *(self.row.id, run_id, design, replication, seed, length, state, self.next_revision),
-            *(0, worker, request_id, lease_seconds, self.now),
+            study_id=self.row.id,
+            id=planned.id,
+            design=planned.design,
+            replication=planned.replication,
+            seed=seed_for(self.procedure.goal.seed, name, planned.replication),
+            length=planned.length,
+            state=state,
+            revision=self.next_revision,
+            failures=0,
+            worker=worker,
+            request_id=request_id,
+            lease_seconds=lease_seconds,
+            updated_at=self.now,
         )
 
     def take_planned(self) -> None:
@@ -119,16 +160,18 @@ class Ledger:
         """Store a row that carries this call's revision and time."""
         self._changed_runs[row.id] = row
         self.open.update(row, self.steady_now + (row.lease_seconds or 0))
-        self.tally.note(row)
+        self.builder.note(row)
         if row.state == DONE:
             self.progress.spent += row.length or 1
-        if row.replication == 1 and row.design < self.catalogue.grid_size:
+        if row.design < self.catalogue.grid_size and row.design not in self._designs_stored:
+            self._designs_stored.add(row.design)
             self._first_runs.add(row.design)
         return row
 
-    def change(self, row: RunRow, **fields: object) -> RunRow:
-        changes: dict[str, object] = {"revision": self.next_revision, "updated_at": self.now}
-        return self.save(row._replace(**changes, **fields))  # type: ignore[arg-type]
+    def change(self, row: RunRow, **fields: Any) -> RunRow:
+        fields["revision"], fields["updated_at"] = self.next_revision, self.now
+        # As `row._replace`, without passing the fields on as arguments again.
+        return self.save(RunRow._make(map(fields.get, RunRow._fields, row)))
 
     def log_failure(self, row: RunRow, reason: str) -> None:
         self.progress.failures += 1
@@ -137,7 +180,7 @@ class Ledger:
         )
 
     def set_aside(self, design: int) -> None:
-        self.tally.note_set_aside(design)
+        self.builder.note_set_aside(design)
         self._set_aside.append((self.row.id, self.next_revision, design))
 
     def set_plan(self, stage: PlannedStage, memory: Memory) -> None:
@@ -163,6 +206,8 @@ class Ledger:
         session.run(sql.SAVE_PROGRESS, *progress_columns(progress))
         if progress.planned_at == progress.revision:
             session.run(sql.SAVE_PLAN, study, self.stage.to_json(), to_json(self.memory))
+        out = self.open.rows.values()
+        snapshots.save_if_due(session, progress, self._spent_when_written, self.memory, out)
         # A grid's design gets a row when it is first run, so that queries can join on it.
         designs = [(study, number, *self.catalogue[number]) for number in self._first_runs]
         for statement, rows in (
@@ -177,6 +222,7 @@ class Ledger:
 
     def _start_changes(self) -> None:
         self._touched = False
+        self._spent_when_written = self.progress.spent
         self._changed_runs: dict[int, RunRow] = {}
         self._first_runs: set[int] = set()
         self._failures: list[FailureRow] = []
@@ -191,7 +237,7 @@ class Ledger:
         known = self.progress
         if stored.revision <= known.revision:
             return
-        self.progress = stored
+        self.progress, self._spent_when_written = stored, stored.spent
         rows = session.all(sql.RUNS_SINCE, self.row.id, known.revision)
         # These leases began after we last looked, whatever the writer's clock says.
         self._take_in(sorted(map(RunRow._make, rows)), last_seen, longest_grace=np.inf)
@@ -207,38 +253,46 @@ class Ledger:
         study = self.row.id
         others = session.chunks(sql.OTHER_RUNS, study, size=1000)
         self._take_in(map(RunRow._make, chain.from_iterable(others)), up_since, GRACE_SECONDS)
-        parts = [
-            np.fromiter(chain.from_iterable(chunk), float, 3 * len(chunk))
-            for chunk in session.chunks(sql.PLAIN_RESULTS, study, size=10_000)
-        ]
-        self.tally.note_results(np.concatenate([[], *parts]).reshape(-1, 3))
-        evidence = self.tally.evidence
+        parts = list(self._plain_results(session))
+        self.builder.note_results(np.concatenate(parts) if parts else np.zeros(0))
+        evidence = self.builder.evidence
         np.maximum(evidence.issued, evidence.latest, out=evidence.issued)
-        self.progress.spent = evidence.spent
+        self.progress.spent = self._spent_when_written = evidence.spent
         self._read_set_aside(session, since=-1)
         self._read_plan(session)
+
+    def _plain_results(self, session: Session) -> Iterator[Floats]:
+        if len(self.builder.outputs) == 1:
+            for chunk in session.chunks(sql.PLAIN_RESULTS, self.row.id, size=10_000):
+                yield np.fromiter(chain.from_iterable(chunk), float, 3 * len(chunk)).reshape(-1, 3)
+        else:
+            for chunk in session.chunks(sql.PLAIN_RESULTS_WITH_MORE, self.row.id, size=10_000):
+                *numbers, more_values = zip(*chunk, strict=True)
+                yield self.builder.joined(np.array(numbers, dtype=float).T, more_values)
 
     def _take_in(self, rows: Iterable[RunRow], grace_from: float, longest_grace: float) -> None:
         designs, replications = [], []
         for row in rows:
+            if row.state == VOID:
+                continue
             lease = row.lease_seconds or 0.0
             left = min(lease, row.updated_at + lease - self.now)
             self.open.update(
                 row, max(self.steady_now + left, grace_from + min(lease, longest_grace))
             )
-            self.tally.note(row)
+            self.builder.note(row)
             designs.append(row.design)
             replications.append(row.replication)
-        self.tally.note_issued(designs, replications)
+        self.builder.note_issued(designs, replications)
 
     def _read_set_aside(self, session: Session, since: int) -> None:
-        for (design,) in session.all(sql.SET_ASIDE_SINCE, self.row.id, since):
-            self.tally.note_set_aside(design)
+        for design, _ in session.all(sql.SET_ASIDE_SINCE, self.row.id, since):
+            self.builder.note_set_aside(design)
 
     def _read_plan(self, session: Session) -> None:
         if stored := session.one(sql.PLAN, self.row.id):
             stage = PlannedStage.from_json(stored[0])
-            self.tally.note_issued(
+            self.builder.note_issued(
                 stage.designs, np.add(stage.first_replications, stage.counts) - 1
             )
             self._begin(stage, json.loads(stored[1]))

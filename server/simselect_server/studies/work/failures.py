@@ -51,15 +51,16 @@ def _ends_a_streak(ledger: Ledger, row: RunRow) -> bool:
     """In a row by replication, not by time: failures tend to come back before results do."""
     return any(
         all(
-            (row.design, first + step) in ledger.tally.replaced for step in range(REPLACED_IN_A_ROW)
+            (row.design, first + step) in ledger.builder.replaced
+            for step in range(REPLACED_IN_A_ROW)
         )
         for first in range(row.replication - REPLACED_IN_A_ROW + 1, row.replication + 1)
     )
 
 
 def _replace(ledger: Ledger, row: RunRow) -> None:
-    slot = ledger.tally.slot(row.design)
-    issued = ledger.tally.evidence.issued
+    slot = ledger.builder.slot(row.design)
+    issued = ledger.builder.evidence.issued
     issued[slot] += 1
     planned = PlannedRun(ledger.take_run_id(), row.design, int(issued[slot]), row.length)
     ledger.save(ledger.new_run(planned, QUEUED))
@@ -73,9 +74,9 @@ def _set_aside(ledger: Ledger, design: int) -> None:
 
 
 def _is_hopeless(ledger: Ledger) -> bool:
-    if len(ledger.tally.set_aside) == len(ledger.catalogue):
+    if len(ledger.builder.set_aside) == len(ledger.catalogue):
         return True
-    failed = ledger.tally.failed
+    failed = ledger.builder.failed
     if ledger.progress.spent or len(failed) < FIRST_RUNS:
         return False
     # An early run that is still going may yet succeed.

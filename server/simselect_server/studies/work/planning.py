@@ -30,7 +30,7 @@ class Proposal:
     decision: Decision
     memory: Memory
     revision: int
-    basis: tuple[int, ...]
+    basis: tuple[object, ...]
 
     def holds_for(self, ledger: Ledger) -> bool:
         """Results that came meanwhile leave a stage sound: they had been counted as runs out."""
@@ -40,7 +40,7 @@ class Proposal:
 
 
 def plans_slowly(ledger: Ledger) -> bool:
-    return ledger.tally.evidence.size > _SLOW_DESIGNS
+    return ledger.procedure.plans_slowly or ledger.builder.evidence.size > _SLOW_DESIGNS
 
 
 def can_plan(ledger: Ledger) -> bool:
@@ -83,38 +83,49 @@ def finish_if_done(ledger: Ledger) -> None:
             adopt(ledger, proposal)
 
 
-def _basis(ledger: Ledger) -> tuple[int, ...]:
+def _basis(ledger: Ledger) -> tuple[object, ...]:
     progress = ledger.progress
-    return (id(ledger), progress.planned_at, progress.next_run_id, len(ledger.tally.set_aside))
+    return (
+        ledger.identity,
+        progress.planned_at,
+        progress.next_run_id,
+        len(ledger.builder.set_aside),
+    )
 
 
 def _check(ledger: Ledger, decision: Decision) -> None:
     """The budget and the study's progress do not rest on every procedure being right."""
     if isinstance(decision, Stage):
         costs = decision.counts if decision.lengths is None else decision.counts * decision.lengths
-        room = (ledger.row.budget or limits.BUDGET) - ledger.tally.evidence.committed
+        room = (ledger.budget or limits.BUDGET) - ledger.builder.evidence.committed
         if not costs.size or costs.min() < 1 or costs.sum() > room:
             raise ValueError("the stage is empty or passes the budget")
-        if ledger.tally.set_aside and not ledger.tally.evidence.active[decision.slots].all():
+        if ledger.builder.set_aside and ledger.builder.set_aside & {*decision.designs.tolist()}:
             raise ValueError("the stage runs a design that was set aside")
+        if (
+            ledger.procedure.samples_designs
+            and not ledger.catalogue.space.allows(decision.designs).all()
+        ):
+            raise ValueError("the stage runs a design that is not in the study")
     elif not isinstance(decision, Finished) and not ledger.open.rows:
         raise ValueError("it waits with no run out")
 
 
 def _numbered(ledger: Ledger, stage: Stage) -> PlannedStage:
-    evidence = ledger.tally.evidence
-    slots, counts, lengths = stage.slots, stage.counts, stage.lengths
-    if ledger.progress.next_run_id == 1 and slots.size > FIRST_RUNS and lengths is None:
+    evidence = ledger.builder.evidence
+    designs, counts, lengths = stage.designs, stage.counts, stage.lengths
+    is_first = not evidence.committed and not evidence.issued.any()
+    if is_first and designs.size > FIRST_RUNS and lengths is None:
         # The first runs decide whether the simulator works at all. Neighbours often fail together
         # (a grid's corner), so those runs are spread over the whole list.
-        spread = np.linspace(0, slots.size - 1, FIRST_RUNS).astype(np.int64)
-        order = np.concatenate([spread, np.delete(np.arange(slots.size), spread)])
-        slots, counts = slots[order], counts[order]
-    firsts = evidence.issue(slots, counts, repeats=lengths is not None)
+        spread = np.linspace(0, designs.size - 1, FIRST_RUNS).astype(np.int64)
+        order = np.concatenate([spread, np.delete(np.arange(designs.size), spread)])
+        designs, counts = designs[order], counts[order]
+    firsts = evidence.issue(ledger.builder.slots(designs), counts, repeats=lengths is not None)
     return PlannedStage(
-        ledger.progress.next_run_id,
-        [evidence.numbers[slot] for slot in slots] if evidence.sampled else slots.tolist(),
-        firsts.tolist(),
-        counts.tolist(),
-        None if lengths is None else lengths.tolist(),
+        first_run_id=ledger.progress.next_run_id,
+        designs=designs.tolist(),
+        first_replications=firsts.tolist(),
+        counts=counts.tolist(),
+        lengths=None if lengths is None else lengths.tolist(),
     )

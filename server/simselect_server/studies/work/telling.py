@@ -1,12 +1,13 @@
 """Taking results in."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from simselect_protos.errors import NotFoundError
-from simselect_protos.outcomes import Output, objective_of
-from simselect_server.storage.rows import DONE, LATE, RunRow
+from simselect_protos.outcomes import Output
+from simselect_server.storage.rows import DONE, LATE, RunRow, packed
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.catalogue import to_json
 from simselect_server.studies.state.ledger import Ledger
@@ -27,11 +28,11 @@ class Receipt:
 def tell(ledger: Ledger, session: Session, outcomes: Sequence[Outcome], resent: bool) -> Receipt:
     """`resent` says that this very message was taken in before."""
     # All are checked before any is stored.
-    values = [_checked_value(ledger, session, *outcome) for outcome in outcomes]
+    values = [_checked_numbers(ledger, session, *outcome) for outcome in outcomes]
     receipt = Receipt()
-    for (run_id, output), value in zip(outcomes, values, strict=True):
+    for (run_id, output), numbers in zip(outcomes, values, strict=True):
         if not isinstance(output, Failure):
-            _record_result(ledger, _run(ledger, session, run_id), output, value, receipt)
+            _record_result(ledger, _run(ledger, session, run_id), output, numbers, receipt)
     # Failures come second, so that they never end a study before a result beside them counts.
     for run_id, output in outcomes:
         if isinstance(output, Failure) and not resent:
@@ -40,9 +41,13 @@ def tell(ledger: Ledger, session: Session, outcomes: Sequence[Outcome], resent: 
 
 
 def outputs_json(output: Output) -> str | None:
-    if isinstance(output, float):
-        return None
-    return to_json(dict(sorted(output.items())) if isinstance(output, dict) else output)
+    return None if isinstance(output, float) else to_json(_without_missing(output))
+
+
+def _without_missing(output: Output) -> Output:
+    if not isinstance(output, dict):
+        return output
+    return {name: value for name, value in sorted(output.items()) if math.isfinite(value)}
 
 
 def _run(ledger: Ledger, session: Session, run_id: int) -> RunRow:
@@ -55,27 +60,34 @@ def _run(ledger: Ledger, session: Session, run_id: int) -> RunRow:
     return row
 
 
-def _checked_value(
+def _checked_numbers(
     ledger: Ledger, session: Session, run_id: int, output: Output | Failure
-) -> float | None:
+) -> list[float]:
     row = _run(ledger, session, run_id)
     if isinstance(output, Failure):
-        return None
-    return objective_of(output, ledger.row.objective, row.length, f"Run {run_id}")
+        return []
+    return ledger.numbers_in(output, row.length, f"Run {run_id}")
 
 
 def _record_result(
-    ledger: Ledger, row: RunRow, output: Output, value: float | None, receipt: Receipt
+    ledger: Ledger, row: RunRow, output: Output, numbers: list[float], receipt: Receipt
 ) -> None:
     if row.value is not None:
         stored = row.value if row.outputs is None else json.loads(row.outputs)
-        (receipt.repeated if stored == output else receipt.conflicting).append(row.id)
+        is_same = stored == _without_missing(output)
+        (receipt.repeated if is_same else receipt.conflicting).append(row.id)
         return
     state = row.state
     if row.id in ledger.open.rows:
         state = DONE if ledger.progress.stop_reason is None else LATE
     if state != DONE:
         receipt.uncounted.append(row.id)
-    # Built by position: `_replace` would cost as much as the rest of the call.
-    told = (state, ledger.next_revision, row.failures, row.worker, None, None, ledger.now, value)
-    ledger.save(RunRow._make((*row[:6], *told, outputs_json(output), None)))
+    ledger.change(
+        row,
+        state=state,
+        request_id=None,
+        lease_seconds=None,
+        value=numbers[0],
+        outputs=outputs_json(output),
+        more_values=packed(numbers[1:]),
+    )

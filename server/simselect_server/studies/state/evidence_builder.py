@@ -2,22 +2,31 @@
 
 import json
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from simselect_server.procedures.base import Procedure
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.storage.rows import DONE, REPLACED, Progress, RunRow
+from simselect_server.storage.rows import DONE, LATE, REPLACED, Progress, RunRow, StudyRow
+from simselect_server.studies.definition.catalogue import Catalogue
+from simselect_server.studies.definition.question import ColumnReader
 
 
-class Tally:
-    def __init__(self, procedure: Procedure) -> None:
-        self._goal = procedure.goal
+class EvidenceBuilder:
+    def __init__(self, row: StudyRow, catalogue: Catalogue, procedure: Procedure) -> None:
+        self._goal = goal = procedure.goal
         self._takes_paths = procedure.takes_paths
-        self.evidence = Evidence(self._goal.designs, sampled=procedure.samples_designs)
+        self._reader = ColumnReader(row, goal.question, catalogue)
+        self.outputs = self._reader.outputs
+        self.evidence = Evidence(
+            goal.designs, sampled=procedure.samples_designs, columns=goal.question.columns
+        )
         # Results wait here until the evidence is read, to be added in one array operation.
         self._arrived: list[tuple[int, int, float | None]] = []
+        self._arrived_more: list[bytes | None] = []
+        self.late: dict[int, int] = {}  # by id, the cost of each result that came after a stop
         self.failed: dict[int, RunRow] = {}  # by id, every run that has failed at least once
         self.replaced: set[tuple[int, int]] = set()  # (design, replication)
         self.set_aside: set[int] = set()
@@ -36,22 +45,34 @@ class Tally:
             self.failed[row.id] = row
         if row.state == REPLACED:
             self.replaced.add((row.design, row.replication))
+        elif row.state == LATE:
+            self.late[row.id] = row.length or 1
         elif row.state == DONE and row.length is None:
             self._arrived.append((row.design, row.replication, row.value))
+            self._arrived_more.append(row.more_values)
         elif row.state == DONE:
-            path = self._goal.sign * np.array(json.loads(row.outputs or "[]"), dtype=float)
-            self.evidence.record_path(self.slot(row.design), row.replication, path)
+            self.note_path(row.design, row.replication, row.outputs or "[]")
+
+    def note_path(self, design: int, replication: int, path: str) -> None:
+        outputs = self._goal.sign * np.array(json.loads(path), dtype=float)
+        self.evidence.record_path(self.slot(design), replication, outputs)
+
+    def joined(self, rows: Floats, more_values: Sequence[Any]) -> Floats:
+        """`rows`, with each run's `more_values` as further columns."""
+        if len(self.outputs) == 1:
+            return rows
+        return np.hstack([rows, np.frombuffer(b"".join(more_values), "<f8").reshape(len(rows), -1)])
 
     def note_results(self, results: Floats) -> None:
-        """Take in rows of (design, replication, value), with those that were waiting."""
+        """Take in rows of design, replication and the question's outputs, with those waiting."""
         if self._arrived:
-            waiting, self._arrived = np.array(self._arrived, dtype=float), []
+            waiting = self.joined(np.array(self._arrived, dtype=float), self._arrived_more)
+            self._arrived, self._arrived_more = [], []
             results = np.concatenate([results, waiting]) if results.size else waiting
         if results.size:
-            slots, replications = self.slots(results[:, 0].astype(np.int64)), results[:, 1]
-            self.evidence.record(
-                slots, replications.astype(np.int64), self._goal.sign * results[:, 2]
-            )
+            designs, replications = results[:, :2].astype(np.int64).T
+            columns = self._reader.columns(designs, results[:, 2:])
+            self.evidence.record(self.slots(designs), replications, columns)
 
     def note_issued(self, designs: Sequence[int], replications: Sequence[int] | Ints) -> None:
         """Learn of replication numbers that were given out before, or by another process."""

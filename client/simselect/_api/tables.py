@@ -1,0 +1,67 @@
+"""Results and histories as flat pandas tables."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from simselect._api.design_result import DesignResult
+from simselect._values.run import Record
+from simselect_protos.errors import Error
+
+
+class History(Iterator[Record]):
+    """A study's stored runs, read as they are needed."""
+
+    def __init__(self, records: Iterator[Record]) -> None:
+        self._records = records
+
+    def __next__(self) -> Record:
+        return next(self._records)
+
+    def to_dataframe(self) -> Any:
+        """A pandas table: a row for each run, and a column for each parameter and output."""
+        return data_frame(map(_run_row, self))
+
+
+def data_frame(rows: Iterable[dict[str, Any]]) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise Error("This needs pandas. Install simselect with the extra [pandas].") from None
+    return pandas.DataFrame(list(rows))
+
+
+def design_row(design: DesignResult, parts: Iterable[str]) -> dict[str, Any]:
+    """`parts` names those of the question's own fields that the study has."""
+    figures = design.to_dict()
+    name, params = figures.pop("name"), figures.pop("params")
+    asked = {field: figures.pop(field) for field in _QUESTION_FIELDS}
+    groups = [figures.pop(group) for group in ("outputs", "constraints", "objectives")]
+    columns = _flat(figures | {field: asked[field] for field in parts})
+    for prefix, group in zip(("", "", "objectives."), groups, strict=True):
+        for key, entry in group.items():
+            columns |= _flat(entry, f"{prefix}{key}.")
+    return {"name": name, **_apart(params, "params", ["name", *columns]), **columns}
+
+
+_QUESTION_FIELDS = ("feasible", "feasibility", "baseline", "improvement", "improvement_interval")
+
+
+def _flat(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """With each interval as two columns, after the others."""
+    intervals = [key for key in figures if key.endswith("interval")]
+    flat = {prefix + key: value for key, value in figures.items() if key not in intervals}
+    for key in intervals:
+        flat[f"{prefix}{key}_low"], flat[f"{prefix}{key}_high"] = figures[key] or (None, None)
+    return flat
+
+
+def _run_row(record: Record) -> dict[str, Any]:
+    row = {name: getattr(record, name) for name in ("id", "design", "replication", "seed")}
+    gave: dict[str, Any] = {"length": record.length, "path": record.path} if record.path else {}
+    flags = {"counted": record.counted, "imported": record.imported}
+    gave = gave or _apart(record.outputs, "outputs", [*row, *flags]) or {"value": record.value}
+    return row | _apart(record.params, "params", [*row, *gave, *flags]) | gave | flags
+
+
+def _apart(named: Mapping[str, Any], prefix: str, taken: list[str]) -> dict[str, Any]:
+    return {f"{prefix}.{key}" if key in taken else key: value for key, value in named.items()}

@@ -1,0 +1,195 @@
+"""From a study's answer to the messages of its result."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.errors import NotFoundError
+from simselect_protos.values import write_named
+from simselect_server.api import paging, requests
+from simselect_server.api.replies import study
+from simselect_server.procedures.base import Estimates
+from simselect_server.report.summary import summary
+from simselect_server.studies.results import queries
+from simselect_server.studies.results.answer import Answer
+from simselect_server.studies.results.outputs import OutputTables, Summary
+from simselect_server.studies.state.cache import StudyCache
+
+# A result carries its outputs' summaries if it has no more runs, and no more summaries, than this.
+_SMALL_STUDY = 20_000
+_ANSWERS_KEPT = 16
+
+# Each design's summaries, in the order of the answer's listing; None if they are left out.
+_Summaries = list[dict[str, Summary]] | None
+
+
+class Results:
+    def __init__(self, cache: StudyCache) -> None:
+        self._cache = cache
+        self._tables = OutputTables(cache.database)
+        self._answers: paging.Snapshots[tuple[Answer, _Summaries]] = paging.Snapshots(_ANSWERS_KEPT)
+
+    def page(self, request: pb.GetResultRequest) -> pb.GetResultResponse:
+        size = paging.page_size(request.page_size)
+        key, _, offset = request.page_token.partition("/")
+        first = paging.position(offset)
+        answer, outputs = self._answers.find(key) if key else self._read(request)
+        result = _result(answer, has_outputs=outputs is not None)
+        room = limits.PAGE_BYTES - result.ByteSize()
+        page = paging.fill(_design_results(answer, outputs, first), size, room)
+        token = ""
+        if first + len(page) < answer.listing.size:
+            token = f"{key or self._answers.keep((answer, outputs))}/{first + len(page)}"
+        elif key:
+            self._answers.drop(key)
+        return pb.GetResultResponse(result=result, designs=page, next_page_token=token)
+
+    def summarize(self, request: pb.SummarizeOutputsRequest) -> pb.SummarizeOutputsResponse:
+        requests.check_batch(len(request.designs))
+        row, progress = queries.status(self._cache, request.study, request.study_uid)
+        if not 0 <= request.revision <= progress.revision:
+            raise NotFoundError(
+                f"Study {row.name!r} has no revision {request.revision}. Use a result's, or 0."
+            )
+        table = self._tables.at(row, progress, request.revision or progress.revision)
+        numbers = request.designs[: 2 * _SMALL_STUDY // max(len(table.columns), 1)]
+        summaries = table.summaries(np.array(numbers, dtype=np.int64))
+        designs = (
+            pb.DesignOutputs(number=number, outputs=_summary_messages(outputs))
+            for number, outputs in zip(numbers, summaries, strict=True)
+        )
+        return pb.SummarizeOutputsResponse(designs=paging.fill(designs, len(numbers)))
+
+    def _read(self, request: pb.GetResultRequest) -> tuple[Answer, _Summaries]:
+        answer = queries.answer(self._cache, request.study, request.study_uid)
+        if answer.count.sum() > _SMALL_STUDY:
+            return answer, None
+        table = self._tables.at(answer.row, answer.progress, answer.progress.revision)
+        if answer.listing.size * len(table.columns) > _SMALL_STUDY:
+            return answer, None
+        numbers = [answer.numbers[slot] for slot in answer.listing.tolist()]
+        return answer, table.summaries(np.array(numbers, dtype=np.int64))
+
+
+def _result(answer: Answer, *, has_outputs: bool) -> pb.Result:
+    assessment = answer.assessment
+    has_best = assessment.selected.size and len(answer.question.objectives) == 1
+    message = pb.Result(
+        study=study(answer.row, answer.progress),
+        summary=summary(answer),
+        best=answer.name(assessment.selected[0]) if has_best else None,
+        closest=None if assessment.closest is None else answer.name(assessment.closest),
+        has_outputs=has_outputs,
+        revision=answer.progress.revision,
+        confidence=assessment.confidence,
+        guaranteed=bool(assessment.guaranteed),
+        warnings=answer.warnings,
+        runs_to_95=assessment.runs_to_95,
+        method=answer.method,
+        assumptions=answer.assumptions,
+        designs_run=answer.listing.size,
+    )
+    write_named(message.details, _finite(assessment.details))
+    return message
+
+
+def _design_results(answer: Answer, outputs: _Summaries, first: int) -> Iterator[pb.DesignResult]:
+    """From rank `first` on, counting from 0."""
+    assessment, sign = answer.assessment, answer.sign
+    ranked, tied = assessment.order.size, set(assessment.tied)
+    best = assessment.estimate[assessment.order[0]] if ranked else math.nan
+    is_contender = np.zeros(answer.count.size, dtype=bool)
+    is_contender[assessment.contenders] = True
+    asks_more = bool(answer.question.parts)
+    for rank in range(first, answer.listing.size):
+        slot = int(answer.listing[rank])
+        source, n = answer.catalogue[answer.numbers[slot]], int(answer.count[slot])
+        estimate = assessment.estimate[slot]
+        message = pb.DesignResult(
+            name=source.name,
+            n=n,
+            mean=_known(sign * estimate),
+            sample_mean=_known(sign * answer.sample_mean[slot]) if n else None,
+            std=_known(math.sqrt(answer.variance[slot])) if n > 1 else None,
+            std_error=_known(assessment.std_error[slot]),
+            interval=_interval(sign * assessment.low[slot], sign * assessment.high[slot]),
+            gap=_known(estimate - best) if rank < ranked else None,
+            gap_interval=_interval(assessment.gap_low[slot], assessment.gap_high[slot]),
+            failures=answer.failures.get(slot, 0),
+            selected=rank < assessment.selected.size,
+            number=answer.numbers[slot],
+            outputs=_summary_messages(outputs[rank]) if outputs else None,
+            contender=bool(is_contender[slot]),
+            tied=slot in tied,
+            set_aside=slot in answer.set_aside,
+        )
+        write_named(message.params, json.loads(source.params))
+        if details := assessment.design_details.get(slot):
+            write_named(message.details, _finite(details))
+        if asks_more:
+            _add_question_figures(message, answer, slot)
+        yield message
+
+
+def _add_question_figures(message: pb.DesignResult, answer: Answer, slot: int) -> None:
+    assessment, question = answer.assessment, answer.question
+    message.baseline = message.number == question.baseline
+    if not message.n:
+        return
+    if assessment.feasible is not None:
+        message.feasible = bool(assessment.feasible[slot])
+    if assessment.feasibility is not None and math.isfinite(assessment.feasibility[slot]):
+        message.feasibility = assessment.feasibility[slot]
+    if assessment.improvement is not None:
+        mean, interval = _figures(assessment.improvement, slot, 1.0)
+        message.MergeFrom(pb.DesignResult(improvement=mean, improvement_interval=interval))
+    columns = {0: Estimates(assessment.estimate, assessment.low, assessment.high)}
+    columns |= assessment.columns
+    for constraint in question.constraints:
+        margin, interval = _figures(columns[constraint.column], slot, -1.0)
+        message.constraints.add(constraint=constraint.text, margin=margin, margin_interval=interval)
+    for objective in question.objectives if len(question.objectives) > 1 else ():
+        mean, interval = _figures(columns[objective.column], slot, objective.sign)
+        message.objectives.add(output=objective.output, mean=mean, interval=interval)
+
+
+def _figures(found: Estimates, slot: int, sign: float) -> tuple[float | None, pb.Interval | None]:
+    return _known(sign * found.mean[slot]), _interval(
+        sign * found.low[slot], sign * found.high[slot]
+    )
+
+
+def _summary_messages(summaries: Mapping[str, Summary]) -> dict[str, pb.OutputSummary]:
+    return {
+        name: pb.OutputSummary(
+            n=each.n,
+            mean=_known(each.mean),
+            std=_known(each.std),
+            interval=_interval(each.mean - each.half_width, each.mean + each.half_width),
+            p5=_known(each.p5),
+            median=_known(each.median),
+            p95=_known(each.p95),
+        )
+        for name, each in summaries.items()
+    }
+
+
+def _known(value: float) -> float | None:
+    return float(value) + 0.0 if math.isfinite(value) else None  # adding 0 mends a negative zero
+
+
+def _interval(one_end: float, other_end: float) -> pb.Interval | None:
+    if not (math.isfinite(one_end) and math.isfinite(other_end)):
+        return None
+    return pb.Interval(low=min(one_end, other_end) + 0.0, high=max(one_end, other_end) + 0.0)
+
+
+def _finite(details: dict[str, object]) -> dict[str, object]:
+    """With None for each figure that is not a finite number."""
+    text = json.dumps(details, default=lambda array: array.tolist())
+    cleaned: dict[str, object] = json.loads(text, parse_constant=lambda _: None)
+    return cleaned

@@ -1,0 +1,137 @@
+"""The designs that a question leaves: less those that its constraints remove, plus its baseline."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simselect_protos import limits
+from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.names import did_you_mean, unknown
+from simselect_protos.settings import Settings
+from simselect_server.procedures.data.lattice import Restriction
+from simselect_server.studies.definition.catalogue import Catalogue, Design, same_value
+
+# Suggestions for a mistyped name are looked for among this many designs.
+_DESIGNS_SUGGESTED = 5000
+
+
+class StudyDesigns(NamedTuple):
+    catalogue: Catalogue
+    # The names in the constraints that are parameters. Every other name is an output.
+    constrained_parameters: list[str]
+    baseline: int | None
+
+
+def study_designs(given: Catalogue, settings: Settings) -> StudyDesigns:
+    parameters = _constrained_parameters(given, settings)
+    catalogue = restricted(given, settings, parameters)
+    if not len(catalogue) or not catalogue.space.sample(np.random.default_rng(0), 1).size:
+        raise _no_design_left(given, settings, parameters)
+    if settings.baseline is None:
+        return StudyDesigns(catalogue, parameters, None)
+    baseline = _baseline(given, settings.baseline)
+    _check_numbers(Catalogue(listed=[baseline]), parameters)
+    if (number := catalogue.number_of(baseline.name)) is None:
+        number = len(catalogue)
+        catalogue = Catalogue(given.grid, [*catalogue.listed, baseline], catalogue.restrictions)
+    elif not catalogue[number].same_params(baseline):
+        raise InvalidArgumentError(
+            f"The baseline would be named {baseline.name!r}, as another design is. Rename that one."
+        )
+    return StudyDesigns(catalogue, parameters, number)
+
+
+def restrictions_of(settings: Settings, parameters: Sequence[str]) -> list[Restriction]:
+    return [
+        Restriction(each.weights, each.constant, each.relation)
+        for each in settings.comparisons()
+        if each.weights.keys() <= set(parameters)
+    ]
+
+
+def restricted(given: Catalogue, settings: Settings, parameters: Sequence[str]) -> Catalogue:
+    """Without the designs that break a constraint on parameters."""
+    _check_numbers(given, parameters)
+    return given.within(restrictions_of(settings, parameters))
+
+
+def _constrained_parameters(given: Catalogue, settings: Settings) -> list[str]:
+    comparisons = settings.comparisons()
+    parameters = {name for params in _params(given) for name in params} if comparisons else set()
+    for each in comparisons:
+        if (outputs := sorted(each.weights.keys() - parameters)) and "<" not in each.relation:
+            raise InvalidArgumentError(
+                f"The constraint {each.text!r} cannot be judged: {outputs[0]!r} is no parameter, "
+                f"and an output's mean is never exact.{did_you_mean(outputs[0], parameters)}"
+                " Limit an output with <= or >=."
+            )
+    return sorted({name for each in comparisons for name in each.weights} & parameters)
+
+
+def _params(catalogue: Catalogue) -> Iterator[dict[str, Any]]:
+    """Of each listed design; of a grid, its first."""
+    designs = [catalogue[0]] if catalogue.grid else catalogue.listed
+    return (json.loads(design.params) for design in designs)
+
+
+def _check_numbers(catalogue: Catalogue, parameters: Sequence[str]) -> None:
+    for name in parameters:
+        if catalogue.grid:
+            values: Iterable[Any] = catalogue.grid.axes.get(name, [None])
+        else:
+            values = (params.get(name) for params in _params(catalogue))
+        for value in values:
+            if not isinstance(value, int | float) or abs(value) > limits.OUTPUT_SIZE:
+                found = "lacks it" if value is None else f"has {value!r:.80}"
+                raise InvalidArgumentError(
+                    f"A constraint names the parameter {name!r}, but a design {found}. Give it a "
+                    "number in every design, or leave out the designs that you do not want."
+                )
+
+
+def _no_design_left(given: Catalogue, settings: Settings, parameters: list[str]) -> Exception:
+    texts = [each.text for each in settings.comparisons() if each.weights.keys() <= {*parameters}]
+    restrictions = restrictions_of(settings, parameters)
+    alone = [
+        text for text, each in zip(texts, restrictions, strict=True) if not given.within([each])
+    ]
+    culprits = repr(alone[0]) if alone else f"{' and '.join(map(repr, texts))} together"
+    return InvalidArgumentError(
+        f"No design meets {culprits:.600}. Loosen the constraint, or give other designs."
+    )
+
+
+def _baseline(given: Catalogue, baseline: str | dict[str, Any]) -> Design:
+    if isinstance(baseline, str):
+        if (number := given.number_of(baseline)) is not None:
+            return given[number]
+        names = [given[at].name for at in range(min(len(given), _DESIGNS_SUGGESTED))]
+        advice = did_you_mean(baseline, names) or f" The first design is {names[0]!r}."
+        raise InvalidArgumentError(
+            f"The baseline {baseline!r} is not among the designs.{advice} To compare with another "
+            "design, give its parameters."
+        )
+    known: dict[str, int] = {}
+    for count, params in enumerate(_params(given), 1):
+        if not given.grid and same_value(params, baseline):
+            return given[count - 1]
+        for name in params:
+            known[name] = known.get(name, 0) + 1
+    for name in baseline.keys() - known.keys():
+        raise InvalidArgumentError(unknown("parameter of the baseline:", name, known))
+    if missing := [name for name, seen in known.items() if seen == count and name not in baseline]:
+        raise InvalidArgumentError(
+            f"The baseline lacks {', '.join(map(repr, missing)):.300}. Give every parameter."
+        )
+    axes = given.grid.axes if given.grid else {}
+    # On a grid 8.0 is taken for 8, so that the baseline is the design that is already there.
+    return Design.of(
+        "",
+        {
+            name: next((each for each in axes.get(name, ()) if same_value(each, value)), value)
+            for name in known
+            if (value := baseline.get(name)) is not None or name in baseline
+        },
+    )

@@ -1,0 +1,110 @@
+"""Summaries of every output. They are read from the database when somebody asks for them."""
+
+import json
+import threading
+from array import array
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from simselect_protos import limits
+from simselect_server.procedures.data.arrays import Floats, Ints, ranges
+from simselect_server.storage import statements as sql
+from simselect_server.storage.database import Database
+from simselect_server.storage.rows import Progress, StudyRow
+from simselect_server.storage.session import Session
+from simselect_server.studies.definition.question import named_outputs
+
+
+class Summary(NamedTuple):
+    """NaN where the runs are too few."""
+
+    n: int
+    mean: float
+    std: float
+    half_width: float
+    p5: float
+    median: float
+    p95: float
+
+
+class OutputTable:
+    """Each output's values, sorted by design and then by value."""
+
+    def __init__(self, session: Session, row: StudyRow, revision: int, lone_name: str) -> None:
+        designs: dict[str, array[int]] = defaultdict(lambda: array("q"))
+        values: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        for chunk in session.chunks(sql.OUTPUTS_UP_TO, row.id, revision, size=2000):
+            parsed = json.loads(f"[{','.join(outputs or 'null' for _, _, outputs in chunk)}]")
+            for (design, value, _), outputs in zip(chunk, parsed, strict=True):
+                for name, number in outputs.items() if outputs else [(lone_name, value)]:
+                    if name in values or len(values) < limits.NAMED_OUTPUTS:
+                        designs[name].append(design)
+                        values[name].append(number)
+        self.columns: dict[str, tuple[Ints, Floats]] = {}
+        for name in sorted(values):
+            owners, numbers = np.array(designs.pop(name)), np.array(values.pop(name))
+            order = np.lexsort((numbers, owners))
+            self.columns[name] = owners[order], numbers[order]
+
+    def summaries(self, designs: Ints) -> list[dict[str, Summary]]:
+        found: list[dict[str, Summary]] = [{} for _ in designs]
+        for name, (owners, values) in self.columns.items():
+            starts = owners.searchsorted(designs)
+            counts = owners.searchsorted(designs, "right") - starts
+            present = counts.nonzero()[0]
+            figures = _figures(values, starts[present], counts[present]) if present.size else []
+            for place, row in zip(present.tolist(), figures, strict=True):
+                found[place][name] = Summary(int(counts[place]), *row)
+        return found
+
+
+class OutputTables:
+    """Keeps the last table, since a large result is summarised in many calls."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._last: tuple[tuple[str, int], OutputTable] | None = None
+        self._lock = threading.Lock()
+
+    def at(self, row: StudyRow, progress: Progress, revision: int) -> OutputTable:
+        """Of the results that counted at `revision`, which `progress` has reached."""
+        lone_name = named_outputs(row)[0] or progress.lone_output or "value"
+
+        def read(session: Session) -> OutputTable | None:
+            stored = session.one(sql.PROGRESS, row.id)
+            is_behind = stored is not None and Progress(*stored).revision < revision
+            return None if is_behind else OutputTable(session, row, revision, lone_name)
+
+        with self._lock:
+            if self._last is None or self._last[0] != (row.uid, revision):
+                self._last = None  # frees its memory first
+                # The ledger can be one commit ahead of a reader, but not of the next writer.
+                table = self._database.read(read) or self._database.write_alone(
+                    lambda session: OutputTable(session, row, revision, lone_name), row.id
+                )
+                self._last = (row.uid, revision), table
+            return self._last[1]
+
+
+def _figures(values: Floats, starts: Ints, counts: Ints) -> list[list[float]]:
+    """For each sorted stretch of `values`, the fields of a `Summary` after `n`."""
+    from scipy.special import stdtrit
+
+    firsts, least = counts.cumsum() - counts, values[starts]
+    degrees = np.where(counts > 1, counts - 1, np.nan)
+    # An output that the question does not name may be too large to square.
+    with np.errstate(over="ignore", invalid="ignore"):
+        # Deviations from the least value are exactly 0 for a constant.
+        deviations = values[ranges(starts, counts)] - least.repeat(counts)
+        shift = np.add.reduceat(deviations, firsts) / counts
+        std = np.sqrt(np.add.reduceat((deviations - shift.repeat(counts)) ** 2, firsts) / degrees)
+        distinct, places = np.unique(degrees, return_inverse=True)
+        figures = [least + shift, std, stdtrit(distinct, 0.975)[places] * std / np.sqrt(counts)]
+        for share in (0.05, 0.5, 0.95):
+            rank = share * (counts - 1)
+            below, above = (values[starts + end(rank).astype(int)] for end in (np.floor, np.ceil))
+            figures.append(below + rank % 1 * (above - below))
+    rows: list[list[float]] = np.column_stack(figures).tolist()
+    return rows

@@ -1,0 +1,34 @@
+"""The source of the last release, from the repository's history."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+
+from tests.support.models import ROOT
+from tests.support.tools import need
+
+COMMIT = "05bfd1a"
+_PACKAGES = ("client", "server", "protos")
+
+
+class Release:
+    def __init__(self, folder):
+        archive = subprocess.run(
+            ["git", "-C", ROOT, "archive", COMMIT, *_PACKAGES, "tests/faults"], capture_output=True
+        )
+        need(archive.returncode == 0, "a clone with its history")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        self.folder = folder
+        path = [folder, *(folder / package for package in _PACKAGES)]
+        self.env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, path))}
+
+    def run(self, source, *arguments):
+        """What the script prints, with that release as its `simselect`."""
+        check = f"import simselect; assert simselect.__file__.startswith({str(self.folder)!r})\n"
+        command = [sys.executable, "-c", check + source, *map(str, arguments)]
+        ran = subprocess.run(command, cwd=self.folder, env=self.env, capture_output=True, text=True)
+        assert ran.returncode == 0, ran.stderr
+        return ran.stdout
