@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks.auto import against_optuna, budgets, guarantees, honesty, planning
+from benchmarks.auto import against_optuna, budgets, calibration, guarantees, planning
 from benchmarks.command import measure
 
 PARTS = {
@@ -12,7 +12,7 @@ PARTS = {
     "optuna": ("auto.md", [against_optuna.compare]),
     "workers": ("auto.md", [budgets.workers]),
     "planning": ("auto.md", [planning.costs]),
-    "estimates": ("confidence.md", [honesty.estimates]),
+    "estimates": ("confidence.md", [calibration.populations]),
     "guarantees": ("confidence.md", [guarantees.hardest_cases]),
 }
 

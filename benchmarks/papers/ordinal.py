@@ -31,7 +31,11 @@ class Leaders:
     increment: int
 
     def __call__(self, rng: np.random.Generator) -> list[int]:
-        options = {"initial": self.initial, "increment": self.increment}
+        options = {
+            "initial": self.initial,
+            "increment": self.increment,
+            "search_budget": SEARCH_BUDGET,
+        }
         trial = _trial(rng, options, budget=SEARCH_BUDGET)
         evidence, spent, leaders = trial.evidence, [0], [PROBLEM.size]
         while trial.advance():

@@ -1,4 +1,4 @@
-"""What `auto` becomes with a budget: run whichever designs are least surely on their side."""
+"""What `auto` becomes with a budget: it runs the designs whose standing is least certain."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -7,7 +7,7 @@ import numpy as np
 
 from simselect_protos.kinds import Whole
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
-from simselect_server.procedures.auto.standings import Standings
+from simselect_server.procedures.auto.standings import Standings, ranking_means
 from simselect_server.procedures.base import (
     MOST_RUNS,
     Assessment,
@@ -24,12 +24,12 @@ from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.estimate import estimate, sure_enough
 from simselect_server.procedures.options import Options
 
-# Among this many designs, two runs each show the noise well enough, since they pool it.
+# From this many designs on, two first runs of each are enough, since their variances are pooled.
 _MANY_DESIGNS = 50
 # Planning reads every result, so stages grow with the study and the cost of a run stays flat.
 _LEAST_STAGE = 10
-_DESIGNS_A_RUN = 50
-_GROWTH = 10
+_DESIGNS_PER_STAGE_RUN = 50
+_STAGE_GROWTH_PARTS = 10
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class AutoBudget(Procedure):
         else:
             self.budget = required_budget(goal, options.procedure)
         designs = goal.designs - goal.added
-        roomy = designs < _MANY_DESIGNS and self.budget >= 5 * designs
-        self.initial = options.initial or (3 if roomy else 2)
+        affords_three = designs < _MANY_DESIGNS and self.budget >= 5 * designs
+        self.initial = options.initial or (3 if affords_three else 2)
         self.increment = options.increment
         refuse_small_budget(self.budget, designs, self.initial)
 
@@ -95,14 +95,15 @@ class AutoBudget(Procedure):
         return estimate(evidence, self.goal, stop_reason, self.means(evidence))
 
     def means(self, evidence: Evidence) -> Floats:
-        """What the designs are ranked by, an entry a slot."""
-        slots = np.flatnonzero(evidence.active & (evidence.count > 0))
-        return Standings.of(evidence, slots, self.goal).estimates() if slots.size else evidence.mean
+        """Return the means that rank the designs, an entry a slot."""
+        return ranking_means(evidence, self.goal)
 
     def _stage_size(self, evidence: Evidence, designs: int) -> int:
         since_first_stage = evidence.committed - self.initial * designs
         return self.increment or max(
-            _LEAST_STAGE, designs // _DESIGNS_A_RUN, since_first_stage // _GROWTH
+            _LEAST_STAGE,
+            designs // _DESIGNS_PER_STAGE_RUN,
+            since_first_stage // _STAGE_GROWTH_PARTS,
         )
 
     def _with_nothing_to_compare(self, evidence: Evidence, slots: Ints, runs: int) -> Decision:

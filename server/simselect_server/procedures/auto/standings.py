@@ -1,4 +1,7 @@
-"""How surely each design lies on its side of the selection's edge, and where runs help most."""
+"""How surely each design lies on its side of the selection's edge, and where runs help most.
+
+The edge lies between the last design that is selected and the first that is not.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +12,24 @@ import numpy as np
 from simselect_server.procedures.base import MOST_RUNS, Goal
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.gaps import TINY, Gaps, compare
+from simselect_server.procedures.inference.gaps import TINY, Gaps, compare, gaps_to
 
-# A design's score is its strength plus this times log(runs + 2), and the lowest scores are run.
-# The logarithm brings back a design that had a few unlucky runs.
+# A design's score is its squared z-score plus this times log(runs + 2), and the lowest scores are
+# run. The logarithm brings back a design that had a few unlucky runs.
 _EXPLORATION = 1.75
-# The strength that each run adds to a tie, which no number of runs could otherwise settle.
-_TIE_STRENGTH = 0.05
-# Ties have held once they have taken a quarter of the budget, within these runs of each design.
+# What each run adds to the squared z-score of a tie, which runs could otherwise never settle.
+_TIE_STEP = 0.05
+# Ties are settled once they have taken a quarter of the budget, within these runs of each design.
 _TIE_RUNS = (100, 10_000)
-# Five standard errors.
-_RULED_OUT = 25.0
-# A pair's noise can look tiny beside the leader's only because its rare differences are unseen.
+# The squared z-score at which a design no longer keeps a tied study going.
+_SETTLED_Z_SQUARED = 25.0
+# The most runs of the leader for each run of a paired rival. A pair's variance may look tiny only
+# because its rare differences have not yet appeared.
 _MOST_PAIRED_RATIO = 2.0
-# Of a stage, before the leader takes what it needs to keep up.
+# Fraction of each stage given to designs other than the leader.
 _RIVALS_SHARE = 0.7
+# A correlation this high ranks the designs by paired gaps from three shared seeds on.
+_PLAIN_CORRELATION = 0.9
 
 
 @dataclass
@@ -33,27 +39,27 @@ class _Side:
     gaps: Gaps
     members: Bools
     # Minus twice the log likelihood ratio of belonging across the edge: t^2, for many runs.
-    strength: Floats
-    # Ties that have lasted long enough to be taken for identical designs.
-    held: Bools
+    z_squared: Floats
+    # Ties that have lasted long enough to count as identical designs.
+    settled_ties: Bools
 
     @classmethod
     def of(cls, gaps: Gaps, members: Bools, sign: int, goal: Goal) -> "_Side":
         t = np.maximum(gaps.t_statistic(sign * (goal.indifference or 0.0)) * sign, 0)
-        strength = gaps.degrees * np.log1p(t * t / gaps.degrees)
+        z_squared = gaps.degrees * np.log1p(t * t / gaps.degrees)
         for twin in gaps.twins:
-            strength[twin] += _RULED_OUT
-        held = gaps.tied & members
-        if held.any():
+            z_squared[twin] += _SETTLED_Z_SQUARED
+        settled_ties = gaps.tied & members
+        if settled_ties.any():
             fewest, most = _TIE_RUNS
             enough = min(max((goal.budget or MOST_RUNS) / 4 / gaps.tied.sum(), fewest), most)
-            strength += _TIE_STRENGTH * gaps.runs * held
-            held &= np.minimum(gaps.runs, gaps.anchor_runs) >= enough
-            strength[held] += _RULED_OUT
-        return cls(gaps, members, strength, held)
+            z_squared += _TIE_STEP * gaps.runs * settled_ties
+            settled_ties &= np.minimum(gaps.runs, gaps.anchor_runs) >= enough
+            z_squared[settled_ties] += _SETTLED_Z_SQUARED
+        return cls(gaps, members, z_squared, settled_ties)
 
     def anchor_needs(self, counts: Floats, variance: Floats) -> float:
-        """The runs of the anchor that suit these `counts` of the members."""
+        """Return the runs of the anchor that balance these `counts` of the members."""
         gaps, counts = self.gaps, counts * self.members
         # The ratio at which a run of either design takes as much off their gap's variance.
         ratio = _root_ratio(gaps.anchors, gaps.own)
@@ -68,13 +74,16 @@ class _Side:
 
 
 def _root_ratio(above: Floats, below: Floats) -> Floats:
-    """At most 1,000, and 0 for 0 / 0."""
+    """Return sqrt(above / below), held to 1,000, and 0 for 0 / 0."""
     return np.sqrt(above / (below + 1e-6 * above + TINY))
 
 
 @dataclass
 class Standings:
-    """Of `slots`, which all have a result. `gaps` are to the design with the most results."""
+    """The standings of `slots`, which all have a result.
+
+    `gaps` are to the best design, or under common seeds to the best of those with the most results.
+    """
 
     evidence: Evidence
     slots: Ints
@@ -90,61 +99,71 @@ class Standings:
         return cls(evidence, slots, goal, gaps)
 
     def estimates(self) -> Floats:
-        """For every slot, its mean as if it had met the same seeds as the anchor."""
-        estimates = self.evidence.mean.copy()
-        if self.gaps.paired or self.gaps.twins:
-            estimates[self.slots] = estimates[self.slots[self.gaps.anchor]] + self.gaps.gap
-        return estimates
+        """Return every slot's mean as if it had met the same seeds as the anchor."""
+        means, gaps = self.evidence.mean.copy(), self.gaps
+        if not gaps.paired and gaps.correlation >= _PLAIN_CORRELATION and gaps.runs.min() >= 3:
+            gaps = gaps_to(self.evidence, self.slots, gaps.anchor, common_seeds=True)
+        if gaps.paired or gaps.twins:
+            means[self.slots] = means[self.slots[gaps.anchor]] + gaps.gap
+        return means
 
     def only_ties_remain(self) -> bool:
-        """Some designs tie across the edge, and nothing else is in doubt."""
-        return bool(self._sides[0].held.any()) and all(
-            np.where(side.gaps.tied, side.held, side.strength >= _RULED_OUT)[side.members].all()
+        """Say whether some designs tie across the edge, and nothing else is in doubt."""
+        return bool(self._sides[0].settled_ties.any()) and all(
+            np.where(side.gaps.tied, side.settled_ties, side.z_squared >= _SETTLED_Z_SQUARED)[
+                side.members
+            ].all()
             for side in self._sides
         )
 
     def allocate(self, runs: int) -> Ints:
-        """From one to `runs` more runs in all. No design's runs more than double."""
+        """Share out from one to `runs` more runs. No design's runs more than double."""
         count = self.evidence.count[self.slots]
         have = count + self.evidence.pending[self.slots]
         first, *others = self._sides
-        strength = first.strength
+        z_squared = first.z_squared
         for side in others:
-            strength = np.where(side.members, side.strength, strength)
-        # Runs that are out are expected to bear the gaps out.
-        strength = strength * (have / count)
-        scores = strength + _EXPLORATION * np.log(have + 2)
-        rates = have / (strength + _EXPLORATION)
+            z_squared = np.where(side.members, side.z_squared, z_squared)
+        # Count pending runs as if they will confirm the current gaps.
+        z_squared = z_squared * (have / count)
+        scores = z_squared + _EXPLORATION * np.log(have + 2)
+        rates = have / (z_squared + _EXPLORATION)
         if not others:
             scores[first.gaps.anchor], rates[first.gaps.anchor] = scores.max(), 0
-        extra = np.minimum(_fill(scores, rates, _RIVALS_SHARE * runs), have)
+        extra = np.minimum(_water_fill(scores, rates, _RIVALS_SHARE * runs), have)
         counts, variance = have + extra, self.evidence.variance[self.slots]
         for side in self._sides:
             anchor = side.gaps.anchor
             lacking = min(side.anchor_needs(counts, variance) - have[anchor], have[anchor])
             extra[anchor] = max(extra[anchor], lacking)
-        return _whole(extra, runs)
+        return _round_runs(extra, runs)
 
     @cached_property
     def _sides(self) -> list[_Side]:
-        """The designs left out, and then those selected if they are several."""
+        """The unselected designs, followed by the selected ones if there are several."""
         top = self.goal.top
         order = np.lexsort((-self.evidence.count[self.slots], self.gaps.gap))
         out = np.ones(order.size, dtype=bool)
         out[order[:top]] = False
-        sides = [_Side.of(self._against(int(order[top - 1])), out, 1, self.goal)]
+        sides = [_Side.of(self._gaps_to(int(order[top - 1])), out, 1, self.goal)]
         if top > 1:
-            sides.append(_Side.of(self._against(int(order[top])), ~out, -1, self.goal))
+            sides.append(_Side.of(self._gaps_to(int(order[top])), ~out, -1, self.goal))
         return sides
 
-    def _against(self, anchor: int) -> Gaps:
+    def _gaps_to(self, anchor: int) -> Gaps:
         if anchor == self.gaps.anchor:
             return self.gaps
         paired = self.gaps.paired or bool(self.gaps.twins)
         return compare(self.evidence, self.slots, anchor, paired)
 
 
-def _fill(scores: Floats, rates: Floats, runs: float) -> Floats:
+def ranking_means(evidence: Evidence, goal: Goal) -> Floats:
+    """Return the means that rank the designs, an entry a slot, allowing for each one's seeds."""
+    slots = evidence.by_number(evidence.active & (evidence.count > 0))
+    return Standings.of(evidence, slots, goal).estimates() if slots.size else evidence.mean
+
+
+def _water_fill(scores: Floats, rates: Floats, runs: float) -> Floats:
     """Raise the lowest scores to one level, at `rates` runs for each unit of score."""
     order = scores.argsort(kind="stable")
     scores = scores - scores[order[0]]
@@ -155,8 +174,8 @@ def _fill(scores: Floats, rates: Floats, runs: float) -> Floats:
     return extra
 
 
-def _whole(extra: Floats, most: int) -> Ints:
-    """Rounded by largest remainder, after scaling down to `most` in all if need be."""
+def _round_runs(extra: Floats, most: int) -> Ints:
+    """Round by largest remainder, after scaling down to `most` in all if need be."""
     total = float(extra.sum())
     runs = min(max(round(total), 1), most)
     extra *= runs / total

@@ -1,6 +1,7 @@
 """What all rules that spend a fixed budget share: the goal, the first stage and the stopping."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -39,6 +40,8 @@ class FixedBudget(Procedure):
     selects_several: ClassVar[bool] = False
     # False for a rule that plans without looking at results, and so never waits for them.
     reads_results: ClassVar[bool] = True
+    # False for a rule that goes on running designs that are already ruled out.
+    adaptive: ClassVar[bool] = True
 
     def __init__(self, goal: Goal, options: BudgetOptions) -> None:
         super().__init__(goal, options)
@@ -50,12 +53,12 @@ class FixedBudget(Procedure):
         refuse_small_budget(self.budget, goal.designs - goal.added, self.initial)
 
     def default_increment(self) -> int:
-        """Planning reads every design, so stages grow with their number."""
+        """Return the stage size. It grows with the designs, since planning reads them all."""
         return max(20, self.goal.designs // 10)
 
     @abstractmethod
     def next_stage(self, evidence: Evidence, memory: Memory, slots: Ints, runs: int) -> Decision:
-        """Up to `runs` more runs among the active `slots`.
+        """Plan up to `runs` more runs among the active `slots`.
 
         Each has `initial` runs or more, counting those out, and two results if `reads_results`.
         """
@@ -76,11 +79,11 @@ class FixedBudget(Procedure):
         return self.next_stage(evidence, memory, slots, min(max(self.increment, wanted), left))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
-        return estimate(evidence, self.goal, stop_reason)
+        return estimate(evidence, self.goal, stop_reason, adaptive=self.adaptive)
 
 
 class PublishedRule(FixedBudget):
-    """A rule as its paper gives it, which takes a sample variance of zero at its word."""
+    """A rule as its paper gives it, which takes a sample variance of zero to mean no noise."""
 
     assumptions = (
         "Runs are independent and each design's mean is roughly normal; "
@@ -98,7 +101,7 @@ class WeightedRule(PublishedRule):
 
     @abstractmethod
     def weights(self, mean: Floats, variance: Floats, count: Ints) -> Floats:
-        """Finite, not negative, and on any scale."""
+        """Return a finite weight, zero or more, for each design. Only their ratios matter."""
 
     def next_stage(self, evidence: Evidence, memory: Memory, slots: Ints, runs: int) -> Decision:
         count = evidence.count[slots]
@@ -106,18 +109,23 @@ class WeightedRule(PublishedRule):
         return stage_of(slots, apportion(weights, count + evidence.pending[slots], runs))
 
 
-def stops_early(evidence: Evidence, goal: Goal, memory: Memory) -> bool:
-    """Whether a look at the confidence is due, and finds the goal's reached."""
+def stops_early(
+    evidence: Evidence,
+    goal: Goal,
+    memory: Memory,
+    rank_by: Callable[[Evidence, Goal], Floats] | None = None,
+) -> bool:
+    """Say whether the confidence is due to be checked, and has reached the goal's."""
     if goal.confidence is None or evidence.spent < memory.get("next_look", 0):
         return False
-    if sure_enough(evidence, goal):
+    if sure_enough(evidence, goal, rank_by(evidence, goal) if rank_by else None):
         return True
     memory["next_look"] = evidence.spent + evidence.spent // _LOOK_SPACING
     return False
 
 
 def enough_to_plan(initial: int) -> int:
-    """Results of each design. A straggler should not idle workers, but a rule needs something."""
+    """Return the results of each design to wait for, so that one slow run idles no workers."""
     return max(2, initial // 2)
 
 
@@ -154,8 +162,8 @@ def refuse_small_budget(budget: int, designs: int, initial: int) -> None:
     if budget >= designs * initial:
         return
     affordable = budget // designs
-    other_mend = f", or set the option 'initial' to {affordable:,}" if affordable >= 2 else ""
+    alternative = f", or set the option 'initial' to {affordable:,}" if affordable >= 2 else ""
     raise RefusalError(
         f"A budget of {budget:,} is smaller than the first stage: {designs:,} designs with "
-        f"{initial:,} runs each. Raise the budget to at least {designs * initial:,}{other_mend}."
+        f"{initial:,} runs each. Raise the budget to at least {designs * initial:,}{alternative}."
     )

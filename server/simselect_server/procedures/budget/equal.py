@@ -10,6 +10,7 @@ class Equal(WeightedRule):
     method = "Every design gets the same number of runs."
     selects_several = True
     reads_results = False
+    adaptive = False
 
     def weights(self, mean: Floats, variance: Floats, count: Ints) -> Floats:
         return np.ones(mean.size)

@@ -15,7 +15,7 @@ from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 
 # No gap counts as more standard errors than this.
-_SUREST = 1e6
+_LARGEST_Z = 1e6
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Greedy(PublishedRule):
 
 
 def _gains(mean: Floats, variance: Floats, have: Ints, share: float) -> Floats:
-    """How much `share` more runs of each design would raise APCS, up to a common factor.
+    """Return how much `share` more runs of each design would raise APCS, up to a common factor.
 
     APCS = 1 - sum of Phi(-d_i / sqrt(v_b / n_b + v_i / n_i)).
     """
@@ -51,7 +51,7 @@ def _gains(mean: Floats, variance: Floats, have: Ints, share: float) -> Floats:
     noise, less_noise = variance / have, variance / (have + share)
 
     def log_risks(gap_noise: Floats) -> Floats:
-        risks: Floats = log_ndtr(-1 / np.sqrt(np.maximum(gap_noise / squares, _SUREST**-2)))
+        risks: Floats = log_ndtr(-1 / np.sqrt(np.maximum(gap_noise / squares, _LARGEST_Z**-2)))
         return risks
 
     now = log_risks(noise + noise[best])

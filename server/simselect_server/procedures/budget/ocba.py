@@ -31,7 +31,7 @@ def ocba_weights(mean: Floats, variance: Floats, count: Ints) -> Floats:
 
 
 def squared_gaps(mean: Floats, variance: Floats, count: Ints) -> tuple[int, Floats]:
-    """The leader and each gap to it, squared: infinite for itself and for noiseless ties."""
+    """Return the leader and the squared gaps to it, infinite for itself and for noiseless ties."""
     best = int(mean.argmin())
     noise = variance / count
     squares = floored_squares(mean - mean[best], noise + noise[best])
@@ -40,14 +40,14 @@ def squared_gaps(mean: Floats, variance: Floats, count: Ints) -> tuple[int, Floa
 
 
 def floored_squares(gaps: Floats, noise: Floats) -> Floats:
-    """Gaps squared and safe to divide by, given the variances of their estimates."""
+    """Square the gaps and make them safe to divide by. `noise` is each gap's variance."""
     squares: Floats = np.maximum(gaps * gaps, _LEAST_GAP**2 * noise)
     squares[squares == 0] = np.inf
     return squares
 
 
 def weight_against_constants(against: Floats, variance: Floats) -> float:
-    """The least weight for the leader, given `against` = v_b / d_i^2.
+    """Return the least weight for the leader, given `against` = v_b / d_i^2.
 
     A rival without noise adds nothing to the paper's sum, yet only the leader's runs can settle it.
     """

@@ -1,4 +1,7 @@
-"""Each design's gap to one anchor design, with its error. Paired where seeds are common."""
+"""Each design's gap to one anchor design, with its variance and its degrees of freedom.
+
+This is equation 1 of docs/confidence-model.md. Gaps are paired where seeds are common.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -7,18 +10,17 @@ import numpy as np
 
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.variances import moderate
 
-# How many runs' worth of the other designs' variance a design may borrow.
-_LEAST_BORROWED = 1.0
-_MOST_BORROWED = 20.0
-# How far one pair's regression slope is expected to lie from the others', as a variance.
+# The prior variance of one pair's regression slope around the mean slope of all pairs.
 _SLOPE_VARIANCE = 0.25**2
-# Designs are compared in pairs once their correlation is this many standard errors above zero.
-_PAIRING_EVIDENCE = 2.5
-_IN_STEP_RUNS = 8
-# Designs that are equal on this many replications are taken for one, until they differ.
+# Planning pairs the designs once their correlation has this z-score, or once a pair's difference
+# has been constant for this many runs.
+_PAIRING_Z = 2.5
+_CONSTANT_DIFFERENCE_RUNS = 8
+# Designs that are equal on this many replications count as one design, until they differ.
 _TWIN_RUNS = 100
-# A sum of squares that cancels to less than this share of its terms is rounding.
+# A sum of squares that cancels to less than this share of its terms is rounding error.
 _ROUNDING = 1e-11
 # Keeps ratios finite. It is added only to divisors whose numerator is zero when they are.
 TINY = np.finfo(np.float64).tiny
@@ -46,27 +48,48 @@ class Gaps:
     # The share of a run's noise that is common to the designs; 0 without common seeds.
     correlation: float = 0.0
     paired: bool = False
-    # Position -> that of a design with more runs that it has long equalled, and whose gap it takes.
+    # Maps the position of a duplicate design to that of its original, whose gap it takes.
     twins: dict[int, int] = field(default_factory=dict)
 
     @property
     def variance(self) -> Floats:
         return self.own / self.runs + self.anchors / self.anchor_runs
 
+    @property
+    def anchor_share(self) -> Floats:
+        """The fraction of each gap's variance that comes from the anchor's noise."""
+        if self.paired:  # differences cannot tell the two apart, so take them as equally noisy
+            return self.runs / (self.runs + self.anchor_runs)
+        return self.anchors / self.anchor_runs / (self.variance + TINY)
+
     def t_statistic(self, indifference: float = 0.0) -> Floats:
         return ratio(self.gap + indifference, np.sqrt(self.variance))
 
 
 def ratio(gap: Floats, error: Floats) -> Floats:
-    """`gap / error`, held within 1e12 so that it can be squared, and 0 for 0 / 0."""
+    """Return `gap / error`, held within 1e12 so that it can be squared, and 0 for 0 / 0."""
     return gap / (np.maximum(error, 1e-12 * np.abs(gap)) + TINY)
 
 
-def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
-    """The gaps of `slots`, which all have a result, to the design at position `anchor`.
+def gaps_to(evidence: Evidence, slots: Ints, anchor: int, common_seeds: bool) -> Gaps:
+    """Return the gaps of `slots`, which all have a result, to the design at position `anchor`.
 
-    `paired` says that seeds are common. They are used only if the outputs do move together.
+    With `common_seeds` they are always paired, which is valid however few the runs are. Results
+    report these gaps.
     """
+    if not common_seeds:
+        return _independent(evidence, slots, anchor)
+    shared = _shared_moments(evidence, slots, anchor)
+    gaps = _paired(evidence, slots, anchor, shared)
+    correlation, is_clear = shared.correlation(anchor)
+    if not is_clear:  # unrelated 0/1 outputs often agree on their first few runs
+        gaps.tied = _equal_constants(evidence, slots, anchor)
+        gaps.correlation = max(correlation, 0.0)
+    return _with_twins(gaps, evidence, slots)
+
+
+def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
+    """As `gaps_to`, but pair only once the outputs clearly correlate. Planning uses these gaps."""
     if not paired:
         return _independent(evidence, slots, anchor)
     shared = _shared_moments(evidence, slots, anchor)
@@ -76,6 +99,10 @@ def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
     else:
         gaps = _independent(evidence, slots, anchor)
         gaps.correlation = max(correlation, 0.0)
+    return _with_twins(gaps, evidence, slots)
+
+
+def _with_twins(gaps: Gaps, evidence: Evidence, slots: Ints) -> Gaps:
     if twins := _twins(evidence, slots, ~gaps.tied):
         gaps.twins = twins
         for name in _ESTIMATES:
@@ -84,7 +111,7 @@ def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
 
 
 def _twins(evidence: Evidence, slots: Ints, among: Bools) -> dict[int, int]:
-    """Designs whose outputs vary, yet equal another's on every replication that both have."""
+    """Find designs whose outputs vary, yet equal another's on every replication that both have."""
     count = evidence.count[slots]
     long = np.flatnonzero(among & (count >= _TWIN_RUNS))
     twins = {}
@@ -99,52 +126,37 @@ def _twins(evidence: Evidence, slots: Ints, among: Bools) -> dict[int, int]:
     return twins
 
 
-def moderate(variance: Floats, degrees: Floats) -> tuple[Floats, Floats]:
-    """Variances drawn toward their typical size, and their degrees of freedom after that.
-
-    The more alike the variances are, the more each borrows (Smyth 2004). A design whose few runs
-    happen to be equal is therefore not taken for a constant.
-    """
-    varies = variance > 0
-    if not (designs := int(np.count_nonzero(varies))):
-        return variance, degrees + _LEAST_BORROWED
-    inverse = 1 / np.maximum(degrees[varies], 1)
-    # The bias and the variance of the logarithm of a sample variance, by their series.
-    logs = np.log(variance[varies]) + inverse * (1 + 0.27 * inverse)
-    noise = inverse * (2 + 2.9 * inverse)
-    weights = 1 / (noise + 0.5)
-    total = weights.sum()
-    centre = weights @ logs / total
-    logs -= centre
-    excess = weights @ (logs * logs * (designs / max(designs - 1, 1)) - noise) / total
-    borrowed = min(2 / max(excess, 2 / _MOST_BORROWED), designs - 1)
-    borrowed = max(borrowed, _LEAST_BORROWED)
-    after = degrees + borrowed
-    # A design borrows no variance that its own runs rule out, at about one chance in a thousand.
-    lent = np.full(variance.size, math.exp(centre))
-    lent[varies] = np.minimum(lent[0], 3 * variance[varies] * 1e6**inverse)
-    moderated = (degrees * variance + borrowed * lent) / after
-    # A lone variance has borrowed from itself, which teaches nothing.
-    return moderated, after if designs > 1 else np.maximum(degrees, 1)
+def _equal_constants(evidence: Evidence, slots: Ints, anchor: int) -> Bools:
+    mean, variance = evidence.mean[slots], evidence.variance[slots]
+    tied: Bools = (mean == mean[anchor]) & (variance == 0) & (variance[anchor] == 0)
+    tied[anchor] = True
+    return tied
 
 
 def _independent(evidence: Evidence, slots: Ints, anchor: int) -> Gaps:
     runs = evidence.count[slots].astype(np.float64)
     mean, variance = evidence.mean[slots], evidence.variance[slots]
     gap = mean - mean[anchor]
-    tied = (gap == 0) & (variance == 0) & (variance[anchor] == 0)
     own, degrees = moderate(variance, runs - 1)
     anchors = np.full(slots.size, own[anchor])
     if not own[anchor]:
         own = anchors = _unseen_variance(gap, np.minimum(runs, runs[anchor]))
     anchor_runs = np.full(slots.size, runs[anchor])
     degrees = _welch(own / runs, degrees, anchors / anchor_runs, degrees[anchor])
-    tied[anchor] = True
-    return Gaps(anchor, gap, own, runs, anchors, anchor_runs, degrees, tied)
+    return Gaps(
+        anchor=anchor,
+        gap=gap,
+        own=own,
+        runs=runs,
+        anchors=anchors,
+        anchor_runs=anchor_runs,
+        degrees=degrees,
+        tied=_equal_constants(evidence, slots, anchor),
+    )
 
 
 def _unseen_variance(gap: Floats, runs: Floats) -> Floats:
-    """When nothing has varied yet: as if one more run had closed the gap."""
+    """Impute a variance when nothing has varied yet, as if one more run had closed the gap."""
     return gap * gap / (runs + 1)
 
 
@@ -155,7 +167,7 @@ def _welch(first: Floats, first_degrees: Floats, second: Floats, second_degrees:
 
 
 @dataclass
-class _Shared:
+class _PairMoments:
     """Moments of each design and the anchor over the replications that both have."""
 
     runs: Floats
@@ -167,7 +179,7 @@ class _Shared:
     own_squares: Floats
 
     def correlation(self, anchor: int) -> tuple[float, bool]:
-        """The mean correlation with the anchor, and whether it or any one pair's is clear."""
+        """Return the mean correlation with the anchor, and whether it or any pair's is clear."""
         scale = np.sqrt(self.anchor_squares) * np.sqrt(self.own_squares)
         scale[anchor] = 0
         varies = scale.nonzero()[0]
@@ -180,18 +192,18 @@ class _Shared:
         total = float(degrees.sum())
         mean = float(scores @ root) / total
         return mean, bool(
-            mean * math.sqrt(total) > _PAIRING_EVIDENCE
+            mean * math.sqrt(total) > _PAIRING_Z
             or scores.max() > math.sqrt(9 + math.log(scale.size))
-            or self._in_step(varies)
+            or self._has_constant_difference(varies)
         )
 
-    def _in_step(self, varies: Ints) -> bool:
-        """Whether a pair's difference is constant. Coin flips may be, but not for long."""
-        in_step = varies[self.difference_squares[varies] == 0]
-        return in_step.size == varies.size or bool((self.runs[in_step] >= _IN_STEP_RUNS).any())
+    def _has_constant_difference(self, varies: Ints) -> bool:
+        """0/1 outputs can have one by chance, so it must hold for all pairs or for many runs."""
+        runs = self.runs[varies[self.difference_squares[varies] == 0]]
+        return runs.size == varies.size or bool((runs >= _CONSTANT_DIFFERENCE_RUNS).any())
 
 
-def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _Shared:
+def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _PairMoments:
     lengths = evidence.latest[slots]
     _, replications, values = evidence.flat(slots)
     reference = evidence.values(slots[anchor])
@@ -207,18 +219,26 @@ def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _Shared:
     np.copyto(terms, 0, where=np.isnan(terms[1]))
     sums = np.add.reduceat(terms, lengths.cumsum() - lengths, axis=1)
     means = sums[:2] / np.maximum(sums[5], 1)
-    anchors, differences = _beyond_rounding(sums[2:4] - sums[:2] * means, sums[2:4])
+    anchors, differences = _zero_if_rounding(sums[2:4] - sums[:2] * means, sums[2:4])
     products = (sums[4] - sums[0] * means[1]) * (np.minimum(anchors, differences) > 0)
-    own = _beyond_rounding(anchors + 2 * products + differences, sums[2] + sums[3])
+    own = _zero_if_rounding(anchors + 2 * products + differences, sums[2] + sums[3])
     shift = means[0] + (origin - evidence.mean[slots[anchor]])
-    return _Shared(sums[5], means[1], shift, anchors, products, differences, own)
+    return _PairMoments(
+        runs=sums[5],
+        difference=means[1],
+        anchor_shift=shift,
+        anchor_squares=anchors,
+        products=products,
+        difference_squares=differences,
+        own_squares=own,
+    )
 
 
-def _beyond_rounding(squares: Floats, terms: Floats) -> Floats:
+def _zero_if_rounding(squares: Floats, terms: Floats) -> Floats:
     return np.where(squares > _ROUNDING * terms, squares, 0.0)
 
 
-def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _Shared) -> Gaps:
+def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _PairMoments) -> Gaps:
     """Regress each pair's differences on whichever of the two has more runs.
 
     The slope is 0 for outputs that move together, which leaves the mean paired difference, and
@@ -242,8 +262,8 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _Shared) -> Ga
     noise = np.minimum(differences, others) / np.maximum(degrees, 1)
     slope, leverage, typical_slope = _slopes(squares, products, differences, noise)
     gap = shared.difference - sign * slope * shift
-    left = _beyond_rounding(differences - slope * (2 * products - slope * squares), differences)
-    # What the slope takes from the residual comes back in `explained` when the runs are level.
+    left = _zero_if_rounding(differences - slope * (2 * products - slope * squares), differences)
+    # The slope costs a degree of freedom only as far as the counts differ.
     degrees -= np.minimum(leverage * (1 - shared.runs / long_runs), degrees / 2)
     residual, degrees = moderate(left / np.maximum(degrees, 0.5), degrees)
     explained = slope * slope * long_variance
@@ -273,9 +293,9 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _Shared) -> Ga
 def _slopes(
     squares: Floats, products: Floats, differences: Floats, noise: Floats
 ) -> tuple[Floats, Floats, float]:
-    """Each pair's slope, the weight of its own data in it, and the slope it is drawn toward."""
+    """Return each pair's shrunken slope, the weight of its own data, and the mean slope."""
     divisor = squares + noise / _SLOPE_VARIANCE + TINY
     leverage, pull = squares / divisor, products / divisor
-    # Identical outputs say nothing of the other pairs. A weak prior stands halfway.
+    # Identical outputs say nothing of other pairs. The mean slope has a weak prior at -0.5.
     typical = float((pull.sum() - 0.5 * 0.25) / (leverage @ (differences > 0) + 0.25))
     return pull + (1 - leverage) * typical, leverage, typical

@@ -1,158 +1,217 @@
-"""The chance that a selection is right, allowing that its lead may be luck.
+"""The probability that a selection is right, under a hierarchical normal model.
 
-The true means are taken to be normally spread, which shrinks every gap (empirical Bayes). How
-widely is not known, so the answer is that of the least favourable spread that fits the results.
+The true means are taken to be normal around an unknown centre with an unknown spread. That shrinks
+each gap by as much as luck could explain, and the probability is averaged over both unknowns
+(Gelman et al., Bayesian Data Analysis, section 5.4). Equation numbers are those of
+docs/confidence-model.md.
 """
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri, stdtr
 
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
+from simselect_server.procedures.inference.gaps import Gaps, ratio
 
-# A spread counts in full while its likelihood is at least this share of the likeliest one's.
-_PLAUSIBLE = 0.02
-_SPREADS = 14
-# Designs this many errors behind say nothing of how close the leading ones are.
+# The smallest spread of true means that is allowed for, in standard deviations of one run.
+_LEAST_SPREAD = 0.1
+# A design this many standard errors from the anchor is left out: it says nothing of how close the
+# leading designs are, and would only widen the spread.
 _FAR = 8.0
-# Of a draw that designs share. Unbounded, it would explain every gap, since a rule that runs each
-# design until it is a few errors behind leaves gaps in proportion to their errors.
-_LUCKIEST = 3.5
-# Past twice this many designs on one side, the nearest are kept and the rest are sampled.
-_KEPT = 400
-_NODES = np.linspace(-4.8, 4.8, 25)
+# A skewed output leads when its few runs miss its tail, which also hides its variance. So a gap's
+# variance is raised by this number over the anchor's runs.
+_SKEW_ALLOWANCE = 1.5
+
+# The sizes of the numerical integration, which only set its accuracy.
+_DRAWS = 512
+_SPREADS = 64
+_NEAREST = 100
 
 
 @dataclass(frozen=True)
-class Field:
-    """Estimates with independent normal errors. The first `top` are the selection."""
+class Posterior:
+    """The true means of the designs near the edge, for each draw of the centre and the spread.
 
-    level: Floats
-    variance: Floats
+    Given a draw (a row), the designs (the columns) are independent and normal. The first `top`
+    columns are selected designs.
+    """
+
+    # Each column's position among the compared designs, and how many designs it stands for.
+    positions: Ints
+    weights: Floats
     top: int
-    indifference: float
-    # The narrowest spread of true means that is allowed for, as a variance.
-    least_spread: float
-    # The part of each error, as a deviation, that is one and the same draw for all designs.
-    shared: Floats | None = None
+    mean: Floats
+    std: Floats
+    # Means are gaps to the anchor divided by this, so that the output's units do not matter.
+    unit: float
+
+    def sample(self) -> Floats:
+        """Return one value of each true mean for each draw."""
+        return self.mean + self.std * ndtri(_uniforms()[:, 2 : 2 + self.positions.size])
+
+    def worst_selected(self) -> Floats:
+        """Return one value of the largest selected true mean for each draw."""
+        top = self.top
+        # The largest of w like normals has the quantile u^(1/w).
+        scores = ndtri(_uniforms()[:, 2 : 2 + top] ** (1 / self.weights[:top]))
+        worst: Floats = (self.mean[:, :top] + self.std[:, :top] * scores).max(axis=1)
+        return worst
 
 
 @dataclass(frozen=True)
-class Chances:
-    right: float
-    # For each design, that it belongs on the other side of the selection's edge.
-    misplaced: Floats
+class Contest:
+    """A selection against its rivals, from every design's gap to the last one selected.
+
+    The designs at positions up to `gaps.anchor` are selected, and the rest are rivals. A rival that
+    is tied with the anchor, or that is another design's twin, is not counted.
+    """
+
+    gaps: Gaps
+    indifference: float = 0.0
+    # For each design, the probability that it may be chosen at all, as under constraints.
+    eligible: Floats | None = None
+
+    @property
+    def top(self) -> int:
+        return self.gaps.anchor + 1
+
+    @cached_property
+    def rivals(self) -> Bools:
+        gaps = self.gaps
+        # One equal run is no sign of a tie.
+        rivals = ~gaps.tied | (np.minimum(gaps.runs, gaps.anchor_runs) < 2)
+        rivals[: self.top] = False
+        rivals[list(gaps.twins)] = False
+        return rivals if self.eligible is None else rivals & (self.eligible > 0)
+
+    def probability_right(self) -> float:
+        """Return the probability that no rival beats a selected design by over the indifference."""
+        if not self.rivals.any():
+            return 1.0
+        posterior = self.posterior
+        top = posterior.top
+        edge = posterior.worst_selected()[:, None] - min(self.indifference / posterior.unit, 1e60)
+        scores = (posterior.mean[:, top:] - edge) / posterior.std[:, top:]
+        if self.eligible is None:
+            log_behind = log_ndtr(scores)
+        else:
+            ahead = self.eligible[posterior.positions[top:]] * ndtr(-scores)
+            log_behind = np.log(np.maximum(1 - ahead, 1e-300))
+        joint = float(np.exp(log_behind @ posterior.weights[top:]).mean())  # (6)
+        return min(joint, 1 - self.closest_p_value())  # (7)
+
+    def closest_p_value(self) -> float:
+        """Return Student's one-sided p-value for the rival that is least surely behind."""
+        if not self.rivals.any():
+            return 0.0
+        closest = int(np.where(self.rivals, self._threat, -np.inf).argmax())
+        p_value = float(stdtr(self.gaps.degrees[closest], -self._t[closest]))
+        return p_value if self.eligible is None else p_value * float(self.eligible[closest])
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """Needs at least one rival."""
+        gaps = self.gaps
+        positions, weights = self._near_designs()
+        gap, is_anchor = gaps.gap[positions], positions == gaps.anchor
+        error = np.maximum(self._error[positions], 1e-12 * np.abs(gap))
+        unit = float(np.median(error[~is_anchor])) or float(error.max()) or 1.0
+        level, variance = np.clip(gap / unit, -1e50, 1e50), np.clip(error / unit, 1e-12, 1e50) ** 2
+
+        # (3): the anchor's error is part of every gap, and the rest is each design's own.
+        anchors = (variance * gaps.anchor_share[positions])[~is_anchor]
+        anchor_variance = max(min(np.median(anchors), 0.9 * variance[~is_anchor].min()), 1e-26)
+        widening = _student_widening(self._t[positions], gaps.degrees[positions])
+        own = np.where(is_anchor, anchor_variance, variance * widening**2 - anchor_variance)
+
+        run_variance = variance / (1 / gaps.runs[positions] + 1 / gaps.anchor_runs[positions])
+        least_spread = _LEAST_SPREAD**2 * float(np.median(run_variance[~is_anchor]))
+        centre, spread = _draw_centre_and_spread(level, own, weights, least_spread)
+        kept = spread / (spread + own)  # (5)
+        return Posterior(
+            positions=positions,
+            weights=weights,
+            top=int(np.count_nonzero(positions < self.top)),
+            mean=centre + kept * (level - centre),
+            std=np.sqrt(kept * own),
+            unit=unit,
+        )
+
+    @cached_property
+    def _error(self) -> Floats:
+        return np.sqrt(self.gaps.variance * (1 + _SKEW_ALLOWANCE / self.gaps.anchor_runs))  # (2)
+
+    @cached_property
+    def _t(self) -> Floats:
+        """The t statistic by which each design lies on its own side of the anchor."""
+        lead = self.gaps.gap + self.indifference
+        lead[: self.top] = -self.gaps.gap[: self.top]
+        return ratio(lead, self._error)
+
+    @cached_property
+    def _threat(self) -> Floats:
+        """The log probability, at face value, that each design lies on the other side."""
+        threat: Floats = log_ndtr(-self._t / _student_widening(self._t, self.gaps.degrees))
+        if self.eligible is not None:
+            threat[self.rivals] += np.log(self.eligible[self.rivals])
+        return threat
+
+    def _near_designs(self) -> tuple[Ints, Floats]:
+        """Return the designs to model, selected ones first, and how many each stands for."""
+        near = np.abs(self.gaps.t_statistic()) <= _FAR
+        near |= self._t <= 0
+        near[np.where(self.rivals, self._threat, -np.inf).argmax()] = True
+        selected, selected_weights = _thin(np.flatnonzero(near[: self.top - 1]), self._threat)
+        rivals, rival_weights = _thin(np.flatnonzero(near & self.rivals), self._threat)
+        return (
+            np.concatenate([[self.gaps.anchor], selected, rivals]),
+            np.concatenate([[1.0], selected_weights, rival_weights]),
+        )
 
 
-def chances(field: Field) -> Chances:
-    """Needs a design on each side of the edge, and variances above zero."""
-    rival = _opposite_edge(field)
-    distance = np.abs(field.level - field.level[rival]) / np.sqrt(
-        field.variance + field.variance[rival]
-    )
-    kept, weights = _thin(distance, field.top)
-    shared = np.zeros(distance.size) if field.shared is None else field.shared
-    level, variance = field.level[kept], field.variance[kept]
-    top = int(np.count_nonzero(kept < field.top))
-    near = weights * (distance[kept] <= max(_FAR, distance.min()))
-    spreads = _spreads(level[near > 0], variance[near > 0], field.least_spread)
-    centres, centre_variances, plausibility = _fit(level, variance, shared[kept], near, spreads)
-
-    wrong, worst = -1.0, 0
-    for index in np.argsort(-plausibility, kind="stable"):
-        if plausibility[index] <= wrong:
-            break
-        prior = (spreads[index], centres[index], centre_variances[index])
-        mean, error = _shrink(level, variance, near > 0, variance[top - 1], *prior)
-        risk = plausibility[index] * _chance_wrong(mean, error, weights, top, field.indifference)
-        if risk > wrong:
-            wrong, worst = risk, int(index)
-
-    prior = (spreads[worst], centres[worst], centre_variances[worst])
-    is_near = distance <= max(_FAR, distance.min())
-    mean, error = _shrink(field.level, field.variance, is_near, variance[top - 1], *prior)
-    lead = (mean - mean[rival]) / np.hypot(error, error[rival])
-    lead[: field.top] *= -1
-    return Chances(1 - wrong, plausibility[worst] * ndtr(-lead))
+def _thin(positions: Ints, threat: Floats) -> tuple[Ints, Floats]:
+    """Keep the greatest threats, and one design for each of ever larger groups of the rest."""
+    if positions.size <= 2 * _NEAREST:
+        return positions, np.ones(positions.size)
+    ranked = positions[np.argsort(-threat[positions], kind="stable")]
+    groups = np.geomspace(_NEAREST, positions.size, _NEAREST).round().astype(np.int64)
+    edges = np.unique(np.append(np.arange(_NEAREST), groups))
+    return ranked[(edges[:-1] + edges[1:]) // 2], np.diff(edges).astype(np.float64)
 
 
-def _opposite_edge(field: Field) -> Ints:
-    """For each design, the nearest one across the edge of the selection."""
-    rival = np.full(field.level.size, field.level[: field.top].argmax())
-    rival[: field.top] = field.top + field.level[field.top :].argmin()
-    return rival
+def _student_widening(t: Floats, degrees: Floats) -> Floats:
+    """Return the factor on a standard error that gives a normal tail Student's weight at `t`."""
+    t = np.maximum(np.abs(t), 1)
+    # Wallace's (1959) approximation to the z-score with the same tail.
+    z = np.sqrt(degrees * np.log1p(t * t / degrees)) * (8 * degrees + 1) / (8 * degrees + 3)
+    widening: Floats = t / z
+    return widening
 
 
-def _thin(distance: Floats, top: int) -> tuple[Ints, Floats]:
-    """Some designs of each side, in order, and how many each stands for."""
-    weights = np.ones(distance.size)
-    for side in (slice(0, top), slice(top, None)):
-        if (rest := distance[side].size - _KEPT) > _KEPT:
-            far = np.argsort(distance[side], kind="stable")[_KEPT:]
-            edges = np.unique(np.geomspace(_KEPT, _KEPT + rest, _KEPT).round().astype(int)) - _KEPT
-            weights[side][far] = 0
-            weights[side][far[(edges[:-1] + edges[1:]) // 2]] = np.diff(edges)
-    kept = np.flatnonzero(weights)
-    return kept, weights[kept]
-
-
-def _spreads(level: Floats, variance: Floats, least: float) -> Floats:
-    """Variances of the true means, from the least allowed to more than the results show."""
-    most = 4 * max(float(np.var(level) + np.median(variance)), least)
-    spreads: Floats = np.geomspace(max(least, most * 1e-8), most, _SPREADS)
-    return spreads
-
-
-def _fit(
-    level: Floats, variance: Floats, shared: Floats, weights: Floats, spreads: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """For each spread: the centre of the true means, its variance, and the spread's standing."""
-    total = variance - shared**2 + spreads[:, None]
-    trust = weights / total
-    precision = trust.sum(axis=1)
-    centres, offsets = trust @ level / precision, trust @ shared / precision
-    # A weighted regression of the levels on `shared`, whose slope is a standard normal draw.
-    residual, lever = level - centres[:, None], shared - offsets[:, None]
-    information = 1 + (trust * lever**2).sum(axis=1)
-    draws = np.clip((trust * lever * residual).sum(axis=1) / information, -_LUCKIEST, _LUCKIEST)
-    misfit = (trust * (residual - draws[:, None] * lever) ** 2).sum(axis=1) + draws**2
-    misfit += np.log(total) @ weights + np.log(precision * information)
-    plausibility = np.minimum(np.exp((misfit.min() - misfit) / 2) / _PLAUSIBLE, 1)
-    return centres - draws * offsets, 1 / precision, plausibility
-
-
-def _shrink(
-    level: Floats,
-    variance: Floats,
-    near: Bools,
-    edge_variance: float,
-    spread: float,
-    centre: float,
-    centre_variance: float,
+def _draw_centre_and_spread(
+    level: Floats, variance: Floats, weights: Floats, least_spread: float
 ) -> tuple[Floats, Floats]:
-    """Posterior means and errors. The centre's own error matters where shrinkage is uneven."""
-    kept = np.where(near, spread / (spread + variance), 1)
-    uneven = near * (kept - spread / (spread + edge_variance))
-    return centre + kept * (level - centre), np.sqrt(kept * variance + uneven**2 * centre_variance)
+    """Draw the mean and the variance of the true means from their posterior (4), as columns."""
+    # The grid is even in the logarithm, as the prior is, and ends where the likelihood has faded.
+    widest = 100 * float(np.average(level**2 + variance, weights=weights))
+    spreads = np.geomspace(least_spread, max(widest, least_spread), _SPREADS)
+    total = variance + spreads[:, None]
+    precisions = weights / total
+    precision = precisions.sum(axis=1)
+    centres = precisions @ level / precision
+    deviance = (precisions * (level - centres[:, None]) ** 2).sum(axis=1)
+    deviance += np.log(total) @ weights + np.log(precision)
+    cumulative = np.exp((deviance.min() - deviance) / 2).cumsum()
+    drawn = cumulative.searchsorted(_uniforms()[:, 0] * cumulative[-1])
+    centre = centres[drawn] + ndtri(_uniforms()[:, 1]) / np.sqrt(precision[drawn])
+    return centre[:, None], spreads[drawn, None]
 
 
-def _chance_wrong(
-    mean: Floats, error: Floats, weights: Floats, top: int, indifference: float
-) -> float:
-    """That the worst selected mean passes the best other one by more than the indifference."""
-    mean = np.concatenate([mean[:top], mean[top:] + indifference])
-    # The integral is taken on points around the designs likeliest to be those two.
-    guides = [
-        mean[:top].argmax(),
-        (mean + 3 * error)[:top].argmax(),
-        top + mean[top:].argmin(),
-        top + (mean - 3 * error)[top:].argmin(),
-    ]
-    guides = list(set(guides))
-    points = np.sort((mean[guides, None] + error[guides, None] * _NODES).ravel())
-    scores = (points[:, None] - mean) / error
-    selected_below = np.exp(log_ndtr(scores[:, :top]) @ weights[:top])
-    other_below = -np.expm1(log_ndtr(-scores[:, top:]) @ weights[top:])
-    between = np.diff(selected_below) @ (other_below[1:] + other_below[:-1]) / 2
-    return min(float(between + (1 - selected_below[-1]) * other_below[-1]), 1.0)
+@cache
+def _uniforms() -> Floats:
+    """A fixed Latin hypercube, so that the same results always give the same confidence."""
+    midpoints = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    columns = np.tile(midpoints[:, None], 3 + 4 * _NEAREST)
+    return np.random.default_rng(0).permuted(columns, axis=0)

@@ -18,7 +18,10 @@ _LEAST_RACE_INITIAL = 20
 
 @dataclass
 class Final(ABC):
-    """Among `slots`, which the search left with `counts` results, the last numbered `latest`."""
+    """A final stage among the finalists in `slots`.
+
+    When the search ended they had `counts` results, and their last replications were `latest`.
+    """
 
     evidence: Evidence
     terms: Terms
@@ -35,7 +38,7 @@ class Final(ABC):
 
     @abstractmethod
     def cost(self) -> float:
-        """The runs that the final stage takes, as far as the search can tell."""
+        """Estimate the runs that the final stage takes, from the search's results."""
 
     def searched(self) -> FirstStage:
         active = self.evidence.active[self.slots]

@@ -54,7 +54,7 @@ class Search:
         )
 
     def members(self, evidence: Evidence, memory: Memory) -> Ints:
-        """The pool's active slots. Failing those, whatever has results, such as imported runs."""
+        """Return the pool's active slots or, if it has none, all that have results."""
         slots = evidence.slots_of(memory.get("pool", ()))
         slots = slots[slots >= 0]
         slots = slots[evidence.active[slots]]
@@ -63,7 +63,7 @@ class Search:
     def next_stage(
         self, evidence: Evidence, memory: Memory, wanted: int, left: int, *, may_renew: bool
     ) -> Decision:
-        """Up to `left` runs. Once the pool may not be renewed they go to the goal's own top."""
+        """Plan up to `left` runs. Without `may_renew` they go to the goal's own top designs."""
         evidence = evidence.including(memory.get("pool", ()))
         slots = self.members(evidence, memory)
         waiting = (evidence.pending[slots] > 0) & (
@@ -105,7 +105,7 @@ class Search:
         return evidence
 
     def _draw(self, count: int, barred: list[int], draw: int) -> list[int]:
-        """Distinct designs, all but the `barred` equally likely. The space is never listed."""
+        """Draw distinct designs evenly from all but the `barred`, without listing the space."""
         if count <= 0:
             return []
         generator = np.random.default_rng([self.goal.seed % 2**64, draw])
@@ -116,7 +116,7 @@ class Search:
 
 
 def seen(evidence: Evidence) -> Ints:
-    """The active slots that have a result, by design number: their own order may change."""
+    """Return the active slots with a result by design number, an order that a restart keeps."""
     return evidence.by_number(evidence.active & (evidence.count > 0))
 
 
@@ -126,7 +126,7 @@ def best_first(evidence: Evidence, slots: Ints) -> Ints:
 
 
 def chance_of_having_seen(percent: int, drawn: int, designs: int) -> float:
-    """That `drawn` distinct random designs include one of the best `percent`: hypergeometric."""
+    """Return the hypergeometric chance that `drawn` designs include one of the best `percent`."""
     good = max(designs * percent // 100, 1)
     if drawn > designs - good:
         return 1.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from simselect_protos.kinds import WHOLE, Choice
 from simselect_server.procedures.allocation import by_design
+from simselect_server.procedures.auto.standings import ranking_means
 from simselect_server.procedures.base import (
     MOST_RUNS,
     WAIT,
@@ -38,6 +39,7 @@ from simselect_server.procedures.guarantee.base import (
 )
 from simselect_server.procedures.inference.estimate import estimate
 from simselect_server.procedures.options import RefusalError
+from simselect_server.procedures.ordinal.check import Check
 from simselect_server.procedures.ordinal.finals import FINALS, Final
 from simselect_server.procedures.ordinal.pool import (
     PoolOptions,
@@ -47,7 +49,7 @@ from simselect_server.procedures.ordinal.pool import (
     seen,
 )
 
-_NOMINAL = "the final stage reuses runs that chose the finalists (final='kn' does not)"
+_REUSED_RUNS = "the final stage reuses runs that chose the finalists (final='kn' does not)"
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class OrdinalOptions(PoolOptions):
 class Ordinal(Procedure):
     method = (
         "Ordinal optimization tries random designs, keeps the best of them by OCBA-m, "
-        "and then picks among those."
+        "and then checks the leaders against each other."
     )
     assumptions = (
         "Outputs are roughly normal and runs independent; the answer is a good design, "
@@ -84,17 +86,19 @@ class Ordinal(Procedure):
         pool = min(self.search.pool, goal.designs - goal.added)
         refuse_small_budget(self.cap, pool, self.search.initial)
         first_stage = pool * self.search.initial
-        usual = max(min(10 * first_stage, self.cap // 2), first_stage) if self.terms else self.cap
-        self.search_budget = options.within("search_budget", first_stage, self.cap) or usual
+        given = options.within("search_budget", first_stage, self.cap)
+        # Before a final stage. Without one, `check` divides the budget.
+        self.search_budget = given or max(min(10 * first_stage, self.cap // 2), first_stage)
+        self.check = Check(self.search, self.cap, given)
 
     def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
         if final := self._started_final(evidence, memory):
             return by_design(final.plan(memory, wanted), evidence)
         # Imported runs come out of the budget, but not out of the search's part of it.
-        search_ends = memory.setdefault("imported", evidence.committed) + self.search_budget
-        left = min(search_ends, self.cap) - evidence.committed
+        imported = memory.setdefault("imported", evidence.committed)
         if not self.terms:
-            return self._without_final(evidence, memory, wanted, left)
+            return self._search_then_check(evidence, memory, wanted)
+        left = min(imported + self.search_budget, self.cap) - evidence.committed
         if left > 0:
             return self.search.next_stage(evidence, memory, wanted, left, may_renew=True)
         if evidence.spent_on_runs_out:
@@ -115,37 +119,42 @@ class Ordinal(Procedure):
         if final := self._started_final(evidence, memory):
             answer = assess_survivors(final.survivors(memory), evidence, self.goal, stop_reason)
             slots = final.slots[evidence.active[final.slots]]
-            doubts = [_NOMINAL] if self.final == "rinott" else []
+            doubts = [_REUSED_RUNS] if self.final == "rinott" else []
             mark_guaranteed(answer, slots, evidence, self.goal, stop_reason, doubts)
             answer.design_details |= {int(slot): {"finalist": True} for slot in slots}
-        else:
+        elif self.terms:
             answer = estimate(evidence, self.goal, stop_reason)
-            if self.terms and stop_reason:
+            if stop_reason:
                 mark_guaranteed(answer, answer.order, evidence, self.goal, stop_reason)
-        imported = memory.get("imported", evidence.spent)
-        began = memory["final"]["began"] if final else imported + self.search_budget
-        searched = min(evidence.spent, began)
+        else:
+            answer = self.check.assess(evidence, stop_reason)
+        if self.terms:
+            answer.runs_to_95 = None  # further runs go to the final stage, whose cost is given
+            final_runs = evidence.spent - memory["final"]["began"] if final else 0
+        else:
+            final_runs = self.check.runs_made(evidence, memory)
         answer.details |= {
-            "search_runs": searched - imported,
-            "final_runs": evidence.spent - searched,
+            "search_runs": evidence.spent - final_runs - memory.get("imported", evidence.spent),
+            "final_runs": final_runs,
         }
         self._describe_search(answer, evidence)
         if stop_reason not in ("confidence", "tie"):
-            self._describe_cost(answer, final or self._likely_final(evidence), started=bool(final))
+            self._describe_cost(
+                answer, final or self._forecast_final(evidence), started=bool(final)
+            )
         answer.notes += constant_notes(evidence)
         return answer
 
-    def _without_final(
-        self, evidence: Evidence, memory: Memory, wanted: int, left_to_search: int
-    ) -> Decision:
+    def _search_then_check(self, evidence: Evidence, memory: Memory, wanted: int) -> Decision:
         left = self.cap - evidence.committed
         if left <= 0:
             return Finished("budget")
-        if "pool" in memory and stops_early(evidence, self.goal, memory):
+        if "pool" in memory and stops_early(evidence, self.goal, memory, ranking_means):
             return Finished("confidence")
-        if left_to_search > 0:
-            return self.search.next_stage(evidence, memory, wanted, left_to_search, may_renew=True)
-        return self.search.next_stage(evidence, memory, wanted, left, may_renew=False)
+        to_search = min(self.check.search_ends(evidence, memory) - evidence.committed, left)
+        if to_search > 0:
+            return self.search.next_stage(evidence, memory, wanted, to_search, may_renew=True)
+        return self.check.next_stage(evidence, memory, wanted, left)
 
     def _finalists(self, evidence: Evidence, slots: Ints) -> Ints:
         return best_first(evidence, slots[evidence.count[slots] > 1])[: self.search.keep]
@@ -156,7 +165,7 @@ class Ordinal(Procedure):
         slots = evidence.slots_of(kept["designs"])
         return self._final(evidence, slots, np.array(kept["counts"]), np.array(kept["latest"]))
 
-    def _likely_final(self, evidence: Evidence) -> Final | None:
+    def _forecast_final(self, evidence: Evidence) -> Final | None:
         slots = self._finalists(evidence, seen(evidence))
         return self._final(evidence, slots, evidence.count[slots], evidence.issued[slots])
 

@@ -1,17 +1,19 @@
 """Ranking designs by their predictions, and how sure that is."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from simselect_server.procedures.base import Assessment
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.posterior import Field, chances
+from simselect_server.procedures.inference.estimate import contenders
+from simselect_server.procedures.inference.gaps import Gaps
+from simselect_server.procedures.inference.posterior import Contest
 from simselect_server.procedures.sdba.prediction import Estimate
 
 _Z = float(ndtri(0.975))
-# True means are assumed to be spread by at least this many deviations of one run's noise.
-_LEAST_SPREAD = 0.1
+# The intervals already allow for their few degrees of freedom.
+_KNOWN_VARIANCE_DEGREES = 1e9
 
 
 def rank(estimates: dict[int, Estimate], evidence: Evidence, top: int) -> Assessment:
@@ -38,8 +40,10 @@ def rank(estimates: dict[int, Estimate], evidence: Evidence, top: int) -> Assess
     if not order.size:
         return answer
     best, below, above = order[0], mean - low, high - mean
-    gap_low[order] = mean[order] - mean[best] - np.hypot(below[order], above[best])
-    gap_high[order] = mean[order] - mean[best] + np.hypot(above[order], below[best])
+    # The gaps' intervals hold for all rivals at once (Bonferroni).
+    widening = -ndtri(0.025 / max(order.size - 1, 1)) / _Z
+    gap_low[order] = mean[order] - mean[best] - widening * np.hypot(below[order], above[best])
+    gap_high[order] = mean[order] - mean[best] + widening * np.hypot(above[order], below[best])
     gap_low[best] = gap_high[best] = 0
     error = np.maximum(below, above)[order] / _Z
     if order.size < np.count_nonzero(evidence.active):
@@ -52,32 +56,23 @@ def rank(estimates: dict[int, Estimate], evidence: Evidence, top: int) -> Assess
 
 
 def _add_confidence(answer: Assessment, error: Floats, runs: Ints, top: int) -> None:
-    order = answer.order
-    gap = answer.estimate[order] - answer.estimate[order[top - 1]]
+    order, edge = answer.order, top - 1
+    gap = answer.estimate[order] - answer.estimate[order[edge]]
     # Designs that equal the last selected one without any noise count as one with it.
-    tied = (gap == 0) & (error == 0) & (error[top - 1] == 0)
+    tied = (gap == 0) & (error == 0) & (error[edge] == 0)
     if top == 1 and tied.sum() > 1:
         answer.tied = tuple(order[tied].tolist())
-    counted = ~tied | (np.arange(order.size) < top)
     # Outputs that never varied may hide an event that has not happened yet (Laplace's rule).
-    answer.confidence = 1 - 1 / (float(runs[tied].min()) + 2) if tied.sum() > 1 else 1.0
-    misplaced = np.ones(order.size)
-    if counted[top:].any():
-        right, misplaced[counted] = _chances(gap[counted], error[counted], runs[counted], top)
-        answer.confidence = min(answer.confidence, right)
-    # Rule out the least likely designs while their chances together stay within 5%.
-    rivals = top + misplaced[top:].argsort(kind="stable")
-    ruled_out = np.zeros(order.size, dtype=bool)
-    ruled_out[rivals] = misplaced[rivals].cumsum() <= 0.05
-    answer.contenders = order[~(ruled_out & (answer.gap_low[order] > 0))]
-
-
-def _chances(gap: Floats, error: Floats, runs: Ints, top: int) -> tuple[float, Floats]:
-    """That the selection is right, and that each design is on the wrong side of its edge."""
-    error = np.maximum(error, 1e-12 * np.abs(gap))
-    unit = float(np.median(error)) or float(error.max())
-    gap, error = np.clip(gap / unit, -1e50, 1e50), np.clip(error / unit, 1e-12, 1e50)
-    least = _LEAST_SPREAD**2 * float(np.median(error**2 * runs))
-    found = chances(Field(gap, error**2, top, 0.0, least))
-    at_face_value = float(ndtr(gap[top:] / np.hypot(error[top:], error[top - 1])).min())
-    return min(found.right, at_face_value), found.misplaced
+    cap = 1 - 1 / (float(runs[tied].min()) + 2) if tied.sum() > 1 else 1.0
+    gaps = Gaps(
+        anchor=edge,
+        gap=gap,
+        own=error**2 * runs,
+        runs=runs.astype(np.float64),
+        anchors=np.full(order.size, error[edge] ** 2 * runs[edge]),
+        anchor_runs=np.full(order.size, float(runs[edge])),
+        degrees=np.full(order.size, _KNOWN_VARIANCE_DEGREES),
+        tied=tied,
+    )
+    answer.confidence = min(Contest(gaps).probability_right(), cap)
+    answer.contenders = contenders(answer, gaps)

@@ -1,0 +1,110 @@
+"""Populations of random studies, on which a stated confidence can be compared with the truth."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from benchmarks.auto.problems import PROBLEMS, Instance, Random, by_replication
+from simselect_server.procedures.data.arrays import Floats, Ints
+
+DESIGNS = (2, 5, 10, 30)
+RUNS_A_DESIGN = (5, 10, 30)
+CORRELATIONS = (0.0, 0.5, 0.9)
+
+
+class Case(NamedTuple):
+    truth: Instance
+    budget: int
+    spread: float  # of the true means, to scale an indifference by
+
+
+# (random numbers, top) -> a case
+Population = Callable[[Random, int], Case]
+
+
+def _log_uniform(rng: Random, low: float, high: float, size: int | None = None) -> Floats:
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def _normal(rng: Random, means: Floats) -> Callable[[Ints, Floats], Floats]:
+    return lambda designs, scores: means[designs] + scores
+
+
+def _skewed(rng: Random, means: Floats) -> Callable[[Ints, Floats], Floats]:
+    """Lognormal noise of skewness 3.7, with deviations from 0.5 to 2."""
+    shape = 0.8
+    centre = np.exp(shape**2 / 2)
+    scale = _log_uniform(rng, 0.5, 2, means.size) / (centre * np.sqrt(centre**2 - 1))
+    return lambda designs, z: means[designs] + scale[designs] * (np.exp(shape * z) - centre)
+
+
+def _exponential(rng: Random, means: Floats) -> Callable[[Ints, Floats], Floats]:
+    """Exponential noise, with deviations from 0.5 to 2."""
+    scale = rng.uniform(0.5, 2, means.size)
+    return lambda designs, z: means[designs] - scale[designs] * (log_ndtr(-z) + 1)
+
+
+def _coin(rng: Random, means: Floats) -> Callable[[Ints, Floats], Floats]:
+    """0/1 outputs, whose chances of 0.1 to 0.7 rise with the means."""
+    limits = ndtri(0.4 + 0.3 * np.tanh(means))
+    return lambda designs, scores: 1.0 * (scores < limits[designs])
+
+
+def drawn(
+    noise=_normal, spreads=(0.1, 3.0), designs=DESIGNS, runs=RUNS_A_DESIGN, hopeless=0.0
+) -> Population:
+    """Normal true means with a log-uniform spread. A share of them may be `hopeless`."""
+
+    def population(rng: Random, top: int) -> Case:
+        size = int(rng.choice([each for each in designs if each > top]))
+        budget, correlation = size * int(rng.choice(runs)), rng.choice(CORRELATIONS)
+        spread = float(_log_uniform(rng, *spreads))
+        means = spread * rng.standard_normal(size)
+        means += (np.arange(size) > (1 - hopeless) * size) * rng.exponential(10, size)
+        output, common = noise(rng, means), by_replication(rng.standard_normal)
+
+        def simulate(slots: Ints, replications: Ints) -> Floats:
+            own = (1 - correlation) ** 0.5 * rng.standard_normal(slots.size)
+            return output(slots, own + correlation**0.5 * common(replications))
+
+        return Case(Instance(means, simulate), budget, spread)
+
+    return population
+
+
+def readme_example(budget: int) -> Population:
+    nurses, beds = (each.ravel() for each in np.meshgrid([3, 4, 5, 6], [10, 14, 18, 22]))
+    fixed, capacity = 30.0 * nurses + 6 * beds, nurses * beds
+
+    def population(rng: Random, top: int) -> Case:
+        patients = by_replication(lambda size: rng.normal(100, 20, size))
+        truth = Instance(
+            fixed + (100**2 + 20**2) / capacity,
+            lambda designs, runs: fixed[designs] + patients(runs) ** 2 / capacity[designs],
+        )
+        return Case(truth, budget, 1.0)
+
+    return population
+
+
+def fixed(problem: str, budget: int) -> Population:
+    return lambda rng, top: Case(PROBLEMS[problem](rng, True), budget, 1.0)
+
+
+POPULATIONS: dict[str, Population] = {
+    "normal": drawn(),
+    "skewed": drawn(_skewed),
+    "exponential": drawn(_exponential),
+    "0/1": drawn(_coin),
+    "flat": drawn(spreads=(0.01, 0.01)),
+    "half hopeless": drawn(hopeless=0.5),
+    "300 designs": drawn(designs=(300,), runs=(3, 5, 10)),
+    "2,000 designs": drawn(spreads=(1.0, 5.0), designs=(2000,), runs=(1,)),
+    "README, 100 runs": readme_example(100),
+    "README, 200 runs": readme_example(200),
+    "buffer network, 2,430 runs": fixed("Buffer network", 2430),
+    "SimPy clinic, 400 runs": fixed("SimPy clinic", 400),
+    "experiment 1, 400 runs": fixed("Experiment 1", 400),
+}
