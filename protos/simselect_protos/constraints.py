@@ -50,7 +50,7 @@ class Comparison:
 
 
 def parse_constraint(text: str) -> list[Comparison]:
-    """One comparison, or one for each link of a chain such as "2 <= x <= 5"."""
+    """Parse a constraint into comparisons, one for each link of a chain like "2 <= x <= 5"."""
     return _Parser(text).comparisons()
 
 

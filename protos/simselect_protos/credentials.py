@@ -4,7 +4,7 @@ import codecs
 
 
 def is_utf16(content: bytes) -> bool:
-    """Whether it was saved as Windows PowerShell's `>` and Notepad's "Unicode" save text."""
+    """Say whether the text is UTF-16, as Windows PowerShell's `>` saves it."""
     return content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 

@@ -21,7 +21,7 @@ from simselect_protos.errors import InvalidArgumentError, LimitError
 
 
 class WrongKindError(InvalidArgumentError):
-    """Its parts are kept, so that a reader of files or options can word it in its own terms."""
+    """A value of the wrong kind. It keeps its parts, so that a caller can reword it."""
 
     name: str
     value: Any
@@ -34,7 +34,7 @@ class Kind(ABC):
 
     @abstractmethod
     def read(self, value: Any, name: str) -> Any:
-        """The value as a plain Python one. `name` names it in errors."""
+        """Check the value and return it as a plain Python value. `name` is used in errors."""
 
     def refusal(self, value: Any, name: str) -> WrongKindError:
         error = WrongKindError(f"{name} is {value!r:.80}. Give {self.expected}.")
@@ -105,7 +105,7 @@ class Choice(Kind):
 
 
 class Instance(Kind):
-    """Any value of these types, as it is."""
+    """A value of one of these types, passed on unchanged."""
 
     def __init__(self, *types: type, expected: str) -> None:
         self._types, self.expected = types, expected
@@ -117,7 +117,7 @@ class Instance(Kind):
 
 
 class ListOf(Kind):
-    """A lone text counts as a list of one."""
+    """A list of values of one kind. A single text counts as a list of one."""
 
     def __init__(self, item: Kind, expected: str) -> None:
         self._item, self.expected = item, expected
@@ -167,7 +167,7 @@ WHOLE, WHOLE_32, REAL, TRUTH, TEXT = Whole(), Whole(bits=32), Real(), Truth(), T
 
 
 def kinds_of(options: type) -> dict[str, Kind]:
-    """A dataclass's annotated fields, in order."""
+    """Return the kind of each of a dataclass's annotated fields, in order."""
     return {
         field.name: kind
         for field in dataclasses.fields(options)
@@ -176,7 +176,7 @@ def kinds_of(options: type) -> dict[str, Kind]:
 
 
 def read_fields(options: type, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The checked values of those fields that are given. None stands for the default."""
+    """Check and return the fields that are given. None stands for the default."""
     return {
         name: kind.read(given[name], name)
         for name, kind in kinds_of(options).items()

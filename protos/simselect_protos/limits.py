@@ -49,7 +49,7 @@ def too_deep() -> LimitError:
 
 
 def check_unicode(text: str) -> str:
-    """Python's text can hold halves of characters, which the wire cannot."""
+    """Refuse lone surrogates, which Python's strings allow and UTF-8 does not."""
     if not text.isascii():
         try:
             text.encode()
@@ -61,7 +61,7 @@ def check_unicode(text: str) -> str:
 
 
 def check_text(text: str, what: str) -> str:
-    """A name, id or key that may be empty."""
+    """Check the length and encoding of a name, id or key. It may be empty."""
     if len(text) > NAME_LENGTH:
         raise LimitError(
             f"{what} {text[:40]!r}... has {len(text):,} characters, past the limit of "

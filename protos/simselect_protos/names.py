@@ -8,20 +8,20 @@ _NAMES_LISTED = 30
 
 
 def nearest(name: object, valid: Iterable[str]) -> str | None:
-    """The valid name most like `name`, whatever its case, spaces and underscores."""
+    """Return the valid name most like `name`, ignoring case, spaces and underscores."""
     by_letters = {_letters(each): each for each in valid}
     close = get_close_matches(_letters(str(name)), by_letters, n=1, cutoff=0.55)
     return by_letters[close[0]] if close else None
 
 
 def did_you_mean(name: object, valid: Iterable[str]) -> str:
-    """A sentence after a space, or nothing if no valid name is near."""
+    """Return " Did you mean ...?", or nothing if no valid name is near."""
     found = nearest(name, valid)
     return "" if found is None else f" Did you mean {found!r}?"
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
-    """Sentences that refuse `name` and offer the valid ones."""
+    """Return an error's text that refuses `name` and lists the valid names."""
     names = list(valid)
     if not names:
         return f"Unknown {kind} {name!r:.200}. There is none to choose from: leave it out."

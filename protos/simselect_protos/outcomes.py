@@ -14,7 +14,7 @@ Output = float | dict[str, float] | list[float]
 def question_numbers(
     output: Output, names: Sequence[str], length: int | None, run: str
 ) -> list[float]:
-    """The run's values of the outputs that the question names. Of a path, its last value.
+    """Return the values of the outputs that the question names, or a path's last value.
 
     The first of `names` is the objective's, and is empty if the study names none. `run` names
     the run in errors.
@@ -37,7 +37,7 @@ def question_numbers(
 
 
 def cut_reason(reason: str) -> str:
-    """A failure's reason within its limit. Both ends are kept: a traceback's point is its last."""
+    """Shorten a failure's reason from the middle, since a traceback ends with its point."""
     encoded = reason.replace("\0", " ").encode(errors="replace")
     if len(encoded) > limits.FAILURE_BYTES:
         head = limits.FAILURE_BYTES // 4
@@ -60,7 +60,7 @@ def _checked(number: float, source: str) -> float:
 
 
 def _named_numbers(outputs: Mapping[str, float], names: Sequence[str], run: str) -> list[float]:
-    """In any other output, NaN or infinity is a missing value."""
+    """Return the named outputs' values. NaN or infinity is refused in these outputs only."""
     limits.check_count(len(outputs), *limits.ON_OUTPUTS)
     for name in outputs:
         limits.check_name(name, "An output's name")

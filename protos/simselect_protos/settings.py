@@ -64,7 +64,7 @@ class Settings:
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
-        """From a user's values. Whether they suit the designs and the procedure is judged later."""
+        """Check a user's values. Whether they suit the designs and procedure is judged later."""
         settings = cls(**read_fields(cls, given))
         settings._check_ranges()
         settings._check_objectives()
@@ -97,7 +97,7 @@ class Settings:
         return [each for text in self.constraints for each in parse_constraint(text)]
 
     def _changed(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
+        """Return the fields that differ from their defaults."""
         return {name: value for name, value in vars(self).items() if value != _DEFAULTS[name]}
 
     def _check_ranges(self) -> None:
@@ -146,7 +146,7 @@ _DEFAULTS = vars(Settings())
 
 
 def values_of(message: pb.Settings) -> dict[str, Any]:
-    """The fields that are set, as plain values."""
+    """Return the message's fields that are set, as plain values."""
     given: dict[str, Any] = {}
     for descriptor, value in message.ListFields():
         if descriptor.message_type is not None:
@@ -167,14 +167,14 @@ def values_of(message: pb.Settings) -> dict[str, Any]:
 
 
 def by_output(setting: Any, objective: str = "") -> dict[str, Any]:
-    """A setting that is either a dict by output, or one value for the objective, as a dict."""
+    """Return a setting as a dict by output. A single value belongs to the objective."""
     if isinstance(setting, dict):
         return setting
     return {} if setting is None else {objective: setting}
 
 
 def half_width(precision: float | str) -> tuple[float, bool]:
-    """How far an interval may reach on either side, and whether that is a share of the mean."""
+    """Parse a precision into a half-width, and whether that is relative to the mean."""
     percentage = _PERCENTAGE.fullmatch(precision) if isinstance(precision, str) else None
     width = float(percentage[1]) / 100 if percentage else precision
     if isinstance(width, str) or not 0 < width < math.inf:

@@ -2,5 +2,5 @@
 
 import logging
 
-# Embedded, the caller hears of all this through errors and the result's warnings.
+# An embedded study's caller learns of problems through errors and warnings, not this log.
 logging.getLogger("simselect.server").addHandler(logging.NullHandler())

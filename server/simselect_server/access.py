@@ -22,7 +22,7 @@ class Token:
 
     @classmethod
     def find(cls, file: Path | None) -> "Token | None":
-        """From `file`, else from the variables that a client reads, in the client's order."""
+        """Read the token from `file`, or else from the environment variables that clients use."""
         if file is None and (given := os.environ.get("SIMSELECT_TOKEN")):
             return cls._checked(os.fsencode(given), "SIMSELECT_TOKEN")
         if name := file or os.environ.get("SIMSELECT_TOKEN_FILE"):
@@ -52,7 +52,7 @@ class Token:
 
 
 def refusal(authorization: str) -> AuthenticationError:
-    """The error for a request that the token did not admit."""
+    """Return the error for a request with a missing or wrong token."""
     cause = "The token is not this server's" if authorization else "This server needs a token"
     return AuthenticationError(
         f"{cause}. Set SIMSELECT_TOKEN to the one that it was started with, or send it as "
@@ -92,14 +92,14 @@ class Tls:
         return tls
 
     def read(self) -> tuple[bytes, bytes]:
-        """The key and the certificate chain."""
+        """Return the private key and the certificate chain."""
         return _read(self.key, "key"), _read(self.certificate, "certificate")
 
 
 @dataclass(frozen=True)
 class Access:
     host: str
-    # What the host stands for. Each is bound by itself, so that none can be busy unnoticed.
+    # The host's addresses. Each is bound separately, so that a busy port is always noticed.
     addresses: tuple[str, ...]
     token: Token | None = None
     tls: Tls | None = None

@@ -40,7 +40,7 @@ class Dispatcher:
         decode: Callable[[bytes], Any],
         encode: Callable[[Any], bytes],
     ) -> Callable[[bytes], bytes]:
-        """From a request's bytes to its reply's. It raises nothing but `Error`."""
+        """Return a function from request bytes to reply bytes that raises only `Error`."""
         method = self.service.handler(call)
         observe = self.metrics.call_seconds.labels(protocol, call).observe
 
@@ -73,7 +73,7 @@ class Dispatcher:
         peer: str = "",
         defect: Exception | None = None,
     ) -> None:
-        """`call` is empty for a request that was turned away before it reached one."""
+        """Count and log a call's outcome. `call` is empty if the request was refused early."""
         kind, now = (protocol, call, error.reason), time.monotonic()
         self.metrics.errors.labels(*kind).inc()
         with self._lock:

@@ -48,7 +48,7 @@ class Metrics:
 
 
 class _Studies(Collector):
-    """Read from the database at each scrape, so they cost calls nothing and outlast a restart."""
+    """Study metrics, read from the database at each scrape so that calls pay nothing."""
 
     def __init__(self, service: Service) -> None:
         self._service = service

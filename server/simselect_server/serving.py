@@ -61,7 +61,7 @@ def serve(storage: str, access: Access, port: int, http_port: int | None) -> Non
 
 
 def _check_writable(database: Database) -> None:
-    """Deletes nothing. Otherwise a read-only database would fail at the first result."""
+    """Try an empty write now, or a read-only database would fail at the first result."""
     database.write_alone(lambda session: session.run(statements.DELETE_OLD_UPLOADS, 0))
 
 
@@ -84,14 +84,14 @@ def _log_access(access: Access) -> None:
 
 
 def _share_one_heap() -> None:
-    """glibc keeps a heap for each thread, and each would hold on to a large plan's arrays."""
+    """Limit glibc to one heap, or each thread's heap would keep a large plan's memory."""
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError, OSError):
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _allow_many_connections() -> None:
-    """Each worker holds a connection, and the usual soft limit is 1,024 open files, or 256."""
+    """Raise the limit on open files, since each worker holds a connection."""
     if sys.platform != "win32":
         import resource
 

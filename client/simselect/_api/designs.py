@@ -46,7 +46,7 @@ def grid(**axes: Iterable[Any]) -> Grid:
 
 
 def design_set(designs: Designs, connection: Connection) -> pb.DesignSet:
-    """A list that is too long for one request is uploaded first."""
+    """Build the designs' message, first uploading a list that is too long for one request."""
     message = pb.DesignSet()
     if isinstance(designs, Grid):
         for name, values in designs.axes.items():

@@ -90,7 +90,7 @@ def create_study(
 
 
 def load_study(name: str, storage: Storage = None) -> Study:
-    """An existing study, to work on or to read."""
+    """Open an existing study, to work on or to read."""
     connection, name = Connection(storage), _study_name(name)
     if connection.storage == ":memory:":
         raise NotFoundError(
@@ -101,7 +101,7 @@ def load_study(name: str, storage: Storage = None) -> Study:
 
 
 def list_studies(storage: Storage = None) -> list[str]:
-    """The studies' names."""
+    """Return the names of the stored studies."""
     return [info.name for info in study_infos(storage)]
 
 
@@ -117,12 +117,12 @@ def delete_study(name: str, storage: Storage = None) -> None:
 
 
 def study_infos(storage: Storage) -> list[StudyInfo]:
-    """Without their options, and without loading any."""
+    """Describe every study without loading it. Options are left out."""
     return list(map(info_of, _listed(Connection(storage))))
 
 
 def _refuse_if_ignored(connection: Connection, settings: pb.Settings) -> None:
-    """A server drops the fields that it does not know, and would answer another question."""
+    """Refuse settings that an older server would drop, and so answer another question."""
     newer = {each.name for each, _ in settings.ListFields() if each.number > _FIRST_RELEASE_FIELDS}
     if newer:
         with contextlib.suppress(UnknownCallError):

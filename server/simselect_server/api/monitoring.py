@@ -49,7 +49,7 @@ def get_progress(
 
 
 def _catalogue(cache: StudyCache, row: StudyRow) -> Catalogue:
-    """To be read after the rows, so that it has every design that they name."""
+    """Return the designs. Call it after reading rows, so that it has all that they name."""
     return cache.read(row.name, lambda ledger: ledger.catalogue, row.uid)
 
 

@@ -30,7 +30,7 @@ def position(token: str) -> int:
 
 
 def fill(items: Iterable[Item], size: int, room: int = limits.PAGE_BYTES) -> list[Item]:
-    """The first items: at least one, at most `size`, and no more than fit in `room` bytes."""
+    """Return the first items: at least one, at most `size`, and at most `room` bytes."""
     page: list[Item] = []
     for item in items:
         room -= item.ByteSize() + 4

@@ -46,7 +46,7 @@ def design(source: Design) -> pb.Design:
 
 @lru_cache(maxsize=512)
 def _run_of_design(source: Design) -> bytes:
-    """The part of a run that its design fixes, serialised: parsing is quicker than building."""
+    """Serialise the design's part of a run once, since parsing is quicker than building."""
     message = pb.Run(design=source.name)
     write_named(message.params, json.loads(source.params))
     return message.SerializeToString()

@@ -26,7 +26,7 @@ class Service:
         self._replays = Replays(self.cache.database)
 
     def handler(self, call: str) -> Callable[[Any], Any]:
-        """The method for a call's name in the contract, such as "GetResult"."""
+        """Return the method for a call's name in the contract, such as "GetResult"."""
         method: Callable[[Any], Any] = getattr(self, _METHODS[call])
         return method
 

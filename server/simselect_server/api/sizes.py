@@ -19,7 +19,7 @@ from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError, LimitError
 
-# This much can be parsed unseen: at worst it becomes about 10 MB.
+# A request up to this size is parsed unchecked: at worst it becomes about 10 MB.
 _SLICE_BYTES = 2**18
 # Bounds the time spent on fields that cost no memory, such as one that is set over and over.
 _MOST_STEPS = 3_000_000
@@ -80,7 +80,7 @@ def malformed(kind: Any) -> InvalidArgumentError:
 
 
 def parse(kind: Any, data: bytes) -> Any:
-    """A request of the class `kind`, from protobuf's wire format."""
+    """Parse a request of the class `kind` from protobuf's wire format, within the limits."""
     try:
         if len(data) > _SLICE_BYTES:
             _Census().of_message(kind.DESCRIPTOR, memoryview(data), 0)
@@ -94,7 +94,7 @@ def parse(kind: Any, data: bytes) -> Any:
 
 
 def check_json(body: bytes) -> None:
-    """Each value but the outermost follows a comma or an opening bracket outside quotes."""
+    """Refuse JSON with too many values, counting the commas and brackets outside quotes."""
     if len(body) <= limits.VALUES_PER_MESSAGE:
         return
     values, in_quotes, start, text_bytes = 0, False, 0, 0
@@ -162,7 +162,7 @@ class _Census:
         return 1
 
     def _of_slice(self, descriptor: Any, data: Any, messages: int, depth: int) -> dict[Any, int]:
-        """Messages laid end to end parse as one, so a whole level is counted in one step."""
+        """Count a whole level in one step, since concatenated messages parse as one."""
         if depth > _MOST_DEPTH:
             raise limits.too_deep()
         shallow = _shallow_class(descriptor.full_name).FromString(bytes(data))
@@ -184,7 +184,7 @@ class _Census:
         return elements
 
     def _slices(self, data: memoryview) -> Iterator[tuple[int | None, int, int]]:
-        """Stretches of whole small fields, with None; and each large field's number and content."""
+        """Yield runs of small fields with None, and each large field with its number."""
         start = at = 0
         size, walked = len(data), 0
         try:
@@ -217,7 +217,7 @@ class _Census:
 
 
 def _field_at(data: memoryview, at: int) -> tuple[int, int, int]:
-    """A field's number, and where its content starts and ends."""
+    """Return a field's number, and the offsets at which its content starts and ends."""
     tag, content = _varint(data, at)
     match tag & 7:
         case 0:
@@ -254,7 +254,7 @@ def _shallow_class(full_name: str) -> Any:
 
 @cache
 def _shallow_contract() -> Any:
-    """The contract, with every message inside another left as a list of unparsed bytes."""
+    """Return the contract with each nested message declared as unparsed bytes."""
     file = descriptor_pb2.FileDescriptorProto.FromString(pb.DESCRIPTOR.serialized_pb)
     for message in file.message_type:
         message.ClearField("oneof_decl")

@@ -13,7 +13,7 @@ _NO_RUNS = 1e-100
 
 
 def apportion(weights: Floats, have: Ints, runs: int) -> Ints:
-    """Exactly `runs` more runs, bringing `have` as near to the proportions of `weights` as can be.
+    """Share out exactly `runs` more runs, bringing `have` nearest to the `weights`.
 
     Designs already above their share get none. Weights that are all zero count as equal.
     """
@@ -30,7 +30,7 @@ def apportion(weights: Floats, have: Ints, runs: int) -> Ints:
 
 
 def stage_of(slots: Ints, extra: Ints) -> Stage:
-    """From the number of further runs, zero or more, for each of `slots`.
+    """Build a stage from the number of further runs, zero or more, for each of `slots`.
 
     A procedure that samples designs passes the stage through `by_design`.
     """
@@ -39,14 +39,14 @@ def stage_of(slots: Ints, extra: Ints) -> Stage:
 
 
 def by_design(decision: Decision, evidence: Evidence) -> Decision:
-    """A stage that was planned by slot, with the designs' numbers in place of their slots."""
+    """Replace the slots in a stage by the numbers of their designs."""
     if not isinstance(decision, Stage):
         return decision
     return replace(decision, designs=evidence.designs_of(decision.designs))
 
 
 def top_up(evidence: Evidence, slots: Ints, target: Ints | int, most: int) -> Stage | None:
-    """What `slots` lack of `target` runs, counting those out; None if nothing.
+    """Plan the runs that `slots` lack of `target`, counting pending ones. None if none.
 
     If that is more than `most` runs, which must be positive, all get one share of their targets.
     """

@@ -70,27 +70,27 @@ class Evidence:
 
     @property
     def committed(self) -> int:
-        """The part of the budget that is spent or promised to runs out."""
+        """The part of the budget that is spent or promised to pending runs."""
         return self.spent + self.spent_on_runs_out
 
     @property
     def mean(self) -> Floats:
-        """0 with no result."""
+        """Each design's sample mean, or 0 if it has no result."""
         return self._column.mean
 
     @property
     def variance(self) -> Floats:
-        """0 with fewer than two results."""
+        """Each design's sample variance, or 0 if it has fewer than two results."""
         return self._column.variance
 
     def column(self, index: int) -> "Evidence":
-        """A view that reads another column. It holds until the evidence next changes."""
+        """Return a view that reads another column. It is valid until the evidence changes."""
         view = copy.copy(self)
         view._column = self._columns[index]
         return view
 
     def including(self, designs: Iterable[int]) -> "Evidence":
-        """A view with a blank slot for each of `designs` that has none, for planning."""
+        """Return a view for planning, with an empty slot for each of `designs` that has none."""
         new = [design for design in designs if self.sampled and design not in self._slots]
         if not new:
             return self
@@ -101,25 +101,25 @@ class Evidence:
         return view
 
     def values(self, slot: int) -> Floats:
-        """Replications 1 to `latest[slot]`, NaN where a run is out or failed. A view."""
+        """Return a view of replications 1 to `latest[slot]`, NaN where pending or failed."""
         start = self._start[slot]
         return self._column.pool[start : start + self.latest[slot]]
 
     def table(self, slots: Ints, first: int, last: int) -> Floats:
-        """Replications `first` to `last`, a row for each slot, NaN where there is no result."""
+        """Return replications `first` to `last`, a row for each slot, NaN where missing."""
         offsets = np.arange(first - 1, last)
         held = offsets < self.latest[slots, None]
         return self._column.pool[(self._start[slots, None] + offsets) * held]
 
     def flat(self, slots: Ints) -> tuple[Ints, Ints, Floats]:
-        """`values` of each slot end to end, as (position in `slots`, replication, value)."""
+        """Return all the slots' values as three arrays: position in `slots`, replication, value."""
         lengths, starts = self.latest[slots], self._start[slots]
         owners = np.arange(slots.size).repeat(lengths)
         places = ranges(starts, lengths)
         return owners, places - starts[owners] + 1, self._column.pool[places]
 
     def settled(self) -> Ints:
-        """For each slot, the replication up to which no run is out.
+        """Return for each slot the last replication before its first pending run.
 
         Quick runs are not a random sample, so a guarantee reads no further than this.
         """
@@ -128,7 +128,7 @@ class Evidence:
         return settled
 
     def admit(self, numbers: Iterable[int]) -> Ints:
-        """The slots of these designs, with a blank one for each that is new."""
+        """Return the slots of these designs, adding an empty slot for each new one."""
         if not self.sampled:
             return np.fromiter(numbers, dtype=np.int64)
         slots = [self._slots.setdefault(int(number), len(self._slots)) for number in numbers]
@@ -141,7 +141,7 @@ class Evidence:
         return np.array(slots, dtype=np.int64)
 
     def slots_of(self, designs: Iterable[int]) -> Ints:
-        """-1 for a design that has no slot."""
+        """Return the slots of these designs, or -1 for a design that has none."""
         slots = (self._slots.get(design, -1) for design in designs) if self.sampled else designs
         return np.fromiter(slots, dtype=np.int64)
 
@@ -154,7 +154,7 @@ class Evidence:
         return self.numbers[slot] if self.sampled else int(slot)
 
     def by_number(self, chosen: Bools) -> Ints:
-        """The chosen slots, in an order that a restart does not change."""
+        """Return the chosen slots by design number, an order that a restart does not change."""
         slots = np.flatnonzero(chosen)
         return slots[np.array(self.numbers)[slots].argsort()] if self.sampled else slots
 
@@ -171,7 +171,7 @@ class Evidence:
         return firsts
 
     def set_out(self, slots: Ints, replications: Ints, lengths: Ints | None = None) -> None:
-        """Say which runs are out now."""
+        """Record which runs are pending now."""
         self.pending[self.out_slots] = 0
         np.add.at(self.pending, slots, 1)
         self.out_slots, self.out_replications = slots, replications

@@ -25,7 +25,7 @@ class Design(NamedTuple):
 
     @classmethod
     def of(cls, name: str, params: Mapping[str, Any]) -> "Design":
-        """A checked design. With no name, it is named by its parameters."""
+        """Check and build a design. With no name, it is named by its parameters."""
         for key in params:
             limits.check_name(key, "A parameter's name")
         name = name or _name_from(f"{key}={_label(value)}" for key, value in params.items())
@@ -39,12 +39,12 @@ class Design(NamedTuple):
 
 
 def canonical(text: str) -> str:
-    """JSON with its keys in order. It tells 1 from 1.0 and true, which == on values does not."""
+    """Return JSON with sorted keys. Unlike ==, it tells 1 from 1.0 and true."""
     return json.dumps(json.loads(text), sort_keys=True)
 
 
 def same_value(one: Any, other: Any) -> bool:
-    """As a user would judge it: 8 is 8.0, but 1 is not True."""
+    """Compare values as a user would: 8 equals 8.0, but 1 does not equal True."""
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(same_value(one[key], other[key]) for key in one)
     return isinstance(one, bool) == isinstance(other, bool) and bool(one == other)
@@ -81,7 +81,7 @@ class Grid:
         _check_size(largest + 1, "The grid's largest design")
 
     def design(self, number: int) -> Design:
-        """By its place in the whole grid."""
+        """Return the design at this position in the unconstrained grid."""
         chosen = []
         for parts in reversed(self._parts):
             number, place = divmod(number, len(parts))
@@ -90,7 +90,7 @@ class Grid:
         return Design(_name_from(labels), "{" + ",".join(texts) + "}")
 
     def digits_of(self, name: str) -> list[int] | None:
-        """Each axis's place in the design of this name, read from the name itself."""
+        """Parse a design's name into the index of its value on each axis."""
         digits, rest = [], f"{name}, "
         for places in self._places:
             # A value may hold a comma, so the longest label that fits is taken.
@@ -124,7 +124,7 @@ class Catalogue:
             self._grid_design = lru_cache(maxsize=1024)(lambda at: grid.design(lattice.place(at)))
 
     def add(self, designs: Iterable[Design]) -> None:
-        """Only while the catalogue is being put together."""
+        """Append a listed design. Call it only while the catalogue is being built."""
         self.listed.extend(designs)
         self._numbers = None
 
@@ -199,7 +199,7 @@ def _meets(design: Design, restrictions: Sequence[Restriction]) -> bool:
 
 
 def _label(value: Any) -> str:
-    """A value as it stands in a name. Text is bare unless it could be taken for something else."""
+    """Write a value for a design's name. Text is quoted only where it would be ambiguous."""
     if not isinstance(value, str):
         return repr(value)
     looks_typed = value in ("", "True", "False", "None") or value[0] in "[{'\""

@@ -52,7 +52,7 @@ def restrictions_of(settings: Settings, parameters: Sequence[str]) -> list[Restr
 
 
 def restricted(given: Catalogue, settings: Settings, parameters: Sequence[str]) -> Catalogue:
-    """Without the designs that break a constraint on parameters."""
+    """Return the catalogue without the designs that break a constraint on parameters."""
     _check_numbers(given, parameters)
     return given.within(restrictions_of(settings, parameters))
 
@@ -71,7 +71,7 @@ def _constrained_parameters(given: Catalogue, settings: Settings) -> list[str]:
 
 
 def _params(catalogue: Catalogue) -> Iterator[dict[str, Any]]:
-    """Of each listed design; of a grid, its first."""
+    """Return the parameters of each listed design, and of a grid's first design."""
     designs = [catalogue[0]] if catalogue.grid else catalogue.listed
     return (json.loads(design.params) for design in designs)
 

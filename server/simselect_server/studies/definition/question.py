@@ -18,18 +18,18 @@ from simselect_server.studies.definition.catalogue import Catalogue
 
 
 def directions(settings: Settings) -> dict[str, str]:
-    """Each objective's direction. An unnamed one is under "", or is a precision's first output."""
+    """Return each objective's direction by output name, which is "" if none is named."""
     unnamed = next(iter(by_output(settings.precision)), "")
     return settings.objectives or {settings.objective or unnamed: settings.direction}
 
 
 def output_limits(settings: Settings, parameters: Collection[str]) -> list[Comparison]:
-    """The comparisons that name an output, and so limit a mean."""
+    """Return the comparisons that name an output, and so limit a mean."""
     return [each for each in settings.comparisons() if each.weights.keys() - parameters]
 
 
 def named_outputs(row: StudyRow) -> list[str]:
-    """What every run must give, the objectives first. Runs store their numbers in this order."""
+    """Return the outputs that every run must give, in stored order: objectives first."""
     settings, parameters = row.settings, row.constrained_parameters
     limited = (name for each in output_limits(settings, parameters) for name in each.weights)
     return list(

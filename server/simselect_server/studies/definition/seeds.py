@@ -17,7 +17,7 @@ def _round_keys(study_seed: int, design: str | None) -> tuple[int, ...]:
 
 
 def seed_for(study_seed: int, design: str | None, replication: int) -> int:
-    """`design` is the design's name, or None under common seeds."""
+    """Return a run's seed. `design` is the design's name, or None under common seeds."""
     keys = _round_keys(study_seed, design)
     seed = replication
     while True:
@@ -25,6 +25,6 @@ def seed_for(study_seed: int, design: str | None, replication: int) -> int:
         for key in keys:
             seed = (seed + key) * 0x2C1B3C6D & _MASK
             seed ^= seed >> 15
-        # Walking on from the two values out of range keeps it a permutation of the rest.
+        # Cycle walking skips the two values out of range, and keeps this a permutation.
         if 0 < seed < _MASK:
             return seed

@@ -24,7 +24,7 @@ _FILLED_IN = ("seed", "common_seeds")
 def new_study_row(
     name: str, designs: StudyDesigns, settings: Settings, request_id: str, now: float
 ) -> StudyRow:
-    """The row to store, with its defaults filled in, once its procedure has accepted it."""
+    """Return the row to store, with defaults filled in, if the procedure accepts it."""
     catalogue = designs.catalogue
     if settings.top > len(catalogue):
         raise InvalidArgumentError(
@@ -92,7 +92,7 @@ def procedure_of(row: StudyRow, catalogue: Catalogue) -> Procedure:
 def differences(
     row: StudyRow, stored: Catalogue, settings: Settings, given: Catalogue
 ) -> list[str]:
-    """How a definition differs from the stored one, in ways that forbid resuming."""
+    """List the differences from the stored definition that forbid resuming."""
     found = [
         f"{name} was {before!r:.200} and is now {after!r:.200}"
         for name, before in vars(row.settings).items()
@@ -117,14 +117,14 @@ def _with_defaults(settings: Settings) -> Settings:
 
 
 def _comparable(setting: Any) -> Any:
-    """The order and the spacing of constraints mean nothing."""
+    """Normalise a setting for comparison: constraints' order and spacing do not matter."""
     if isinstance(setting, list):
         return {"".join(text.split()) for text in setting}
     return setting
 
 
 def _design_difference(row: StudyRow, stored: Catalogue, given: Catalogue) -> str | None:
-    """The first designs must all be given, in any order; those added since may be."""
+    """Describe how the designs differ. Order is ignored, and added ones may be left out."""
     if given.grid and to_json(given.grid.axes) == row.grid:
         return None
     if not (stored.listable and given.listable):

@@ -178,7 +178,7 @@ def uploaded(cache: StudyCache, upload_id: str, pages: int) -> list[Design]:
 
 
 def _insert(cache: StudyCache, row: StudyRow, catalogue: Catalogue) -> bool:
-    """False if a rival process took the name first."""
+    """Store a new study. Return False if another process took the name first."""
 
     def work(session: Session) -> bool:
         if session.one(sql.STUDY_BY_NAME, row.name):
@@ -192,7 +192,7 @@ def _insert(cache: StudyCache, row: StudyRow, catalogue: Catalogue) -> bool:
     try:
         return cache.database.write_alone(work)
     except StorageError:
-        # On PostgreSQL both rivals get as far as the insert, and one breaks the unique name.
+        # On PostgreSQL both processes reach the insert, and one breaks the unique name.
         if cache.database.location.url is not None and cache.find_row(row.name):
             return False
         raise
@@ -293,7 +293,7 @@ def _extend(
 
 
 def _new_designs(ledger: Ledger, given: Catalogue) -> list[Design]:
-    """Those that meet the constraints on parameters. A wider grid adds only its new designs."""
+    """Return the designs to add: those that are new and meet the constraints on parameters."""
     row, catalogue = ledger.row, ledger.catalogue
     designs = restricted(given, row.settings, row.constrained_parameters)
     designs.check_listable()

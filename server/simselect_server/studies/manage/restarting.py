@@ -11,7 +11,7 @@ from simselect_server.studies.state.stage import PlannedRun, PlannedStage
 
 
 def forget_failures(ledger: Ledger, session: Session) -> None:
-    """Such failures say nothing about the designs or their seeds, so those seeds are run again.
+    """Void the failed runs so that their seeds are run again, since the simulator was at fault.
 
     A guarantee needs every replication from the first on. The ledger must be rebuilt afterwards.
     """
