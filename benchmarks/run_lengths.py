@@ -1,16 +1,15 @@
-"""What run-length plans gain, and whether their error bars hold.
-
-python -m benchmarks.run_lengths [plans] [curves] [queue] [confidence] [--studies N]
-"""
+"""What run-length plans gain, and whether their error bars hold."""
 
 import argparse
 import time
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.papers.page import DOCS, Page
 from benchmarks.path_driver import PathSimulator, queue, study
 from examples import mm1_queue
 from simselect_server.procedures.sdba.features import NAMED, Model, parse_terms
@@ -21,6 +20,26 @@ from simselect_server.procedures.sdba.search import every_plan
 QUEUE_OPTIONS = {"point": 20, "features": "log", "noise": "linear"}
 QUEUE_MEAN = mm1_queue.exact_means(20)[-1]
 FEATURES = NAMED | {"sine": ["x", "sin(x)"]}
+# From Hu, Lee, Chew, Morrice and Chen. A plan gives the number of runs of each length.
+PUBLISHED_PLANS = {
+    1000: {58: 14, 188: 1},
+    2000: {59: 30, 230: 1},
+    3000: {58: 47, 274: 1},
+    4000: {58: 64, 288: 1},
+}
+PUBLISHED_MEANS = {"single": 4.089, "regression": 3.913, "sampling": 4.284}
+CURVE_CASES = {
+    "independent": "A parabola, independent normal noise",
+    "skewed": "Exponential noise",
+    "growing noise": "Noise that grows, undeclared",
+    "autocorrelated": "Autocorrelation of 0.5",
+    "slight run effect": "Each run shifted, by a deviation of 0.1",
+    "run effect": "Each run shifted, by a deviation of 0.3",
+    "slight misfit": "A curve that levels off at 0.3",
+    "moderate misfit": "A curve that levels off at 1",
+    "plain misfit": "A curve that levels off at 3",
+    "cycle left out": "A cycle of amplitude 0.5, left out",
+}
 
 
 @dataclass(frozen=True)
@@ -121,17 +140,22 @@ def repeat_selection(spread: float, studies: int) -> tuple[np.ndarray, np.ndarra
     return tuple(map(np.array, zip(*rows, strict=True)))
 
 
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def plans(studies: int, page: Page) -> None:
+    quadratic, rows = Model(parse_terms(NAMED["quadratic"]), 30), []
+    kinds = ("optimal", "single", "regression")
+    for budget, published in PUBLISHED_PLANS.items():
+        found = [plan_runs(quadratic, kind, budget) for kind in kinds]
+        runs = [
+            ", ".join(f"{count} x {length}" for length, count in sorted(plan.items()))
+            for plan in (found[0], published)
+        ]
+        pvfs = (f"{pvf(quadratic, plan):.6f}" for plan in (published, *found))
+        rows.append((f"{budget:,}", *runs, *pvfs))
+    heads = ("Budget", "`optimal` runs", "Published runs", "Published", *map("`{}`".format, kinds))
+    page.table("plans", heads, rows)
 
 
-def print_plans(studies: int) -> None:
-    quadratic = Model(parse_terms(NAMED["quadratic"]), 30)
-    row("Budget", "optimal", "PVF", "single", "regression")
-    for budget in (1000, 2000, 3000, 4000):
-        plans = [plan_runs(quadratic, kind, budget) for kind in ("optimal", "single", "regression")]
-        runs = ", ".join(f"{count} x {length}" for length, count in sorted(plans[0].items()))
-        row(budget, runs, *(f"{pvf(quadratic, plan):.8f}" for plan in plans))
+def planner(studies: int, page: Page) -> None:
     excesses, seconds = [], []
     for terms, point, grows in product(FEATURES.values(), (1, 3, 6, 11, 25), (False, True)):
         model = Model(parse_terms(terms), point, grows)
@@ -141,56 +165,72 @@ def print_plans(studies: int) -> None:
         started = time.process_time()
         plan_runs(Model(parse_terms(terms), point), "optimal", budget)
         seconds.append(time.process_time() - started)
-    print(f"Search at budget 45, {len(excesses)} cases: at most {max(excesses):.4%} above the best")
-    print(f"Slowest of {len(seconds)} plans for budgets up to 10^7: {max(seconds):.2f} s of CPU")
+    rows = [
+        ("PVF above the best plan's, at a budget of 45", len(excesses), f"{max(excesses):.2%}"),
+        ("Time to plan, for budgets up to 10^7", len(seconds), f"{max(seconds):.2f} s"),
+    ]
+    page.table("planner", ("Measure", "Cases", "Worst"), [tuple(map(str, row)) for row in rows])
 
 
-def print_curves(studies: int) -> None:
-    row("Outputs", "MSE / PVF", "MSE of sampling / MSE", "Covers", "Formula", "Width", "Warned")
-    for name in curve_cases(np.random.default_rng()):
+def curves(studies: int, page: Page) -> None:
+    rows = []
+    for name, description in CURVE_CASES.items():
         found, plain = repeat_case(name, studies), repeat_case(name, studies, plan="sampling")
         ratios = (f"{found.mse / found.pvf:.2f}", f"{plain.mse / found.mse:.1f}")
         covers = (f"{found.covered.mean():.1%}", f"{found.formula_covered.mean():.1%}")
         warned = np.mean(found.correlated | found.misfit)
-        row(name, *ratios, *covers, f"{np.median(found.width):.2f}", f"{warned:.0%}")
+        rows.append(
+            (description, *ratios, *covers, f"{np.median(found.width):.2f}", f"{warned:.0%}")
+        )
+    heads = ("Outputs", "MSE / PVF", "Gain", "`interval` covers", "The formula covers")
+    page.table("curves", (*heads, "Width", "Warned"), rows)
 
 
-def print_queue(studies: int) -> None:
-    row("Budget", "Plan", "Mean", "Variance", "Formula's", "MSE", "Covers", "Formula", "Width")
-    plans = ("optimal", "single", "regression", "sampling")
-    for budget, plan in product(range(1000, 6001, 1000), plans):
-        found = repeat_queue(plan, budget, studies)
-        mean = f"{QUEUE_MEAN + found.error.mean():.3f}"
-        figures = (found.error.var(), np.mean(found.model_std_error**2), found.mse)
-        covers = (f"{found.covered.mean():.1%}", f"{found.formula_covered.mean():.1%}")
-        width = np.median(found.width * 2 * 1.96 * found.model_std_error)
-        row(budget, plan, mean, *(f"{each:.4f}" for each in figures), *covers, f"{width:.2f}")
+def mm1(studies: int, page: Page) -> None:
+    kinds, budgets = ("optimal", "single", "regression", "sampling"), range(1000, 6001, 1000)
+    found = {case: repeat_queue(*case, studies) for case in product(kinds, budgets)}
+    rows = []
+    for kind, published in PUBLISHED_MEANS.items():
+        each = found[kind, 1000]
+        figures = QUEUE_MEAN + each.error.mean(), published, np.mean(each.model_std_error**2)
+        rows.append((f"`{kind}`", *(f"{x:.3f}" for x in (*figures, each.error.var()))))
+    heads = ("Plan", "Mean", "Published mean", "The formula's variance", "True variance")
+    page.table("queue-variances", heads, rows)
+    rows = [
+        (
+            f"{budget:,}",
+            *(f"{found[k, budget].mse:.3f}, {found[k, budget].covered.mean():.1%}" for k in kinds),
+            f"{found['single', budget].formula_covered.mean():.0%}",
+        )
+        for budget in budgets
+    ]
+    heads = ("Budget", *map("`{}`".format, kinds), "Under `single`, the formula covers")
+    page.table("queue-errors", heads, rows)
 
 
-def print_confidence(studies: int) -> None:
-    row("Spread of the designs", "Mean confidence", "Right", "Best among the contenders")
-    for spread in (0.03, 0.1, 0.3, 1.0):
-        row(spread, *(f"{each.mean():.3f}" for each in repeat_selection(spread, studies // 2)))
+def confidence(studies: int, page: Page) -> None:
+    rows = [
+        (str(spread), *(f"{each.mean():.1%}" for each in repeat_selection(spread, studies // 2)))
+        for spread in (0.03, 0.1, 0.3, 1.0)
+    ]
+    heads = ("Deviation of the heights", "Mean confidence", "Right", "The best is a contender")
+    page.table("confidence", heads, rows)
 
 
-PARTS = {
-    "plans": print_plans,
-    "curves": print_curves,
-    "queue": print_queue,
-    "confidence": print_confidence,
-}
+PARTS = {part.__name__: part for part in (plans, planner, curves, mm1, confidence)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--studies", type=int, default=2000)
+    parser.add_argument("--out", type=Path, default=DOCS, help="a folder to use in place of docs/")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
+    page = Page(arguments.out, "measurements/run-lengths.md")
     for part in arguments.parts or PARTS:
-        PARTS[part](arguments.studies)
-        print()
+        PARTS[part](arguments.studies, page)
 
 
 if __name__ == "__main__":

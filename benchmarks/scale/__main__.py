@@ -2,6 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from benchmarks.papers.page import DOCS, Page
 from benchmarks.scale import designs, history, throughput, workers
 
 PARTS = {"throughput": throughput, "history": history, "designs": designs, "workers": workers}
@@ -11,13 +12,14 @@ def main():
     parser = argparse.ArgumentParser(description="Measure the service's speed and memory.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--folder", help="on the disk to measure; default: the temporary folder")
+    parser.add_argument("--out", type=Path, default=DOCS, help="a folder to use in place of docs/")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
+    page = Page(arguments.out, "measurements/scale.md")
     for name in arguments.parts or PARTS:
-        print(f"\n## {name}\n", flush=True)
         with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
-            PARTS[name].measure(Path(folder))
+            page.table(name, *PARTS[name].measure(Path(folder)))
 
 
 if __name__ == "__main__":

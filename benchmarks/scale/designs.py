@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
-from benchmarks.scale.common import PROCEDURES, new_study, print_table, separate_calls, simulate
+from benchmarks.scale.common import PROCEDURES, new_study, separate_calls, simulate
 from tests.support.server import Server
 
 SIZES = (10_000, 100_000, 1_000_000)
@@ -51,4 +51,4 @@ def measure_one(folder, procedure, designs):
 def measure(folder):
     headings = ("Procedure", "Designs", "Runs", "Time a run", "Server's memory", "Worker's memory")
     rows = [measure_one(folder, procedure, size) for size in SIZES for procedure in PROCEDURES]
-    print_table((*headings, "Another study's longest wait"), rows)
+    return (*headings, "Another study's longest wait"), rows

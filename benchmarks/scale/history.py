@@ -6,12 +6,7 @@ from contextlib import closing
 from statistics import median
 
 import simselect
-from benchmarks.scale.common import (
-    PROCEDURES,
-    new_study,
-    print_table,
-    separate_calls,
-)
+from benchmarks.scale.common import PROCEDURES, new_study, separate_calls
 
 LONG, SHORT = 1_000_000, 1000
 ROUNDS, CALLS = 15, 400
@@ -63,4 +58,4 @@ def measure_one(folder, procedure):
 def measure(folder):
     headings = ("Procedure", "Ask and tell at 1,000", "At 1,000,000", "Ratio")
     headings += ("Plain read", "Reopen, ask and tell", "Ratio", "File")
-    print_table(headings, [measure_one(folder, procedure) for procedure in PROCEDURES])
+    return headings, [measure_one(folder, procedure) for procedure in PROCEDURES]

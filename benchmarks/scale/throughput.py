@@ -12,7 +12,6 @@ from benchmarks.scale.common import (
     combined_calls,
     interleaved_rates,
     new_study,
-    print_table,
     ratio,
     separate_calls,
 )
@@ -74,7 +73,6 @@ def measure(folder):
         times = [" / ".join(f"{ratio(each, rates[r]):.3g}" for each in ours) for r in RIVALS]
         return case, " / ".join(f"{median(each):,.0f}" for each in ours), *times
 
-    print(f"Each cell is {' / '.join(PROCEDURES)}. Optuna {optuna.__version__}.\n")
     rows = [(rival, f"{median(rates[rival]):,.0f}", "", "", "") for rival in RIVALS]
     headings = ("Case", "Results a second", *(f"Times: {rival}" for rival in RIVALS))
-    print_table(headings, rows + [row(case) for case in cases])
+    return headings, rows + [row(case) for case in cases]

@@ -4,7 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import simselect
-from benchmarks.scale.common import PROCEDURES, new_study, print_table, simulate
+from benchmarks.scale.common import PROCEDURES, new_study, simulate
 from tests.support.server import Server
 
 WORKERS, BUDGET, RUN_SECONDS = 256, 25_600, 1.0
@@ -43,4 +43,4 @@ def measure(folder):
             (way, *(busy(server.storage, procedure, work) for procedure in PROCEDURES))
             for way, work in ways.items()
         ]
-    print_table(("Workers", *(f"Busy under `{procedure}`" for procedure in PROCEDURES)), rows)
+    return ("Workers", *(f"Busy under `{procedure}`" for procedure in PROCEDURES)), rows

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
+from benchmarks.server import record
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS
 from simselect_protos.values import write_named
@@ -201,8 +202,14 @@ def main():
                 if not is_refusal(case, reply):
                     wrong.append((case.name, reply.status, reply.message))
             print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
-        peak = peak_megabytes(server)
-        print(f"Slowest: {slowest:.2f} s. The server's peak resident memory: {peak:.0f} MB.")
+        sent = sum(bool(build) for case in CASES for build in (case.protobuf, case.json))
+        figures = {
+            "Requests": str(sent),
+            "Refused, naming the limit": str(sent - len(wrong)),
+            "Slowest refusal": f"{slowest:.2f} s",
+            "The server's peak memory": f"{peak_megabytes(server):.0f} MB",
+        }
+        record("limits", figures)
         print("Not refused as they should be:", wrong or "none")
         return bool(wrong)
 

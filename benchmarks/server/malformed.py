@@ -17,6 +17,7 @@ from collections import Counter
 from pathlib import Path
 from random import Random
 
+from benchmarks.server import record
 from benchmarks.server.mutations import ANYTHING, TEXTS, spoil_bytes, spoil_json, spoil_message
 from simselect_protos.calls import CALLS
 from simselect_server.procedures import PROCEDURES
@@ -224,11 +225,16 @@ def main():
     ):
         fuzzer = Fuzzer(server, rpc, http, arguments.seed)
         fuzzer.run(arguments.count)
-        print(f"{fuzzer.statuses.total():,} spoiled requests, {fuzzer.refused:,} refused:")
         print(dict(fuzzer.statuses.most_common()))
         print(f"{len(fuzzer.defects)} defects", *fuzzer.defects[:50], sep="\n")
         troubles = re.findall(r"Traceback.*\n(?: .*\n)*.*|.*Warning.*", server.log)
         print(f"{len(troubles)} tracebacks and warnings in the log", *troubles[:20], sep="\n")
+        counts = {
+            "Requests": fuzzer.statuses.total(),
+            "Refused": fuzzer.refused,
+            "Defects": len(fuzzer.defects) + len(troubles),
+        }
+        record("malformed", {name: f"{count:,}" for name, count in counts.items()})
         return bool(fuzzer.defects or troubles)
 
 

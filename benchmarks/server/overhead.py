@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 from grpc_health.v1.health import HealthServicer
 
+from benchmarks.server import record
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import SERVICE_NAME
 from simselect_server.access import Token
@@ -31,7 +32,7 @@ def main():
     data = pb.AskRequest(study="clinic").SerializeToString()
     bare = microseconds(lambda: service.ask(pb.AskRequest.FromString(data)).SerializeToString())
     whole = microseconds(lambda: router.service(details).unary_unary(data, None))
-    print(f"Routing, the token and the metrics add {whole - bare:.1f} microseconds to a call.")
+    record("overhead", {"Added to a call": f"{whole - bare:.1f} µs"})
 
 
 if __name__ == "__main__":
