@@ -85,11 +85,10 @@ CASES = {
         "1,000,000",
         lambda: "\n".join(lines("", cell)[:-1] for cell in ("d{0},", "1.5,", "2.5,")),
     ),
-    "designs, grid": (STUDY, "1,000,000", lambda: "budget = 9\n" + grid(1001, 1000)),
-    "designs, grid under ordinal": (
+    "designs, grid": (
         STUDY,
         "1,000,000,000,000",
-        lambda: 'budget = 9\nprocedure = "ordinal"\n' + grid(1001, 1000, 1000, 1000),
+        lambda: "budget = 9\n" + grid(1001, 1000, 1000, 1000),
     ),
     "budget": (STUDY, "1,000,000,000", lambda: f"budget = {limits.BUDGET + 1}\n" + grid(2)),
     "parameters, CSV": (

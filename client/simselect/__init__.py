@@ -11,6 +11,7 @@ from simselect._api.result import Result
 from simselect._api.studies import create_study, delete_study, list_studies, load_study
 from simselect._api.study import Study
 from simselect._api.summaries import Interval, OutputSummary
+from simselect._files.frames import analyze
 from simselect._values.info import StudyInfo
 from simselect._values.run import ImportedResult, Record, Run
 from simselect_protos.errors import (
@@ -47,6 +48,7 @@ __all__ = [
     "Study",
     "StudyInfo",
     "UnavailableError",
+    "analyze",
     "create_study",
     "delete_study",
     "grid",

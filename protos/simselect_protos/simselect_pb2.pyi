@@ -643,16 +643,18 @@ class DeleteStudyResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class ListDesignsRequest(_message.Message):
-    __slots__ = ("study", "page_size", "page_token", "study_uid")
+    __slots__ = ("study", "page_size", "page_token", "study_uid", "like")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    LIKE_FIELD_NUMBER: _ClassVar[int]
     study: str
     page_size: int
     page_token: str
     study_uid: str
-    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
+    like: _containers.RepeatedCompositeFieldContainer[Design]
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ..., like: _Optional[_Iterable[_Union[Design, _Mapping]]] = ...) -> None: ...
 
 class ListDesignsResponse(_message.Message):
     __slots__ = ("designs", "next_page_token")
@@ -663,16 +665,18 @@ class ListDesignsResponse(_message.Message):
     def __init__(self, designs: _Optional[_Iterable[_Union[Design, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class ListRunsRequest(_message.Message):
-    __slots__ = ("study", "page_size", "page_token", "study_uid")
+    __slots__ = ("study", "page_size", "page_token", "study_uid", "run_ids")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    RUN_IDS_FIELD_NUMBER: _ClassVar[int]
     study: str
     page_size: int
     page_token: str
     study_uid: str
-    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ...) -> None: ...
+    run_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, study: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., study_uid: _Optional[str] = ..., run_ids: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Record(_message.Message):
     __slots__ = ("run", "value", "outputs", "path", "counted", "imported", "imported_seed")

@@ -1,15 +1,24 @@
 """The answer from results that were simulated elsewhere."""
 
+from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import simselect
-from simselect._files.importing import add_results, study_for
-from simselect._files.tables.runs import Results
+from simselect._files.importing import study_for
+from simselect._files.tables.cells import spelled
+from simselect._files.tables.runs import FileRun, Params, Results
 from simselect._files.tables.source import FileError, quoted
+from simselect_protos.names import unknown
 
 
 def analysis_of(results: Results, **question: Any) -> "simselect.Study":
-    """A study in memory that holds these results. `question` is as for `create_study`."""
+    """A study in memory that holds these results. `question` is as for `create_study`.
+
+    Runs that the question cannot use are taken out of `results`, with a warning.
+    """
+    from simselect._transport import local
+
     if len(results.designs) < 2:
         mend = "Give --design with the columns that tell designs apart."
         if len(results.file_sizes) > 1:
@@ -18,13 +27,51 @@ def analysis_of(results: Results, **question: Any) -> "simselect.Study":
     if len(results.runs) == len(results.designs):
         cause = " ".join([*results.warnings, "Each design has one run"])
         raise FileError(f"{cause}, which cannot show how results vary. Run more.")
+    if any(isinstance(run.value, tuple) for run in results.runs):
+        raise FileError("Each result is a list. Give one number for each run, such as its mean.")
+    if question.get("baseline") is not None:
+        question["baseline"] = _design_named(question["baseline"], results.designs)
     study = study_for("analysis", results, storage=":memory:", seed=1, **question)
-    add_results(study, results, lambda _: None)
+    runs, info = results.runs, study.info()
+    places = {design: count(1) for design in results.designs}
+    objective = next(iter(info.objectives), info.objective or "")
+    outputs = {name: _column(runs, name) for name in results.outputs()}
+    local.load(
+        study._connection._backend,
+        study.name,
+        designs=[run.design for run in runs],
+        replications=results.pairing or [next(places[run.design]) for run in runs],
+        outputs={**outputs, objective: [run.value for run in runs]},
+    )
     return study
 
 
 def result_of(study: "simselect.Study", results: Results) -> "simselect.Result":
-    """The study's result, with a warning for whatever the reader left out."""
+    """The study's result, with a warning for whatever was left out of it."""
     result = study.result()
     result.warnings[:0] = results.warnings
     return result
+
+
+def _column(runs: Sequence[FileRun], name: str) -> list[float | None]:
+    return [run.columns[name][run.index] if name in run.columns else None for run in runs]
+
+
+def _design_named(baseline: object, designs: dict[str, Params]) -> str:
+    """The one design that has this name, or these parameters in a dict or as `a=1, b=2`."""
+    if str(baseline) in designs:
+        return str(baseline)
+    if isinstance(baseline, Mapping):
+        found = [name for name, params in designs.items() if _has(params, baseline)]
+    else:
+        parts = (part.partition("=") for part in str(baseline).split(","))
+        given = {param.strip(): value.strip() for param, _, value in parts}
+        texts = {name: {k: spelled(v) for k, v in each.items()} for name, each in designs.items()}
+        found = [name for name, params in texts.items() if _has(params, given)]
+    if len(found) != 1:
+        raise FileError(f"The baseline must have results. {unknown('design', baseline, designs)}")
+    return found[0]
+
+
+def _has(params: Params, wanted: Mapping[str, Any]) -> bool:
+    return all(name in params and params[name] == value for name, value in wanted.items())

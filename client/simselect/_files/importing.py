@@ -4,7 +4,7 @@ import hashlib
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise, product, starmap
 from typing import Any
 
 import simselect
@@ -13,26 +13,90 @@ from simselect._files.tables.long import params_key
 from simselect._files.tables.runs import FileRun, Params, Results
 from simselect._files.tables.source import FileError, names, quoted
 from simselect._files.tables.text import tidy
+from simselect._files.tables.words import key, spelled_as
+from simselect._transport.connection import in_messages
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import ConflictError
 from simselect_protos.figures import plural
+from simselect_protos.names import unknown
 from simselect_protos.outcomes import Output
+from simselect_protos.settings import Settings, by_output
+from simselect_protos.values import read_named, write_named
+
+# Sums of parameters that differ by less than this share of their size are equal.
+_ROUNDING = 1e-12
 
 
 def study_for(
     name: str, results: Results, budget: int | None = None, **arguments: Any
 ) -> "simselect.Study":
-    """A new study of these results' designs. With no budget, the results use it up."""
+    """A new study of these results' designs. With no budget, the results use it up.
+
+    Runs that its question cannot use are taken out of `results`.
+    """
+    settings = Settings.checked(arguments)
+    by_name = [*by_output(settings.precision), *by_output(settings.indifference)]
+    is_named = results.outputs() or settings.constraints or any(by_name)
+    if not settings.objectives and (is_named or results.objective != "value"):
+        arguments["objective"] = results.objective or ("value" if is_named else None)
+    parameters = {param for params in results.designs.values() for param in params}
+    limited = [name for each in settings.comparisons() for name in each.weights]
+    asked = [*settings.objectives, *by_output(settings.precision)]
+    ruled_out = _ruled_out(results.designs, settings) - {settings.baseline or ""}
+    if len(ruled_out) == len(results.designs):
+        raise FileError(f"No design meets {names(settings.constraints)}. Loosen the constraints.")
+    if ruled_out:
+        _keep(results, [run.design not in ruled_out for run in results.runs])
+    keep_complete(results, asked + [name for name in limited if name not in parameters])
     if budget is not None and budget < len(results.runs):
         raise FileError(f"--budget counts the {len(results.runs):,} runs in the files. Raise it.")
-    has_outputs = any(run.columns for run in results.runs)
-    return simselect.create_study(
-        name,
-        results.designs,
-        budget=budget or max(len(results.runs), 2 * len(results.designs)),
-        objective=results.objective if has_outputs or results.objective != "value" else None,
-        common_seeds=results.pairing is not None,
-        **arguments,
-    )
+    arguments["common_seeds"] = results.pairing is not None
+    budget = budget or max(len(results.runs), 2 * len(results.designs))
+    return simselect.create_study(name, results.designs, budget=budget, **arguments)
+
+
+def keep_complete(results: Results, outputs: Sequence[str]) -> None:
+    """Take out the runs that lack one of these outputs, with a warning."""
+    objective, known = results.objective or "value", results.outputs()
+    for name in dict.fromkeys(each for each in outputs if each not in ("", objective)):
+        if name not in known:
+            if (found := spelled_as(name, known)) is None:
+                raise FileError(unknown("output", name, [objective, *known]))
+            for run in results.runs:
+                if found in run.columns:
+                    run.columns[name] = run.columns.pop(found)
+        flags = [
+            name in run.columns and run.columns[name][run.index] is not None for run in results.runs
+        ]
+        if not any(flags):
+            raise FileError(f"No run has both {objective!r} and {name!r}. Check the table.")
+        if lacking := [run.design for run, has in zip(results.runs, flags, strict=True) if not has]:
+            results.warnings.append(
+                f"Skipped {plural(len(lacking), 'run')} with no {name!r}. If those runs of "
+                f"{names(dict.fromkeys(lacking), 4)} went badly, the design is worse than it looks."
+            )
+            _keep(results, flags)
+
+
+def _ruled_out(designs: dict[str, Params], settings: Settings) -> set[str]:
+    """The designs that break a constraint on parameters, which a study would not take."""
+    found = set()
+    for each, (name, params) in product(settings.comparisons(), designs.items()):
+        if all(isinstance(params.get(param), int | float) for param in each.weights):
+            terms = [each.constant, *(each.weights[at] * params[at] for at in each.weights)]
+            is_equal = abs(sum(terms)) <= _ROUNDING * sum(map(abs, terms))
+            allowed = ("<=", "==") if is_equal else ("!=", *("<", "<=") * (sum(terms) < 0))
+            found.update([name] * (each.relation not in allowed))
+    return found
+
+
+def _keep(results: Results, flags: Sequence[bool]) -> None:
+    results.file_sizes = [sum(flags[each.start : each.stop]) for each in _files(results)]
+    results.runs = list(compress(results.runs, flags))
+    results.pairing = results.pairing and list(compress(results.pairing, flags))
+    with_runs = {run.design for run in results.runs}
+    results.designs = {name: each for name, each in results.designs.items() if name in with_runs}
 
 
 def add_results(
@@ -49,12 +113,16 @@ def add_results(
     """
     info = study.info()
     own_name, new_designs = _matched_designs(study, results)
+    if ruled_out := _ruled_out(new_designs, Settings(constraints=info.constraints)):
+        say(f"Skipped {names(sorted(ruled_out), 4)}, which the study's constraints rule out.")
+        _keep(results, [run.design not in ruled_out for run in results.runs])
+        new_designs = {name: each for name, each in new_designs.items() if name not in ruled_out}
     records = list(study.history()) if info.spent else []
     is_new = _are_new(results, own_name, records, all_new)
-    budget = info.budget
-    is_full = (budget or 0) <= max(info.spent, 2 * info.design_count)
+    budget, objective = info.budget, next(iter(asked_outputs(study))) or None
+    is_full = (budget or 0) <= info.spent or budget == 2 * info.design_count
     grows = may_grow and is_full and bool(records) and all(each.imported for each in records)
-    if grows and budget is not None:
+    if grows and budget is not None and budget >= 2 * info.design_count:
         budget = max(budget, 2 * (info.design_count + len(new_designs)))
     if new_designs or budget != info.budget:
         study.extend(budget=budget, designs=new_designs or None)
@@ -67,12 +135,12 @@ def add_results(
         imports = (
             simselect.ImportedResult(
                 design=own_name[run.design],
-                value=_output(run, info.objective),
-                key=key,
+                value=_output(run, objective),
+                key=import_key,
                 replication=replication,
                 seed=run.seed if run.seed is not None and abs(run.seed) < 2**63 else None,
             )
-            for run, key, replication, is_wanted in rows
+            for run, import_key, replication, is_wanted in rows
             if is_wanted
         )
         return study.import_results(imports, paired=results.pairing is not None)
@@ -86,6 +154,13 @@ def add_results(
     study.extend(budget=info.spent + sum(is_new))
     send()
     return study.info().spent - info.spent
+
+
+def asked_outputs(study: "simselect.Study") -> Sequence[str]:
+    """The outputs that every run must give. The first is the objective, or empty if unnamed."""
+    request = pb.GetStudyRequest(study=study.name)
+    found = study._connection.call("GetStudy", request).study
+    return list(found.outputs) or [found.settings.objective]
 
 
 def _files(results: Results) -> Iterator[range]:
@@ -164,15 +239,15 @@ def _matched_designs(
     study: "simselect.Study", results: Results
 ) -> tuple[dict[str, str], dict[str, Params]]:
     """The study's name for each design in the files, and the designs that it lacks."""
-    known = study.designs()
+    known = _known_designs(study, results.designs)
     if all(name in known for name in results.designs):
         return {name: name for name in results.designs}, {}
-    wanted = {param.casefold() for params in known.values() for param in params}
+    wanted = {key(param) for params in known.values() for param in params}
     by_name = {_plain(name): name for name in known}
     by_params = {params_key(params): name for name, params in known.items() if params}
     own_name, new = {}, {}
     for name, params in results.designs.items():
-        shared = {param: value for param, value in params.items() if param.casefold() in wanted}
+        shared = {param: value for param, value in params.items() if key(param) in wanted}
         match = name if name in known else by_name.get(_plain(name))
         if match is None and name in results.named_by_params:
             match = by_params.get(params_key(shared))
@@ -184,6 +259,26 @@ def _matched_designs(
             same = names(each for each, own in own_name.items() if own == name)
             raise FileError(f"{same} all fit the study's design {quoted(name)}. Check --design.")
     return own_name, new
+
+
+def _known_designs(study: "simselect.Study", wanted: dict[str, Params]) -> dict[str, Params]:
+    """The study's designs. Of a grid too large to list: its first, and those like the wanted."""
+    if study.info().design_count <= limits.LISTED_DESIGNS:
+        return study.designs()
+    request = pb.ListDesignsRequest(study=study.name, page_size=1)
+    (first,) = found = list(study._connection.call("ListDesigns", request).designs)
+    axes = {key(each.name): each.name for each in first.params}
+
+    def message(name: str, params: Params) -> pb.Design:
+        design = pb.Design(name=name)
+        write_named(design.params, {axes.get(key(at), at): each for at, each in params.items()})
+        return design
+
+    for like in in_messages(starmap(message, wanted.items())):
+        request = pb.ListDesignsRequest(study=study.name, like=like)
+        for page in study._connection.pages("ListDesigns", request):
+            found += page.designs
+    return {each.name: read_named(each.params) for each in found}
 
 
 def _plain(name: str) -> str:

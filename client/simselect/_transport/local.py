@@ -15,12 +15,20 @@ from simselect_server.storage.session import waits_for_lock
 
 class Embedded:
     def __init__(self, storage: str) -> None:
-        service = Service(storage)
+        self.service = service = Service(storage)
         self._handlers = {name: service.handler(name) for name in CALLS}
         self.close = service.close
 
     def call(self, name: str, request: Any, timeout: float) -> Any:
         return uninterrupted(self._handlers[name], request, waits_for_lock)
+
+
+def load(backend: object, study: str, **columns: Any) -> None:
+    """Fill a new study in this process with results. `columns` are those of a `ResultTable`."""
+    from simselect_server.studies.manage import loading
+
+    assert isinstance(backend, Embedded)
+    loading.load(backend.service.cache, study, loading.ResultTable(**columns))
 
 
 def serve(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import simselect
+from simselect._files.importing import asked_outputs
 from simselect._files.tables.batches import Batch, Expected, read_batch
 from simselect._files.tables.source import Source
 from simselect._files.tables.table import read_table
@@ -14,6 +15,8 @@ from simselect.cli import options
 from simselect.cli.entries import parameter_names, run_entry
 from simselect.cli.output import say, writing_to
 from simselect.cli.studies import describe
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.figures import plural
 
@@ -37,14 +40,14 @@ def ask(
     written_as: options.WrittenAs = None,
     storage: options.Storage = None,
 ) -> None:
-    """Write the next runs as a table. Fill in its column `value`, then give it to `tell`."""
+    """Write the next runs as a table. Fill in its empty columns, then give it to `tell`."""
     written_as = written_as or OutputFormat.of(output)
     study = simselect.load_study(name, storage=storage)
     if output is not None and output.is_file():
         raise InvalidArgumentError(f"{output} exists, and may hold results. Give another name.")
     with writing_to(output) as out:
         runs = [run_entry(run) for run in study.ask(count, lease=lease)]
-        write_batch(out, written_as, name, runs)
+        write_batch(out, written_as, name, runs, asked_outputs(study))
     info = study.info()
     if runs:
         say(f"Handed out {plural(len(runs), 'run')}.")
@@ -73,11 +76,13 @@ def tell(
     hints = ["id", *filter(None, [objective])]
     tables = [read_table(Source(file, file_format, hints)) for file in files]
     study = simselect.load_study(name, storage=storage)
-    expected = Expected(name, study.info().objective, parameter_names(study), objective)
+    first, *others = asked_outputs(study)
+    expected = Expected(name, first or None, parameter_names(study), objective, others)
     batch = Batch()
     for table in tables:
         read_batch(table, expected, batch)
         say("\n".join(table.source.account()))
+    _check_seeds(study, batch.seeds)
     failures = {run: each for run, each in batch.outcomes.items() if isinstance(each, str)}
     results = [(run, each) for run, each in batch.outcomes.items() if run not in failures]
     study.tell_many(results)
@@ -85,3 +90,18 @@ def tell(
         study.fail(run, reason)
     failed = f" and {plural(len(failures), 'failure')}" if failures else ""
     say(f"Told {plural(len(results), 'result')}{failed}. {describe(study.info())}")
+
+
+def _check_seeds(study: "simselect.Study", seeds: dict[int, int]) -> None:
+    """Ids start at 1 in every study, so only seeds tell apart two studies of one name."""
+    ids, size = list(seeds), limits.RUNS_PER_MESSAGE
+    for start in range(0, len(ids), size):
+        request = pb.ListRunsRequest(study=study.name, run_ids=ids[start : start + size])
+        for page in study._connection.pages("ListRuns", request):
+            for run in (record.run for record in page.records if not record.imported):
+                if seeds.get(run.id, run.seed) != run.seed:
+                    raise InvalidArgumentError(
+                        f"Run {run.id} of {study.name!r} has the seed {run.seed}, but the file "
+                        f"says {seeds[run.id]}, so nothing was stored. Tell the file to the study "
+                        "that it came from. If you used your own seeds, remove the column 'seed'."
+                    )

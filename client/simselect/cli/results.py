@@ -1,7 +1,10 @@
 """`analyze`, `import` and `export`: results in files."""
 
+import contextlib
 import functools
+import gc
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,11 +12,12 @@ import typer
 
 import simselect
 from simselect._files.analysis import analysis_of, result_of
-from simselect._files.importing import add_results, study_for
+from simselect._files.importing import add_results, asked_outputs, keep_complete, study_for
 from simselect._files.tables.results import read_results
-from simselect._files.tables.runs import Choices, Layout
+from simselect._files.tables.runs import Choices, Layout, Results
+from simselect._files.tables.words import spelled_as
 from simselect._files.tables.writing import OutputFormat, write_history
-from simselect.cli import options
+from simselect.cli import options, question
 from simselect.cli.entries import record_entry
 from simselect.cli.output import print_json, print_result, print_table, say, writing_to
 from simselect.cli.report import ReportFile, write_report
@@ -33,14 +37,9 @@ Design = Annotated[
         metavar="COLUMN", help="A column that tells designs apart. Repeat it for several."
     ),
 ]
-Maximize = Annotated[bool, typer.Option("--maximize", help="Larger is better.")]
 Paired = Annotated[
     bool,
     typer.Option("--paired", help="Each replication used the same random numbers in all designs."),
-]
-Top = Annotated[int, typer.Option(metavar="M", min=1, help="How many designs to select.")]
-Indifference = Annotated[
-    float | None, typer.Option(metavar="X", help="The smallest difference that matters.")
 ]
 LaidOut = Annotated[
     Layout | None,
@@ -53,12 +52,16 @@ LaidOut = Annotated[
 
 def analyze(
     files: Files,
-    objective: options.Objective = None,
+    objective: question.Objectives = None,
     design: Design = None,
-    maximize: Maximize = False,
+    maximize: question.Maximize = False,
+    maximized: question.Maximized = None,
+    constraints: question.Constraints = None,
+    baseline: question.Baseline = None,
+    precision: question.Precision = None,
     paired: Paired = False,
-    top: Top = 1,
-    indifference: Indifference = None,
+    top: question.Top = 1,
+    indifference: question.Indifference = None,
     next_runs: Annotated[
         int | None,
         typer.Option(
@@ -78,10 +81,23 @@ def analyze(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Find the best design in results that you already have, and what to run next."""
-    choices = Choices(objective, options.texts(design), layout, paired)
+    objectives = options.texts(objective)
+    choices = Choices(
+        next(iter(objectives), None), options.texts(design), layout, paired, objectives[1:]
+    )
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
-    results = read_results(files, file_format, choices, say)
-    study = analysis_of(results, **_goal(maximize, top, indifference))
+    with _without_garbage_collection():
+        results = read_results(files, file_format, choices, say)
+        first, *_ = objectives = _as_in_files(objectives, results)
+        study = analysis_of(
+            results,
+            **question.goal(objectives, maximize, maximized),
+            top=top,
+            constraints=options.texts(constraints),
+            baseline=options.as_typed(baseline),
+            precision=question.by_output("--precision", precision, first),
+            indifference=question.by_output("--indifference", indifference, first),
+        )
     result = result_of(study, results)
     if report is not None:
         write_report(study, report, files, results.warnings)
@@ -100,9 +116,11 @@ def analyze(
 def import_(
     name: options.Name,
     files: Files,
-    objective: options.Objective = None,
+    objective: question.Objectives = None,
     design: Design = None,
-    maximize: Maximize = False,
+    maximize: question.Maximize = False,
+    maximized: question.Maximized = None,
+    constraints: question.Constraints = None,
     paired: Paired = False,
     budget: Annotated[
         int | None,
@@ -124,28 +142,33 @@ def import_(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Start a study from results in files, or add them to one. The same file twice adds nothing."""
-    existing = functools.cache(lambda: _existing(name, storage, maximize))
-
-    @functools.cache
-    def study_objective() -> str | None:
-        return known.info().objective if (known := existing()) else None
-
+    existing = functools.cache(lambda: _existing(name, storage))
+    objectives = options.texts(objective)
     choices = Choices(
-        objective,
-        options.texts(design),
-        layout,
-        paired,
-        study_objective=study_objective,
+        objective=next(iter(objectives), None),
+        design=options.texts(design),
+        layout=layout,
+        paired=paired,
+        outputs=objectives[1:],
+        study_outputs=functools.cache(
+            lambda: asked_outputs(known) if (known := existing()) else ()
+        ),
         needs_every_output=True,
     )
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
-    results = read_results(files, file_format, choices, say)
+    with _without_garbage_collection():
+        results = read_results(files, file_format, choices, say)
+    asked = question.goal(_as_in_files(objectives, results), maximize, maximized)
+    asked["constraints"] = list(options.texts(constraints))
+    if (study := existing()) is None:
+        study = study_for(name, results, budget, storage=storage, **asked)
+    else:
+        _check_same_question(study.info(), asked)
+        keep_complete(results, choices.study_outputs()[1:])
+        if budget is not None:
+            study.extend(budget=budget)
     for warning in results.warnings:
         say(f"Warning: {warning}")
-    if (study := existing()) is None:
-        study = study_for(name, results, budget, storage=storage, **_goal(maximize))
-    elif budget is not None:
-        study.extend(budget=budget)
     added = add_results(study, results, say, may_grow=budget is None, all_new=all_new)
     if added < len(results.runs):
         say(
@@ -171,19 +194,42 @@ def export(
     say(f"Exported {plural(count, 'run')}.")
 
 
-def _existing(name: str, storage: str | None, maximize: bool) -> "simselect.Study | None":
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A table's rows hold no cycles, and searching them for some would double the time to read."""
+    gc.disable()
     try:
-        study = simselect.load_study(name, storage=storage)
+        yield
+    finally:
+        gc.enable()
+
+
+def _as_in_files(objectives: Sequence[str], results: Results) -> tuple[str, ...]:
+    """The objectives' names as the files spell them."""
+    known = results.outputs() if objectives[1:] else []
+    others = (spelled_as(name, known) or name for name in objectives[1:])
+    return (results.objective or "value", *others)
+
+
+def _existing(name: str, storage: str | None) -> "simselect.Study | None":
+    try:
+        return simselect.load_study(name, storage=storage)
     except NotFoundError:
         return None
-    if maximize and study.info().direction != "maximize":
-        raise InvalidArgumentError(f"{name!r} minimizes. Leave out --maximize, or use a new name.")
-    return study
 
 
-def _goal(maximize: bool, top: int = 1, indifference: float | None = None) -> dict[str, Any]:
-    direction = "maximize" if maximize else "minimize"
-    return {"direction": direction, "top": top, "indifference": indifference}
+def _check_same_question(info: "simselect.StudyInfo", asked: dict[str, Any]) -> None:
+    """Refuse flags that an existing study would ignore."""
+    if asked.get("direction") == "maximize" != next(iter(info.objectives.values()), info.direction):
+        raise InvalidArgumentError(
+            f"{info.name!r} minimizes. Leave out --maximize, or use a new name."
+        )
+    for setting in ("objectives", "constraints"):
+        if asked.get(setting) and asked[setting] != getattr(info, setting):
+            raise InvalidArgumentError(
+                f"{info.name!r} has the {setting} {getattr(info, setting)}. "
+                "Leave out the flags for these, or use a new name."
+            )
 
 
 def _advice(study: "simselect.Study", count: int) -> list[dict[str, Any]]:

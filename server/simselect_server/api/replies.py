@@ -87,7 +87,7 @@ def record(row: RunRow, source: Design) -> pb.Record:
     outputs = json.loads(row.outputs or "{}")
     if isinstance(outputs, list):
         message.path.extend(outputs)
-    else:
-        message.value = row.value or 0.0
+    elif row.value is not None:
+        message.value = row.value
         message.outputs.update(outputs)
     return message

@@ -10,7 +10,7 @@ from simselect_protos.calls import CALLS
 from simselect_server.api import monitoring, paging, replies, requests
 from simselect_server.api.results import Results
 from simselect_server.storage.database import Database
-from simselect_server.studies.manage import lifecycle
+from simselect_server.studies.manage import importing, lifecycle
 from simselect_server.studies.results import queries
 from simselect_server.studies.results.replay import Replays
 from simselect_server.studies.state.cache import StudyCache
@@ -127,15 +127,21 @@ class Service:
         catalogue = self.cache.read(
             request.study, lambda ledger: ledger.catalogue, request.study_uid
         )
-        designs = (replies.design(catalogue[number]) for number in range(first, len(catalogue)))
-        page = paging.fill(designs, size)
-        token = str(first + len(page)) if first + len(page) < len(catalogue) else ""
+        requests.check_batch(len(request.like))
+        like = requests.designs(request.like)
+        numbers = importing.numbers_like(catalogue, like) if like else range(len(catalogue))
+        page = paging.fill((replies.design(catalogue[number]) for number in numbers[first:]), size)
+        token = str(first + len(page)) if first + len(page) < len(numbers) else ""
         return pb.ListDesignsResponse(designs=page, next_page_token=token)
 
     def list_runs(self, request: pb.ListRunsRequest) -> pb.ListRunsResponse:
         size, after = paging.page_size(request.page_size), paging.position(request.page_token)
         row, _ = queries.status(self.cache, request.study, request.study_uid)
-        found, more = queries.results_after(self.cache, row.id, after, size, limits.PAGE_BYTES)
+        requests.check_batch(len(request.run_ids))
+        run_ids = sorted({each for each in request.run_ids if each > after})
+        found, more = queries.runs_after(
+            self.cache, row.id, after, run_ids if request.run_ids else None, size, limits.PAGE_BYTES
+        )
         # Read second, so that it has every design that the runs name.
         catalogue = self.cache.read(request.study, lambda ledger: ledger.catalogue, row.uid)
         page = paging.fill((replies.record(run, catalogue[run.design]) for run in found), size)

@@ -14,6 +14,7 @@ from simselect._files.tables.summaries import SUMMARY_ROW
 from simselect._files.tables.table import Table
 from simselect._files.tables.text import CODE_PAGES, tidy
 from simselect._files.tables.words import key
+from simselect_protos.names import did_you_mean
 from simselect_protos.outcomes import Output
 
 
@@ -172,37 +173,45 @@ def _result_by_name(
     table: Table, candidates: list[int], numeric: list[int], objective: str | None
 ) -> int:
     for wanted in ({key(objective or "")}, words.VALUE):
-        found = [column for column in candidates if key(table.columns[column]) in wanted]
+        found = [
+            at for at in candidates if key(table.columns[at].removeprefix("outputs.")) in wanted
+        ]
         if found and all(table.cells(column) == table.cells(found[0]) for column in found):
             return found[0]
     if len(numeric) == 1 and objective is None:
         return numeric[0]
     if numeric:
         raise table.source.error(
-            "it is not clear which column holds the results. Give --objective with one of "
-            f"{names(table.columns[column] for column in numeric)}."
+            f"it is not clear which column holds {repr(objective) if objective else 'the results'}."
+            f"{did_you_mean(objective or '', [table.columns[at] for at in numeric])} "
+            f"Give --objective with one of {table.names(numeric)}."
         )
-    empty = table.with_role(words.VALUE)
+    empty = table.with_role(words.VALUE, frozenset({key(objective or "")}))
     if empty is None or table.with_role(words.FAILURE) is None:
-        raise table.source.error("no row has a result. Fill in the column 'value'.")
+        raise table.source.error("no row has a result. Fill in the columns that `ask` left empty.")
     return empty
 
 
 def _outputs(
     table: Table, result: int, others: list[int], expected: Expected
-) -> list[Output | None]:
+) -> list[Output | str | None]:
+    """Each row's outputs, or as text what they lack. None for a row with no result."""
     values = results(table, result)
     if expected.objective is None or any(type(each) is tuple for each in values):
         return [list(each) if isinstance(each, tuple) else each for each in values]
-    named = {
-        table.columns[at].removeprefix(words.OUTPUT_PREFIX): numbers(table, at) for at in others
-    }
-    outputs = ({name: own[at] for name, own in named.items()} for at in range(len(values)))
-    return [
-        None if value is None else _known(own | {expected.objective: value})
-        for value, own in zip(values, outputs, strict=True)
-    ]
-
-
-def _known(outputs: dict[str, Any]) -> dict[str, float]:
-    return {name: value for name, value in outputs.items() if value is not None}
+    named = {table.columns[at].removeprefix(words.OUTPUT_PREFIX): at for at in others}
+    for name in expected.outputs:
+        if (column := table.find(name)) is None:
+            advice = f"{did_you_mean(name, named)} Add it, or rename the column that holds it."
+            raise table.source.error(f"the study asks about {name!r}, which has no column.{advice}")
+        named = {each: at for each, at in named.items() if at != column} | {name: column}
+    columns = {name: numbers(table, at) for name, at in named.items()}
+    found: list[Output | str | None] = []
+    for at, value in enumerate(values):
+        own: dict[str, Any] = {name: each[at] for name, each in columns.items()}
+        own = {name: each for name, each in own.items() if each is not None}
+        absent = [f"It gave no {name!r}." for name in expected.outputs if name not in own]
+        found.append(
+            None if value is None else next(iter(absent), own | {expected.objective: value})
+        )
+    return found

@@ -47,7 +47,7 @@ def numbers(table: Table, column: int, are_results: bool = False) -> list[float 
     """The column's numbers, with None where a run gave none. Any other text is an error."""
     cells = table.cells(column)
     if are_results and (at := table.with_role(UNIT_HEADING)) is not None:
-        table.source.units.update(each for each in set(table.cells(at)) if key(each) in UNITS)
+        table.source.units.update(UNITS.intersection(map(key, set(table.cells(at)))))
     # The usual column, of a program's own output, needs none of the slower care below.
     if all(map(_ORDINARY.fullmatch, cells)) and decimal_mark(table, column, cells) == POINT:
         return list(map(float, cells))

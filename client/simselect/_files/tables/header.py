@@ -85,9 +85,10 @@ class Shape:
 
 def counting_headings(cells: Sequence[str], least: int = 3) -> dict[int, int]:
     """Headings that count 0, 1, 2 or 1, 2, 3 after some labels, as a pivot table's do."""
-    found = {at: int(cell) for at, cell in enumerate(cells) if cell.isdecimal() and len(cell) < 9}
+    numbers = enumerate(map(_number, cells[:10_000]))
+    found = {at: int(each) for at, each in numbers if each is not None and each.is_integer()}
     first = next(iter(found.values()), 0)
-    counts = first <= 1 and list(found.values()) == list(range(first, first + len(found)))
+    counts = first in (0, 1) and list(found.values()) == list(range(first, first + len(found)))
     return found if counts and 0 not in found and len(found) >= least else {}
 
 

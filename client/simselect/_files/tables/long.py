@@ -39,9 +39,9 @@ def read_long(table: Table, choices: Choices, file_design: str) -> Results:
     values = columns.results(table, objective)
     params = dict.fromkeys(param for each in designs.values() for param in each)
     free = roles.free(table, objective, *design, *map(table.find, params))
-    wanted = [table.column(name, "--objective") for name in choices.outputs]
+    free[:0] = [at for at in map(table.find, choices.outputs) if at is not None]
     name = _output_name(table, objective) if table.has_header else choices.objective
-    name, outputs = _outputs(table, [*wanted, *free], values, name, choices.needs_every_output)
+    name, outputs = _outputs(table, free, values, name, choices.needs_every_output)
     how = f"the whole file is design {quoted(file_design)}"
     how = f"designs by {table.names(design)}" if design else how
     table.source.note(f"Results are {table.names([objective])}; {how}.")
@@ -57,21 +57,24 @@ def _single_runs(
     """The table without summaries, unfinished runs, and the steps before a run's last."""
     step = table.with_role(words.STEP)
     step = None if step in (objective, *map(table.find, choices.design)) else step
-    design = judge.stated_design(table, roles, objective, choices)
-    design = design or roles.factors(table, objective, step, *range(objective, len(table.columns)))
+
+    def likely_design() -> list[int]:
+        stated = judge.stated_design(table, roles, objective, choices)
+        factors = stated or roles.factors(table, objective, step)
+        return stated or [each for each in factors if each < objective] or factors
+
     if roles.replication is not None:
-        table = summaries.without_unnumbered(table, roles.replication, design, objective)
+        table = summaries.without_unnumbered(table, roles.replication, likely_design(), objective)
     labels = {0, roles.name, roles.seed, *roles.free(table)[:20]} - {objective}
     for column in sorted(each for each in labels if each is not None):
         ends = table.rows[:100] + table.rows[-100:]
         if any(key(row.cell(column)) in words.SUMMARY for row in ends):
             table = summaries.without_labelled(table, column, objective)
-    has_runs = roles.numbering and (design or choices.several_files or step in roles.reserved)
-    is_log = (
-        step is not None and has_runs and (step in roles.reserved or judge.is_factor(table, step))
-    )
-    if step and is_log and (last := last_steps(table, step, design, roles.numbering)) is not table:
-        table, roles = last, replace(roles, reserved=roles.reserved | {step})
+    if step is not None and roles.numbering:
+        design, is_known = likely_design(), step in roles.reserved
+        is_log = is_known or ((design or choices.several_files) and judge.is_factor(table, step))
+        if is_log and (last := last_steps(table, step, design, roles.numbering)) is not table:
+            table, roles = last, replace(roles, reserved=roles.reserved | {step})
     table = without_unfinished(
         table, roles.free(table, objective, *map(table.find, choices.design))
     )
@@ -154,7 +157,7 @@ def params_key(params: Params) -> tuple[object, ...]:
     """Equal for parameters that a file may write in two ways, such as 3 and 3.0."""
     return tuple(
         (key(name), value if type(value) in (int, float) else repr(value))
-        for name, value in sorted(params.items())
+        for name, value in sorted(params.items(), key=lambda item: key(item[0]))
     )
 
 

@@ -125,6 +125,6 @@ def _wanted_output(table: Table, outputs: Sequence[str], choices: Choices) -> st
     if wanted is None:
         what = "it is not clear which output to optimize"
         raise table.source.error(f"{what}. Give --objective with one of {names(outputs)}.")
-    for name in (each for fold in words.FOLDS for each in outputs if fold(each) == fold(wanted)):
+    if (name := words.spelled_as(wanted, outputs)) is not None:
         return name
     raise table.source.error(no_such("output", wanted, outputs, "--objective"))

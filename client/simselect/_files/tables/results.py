@@ -83,6 +83,7 @@ def combined(tables: Sequence[Results], said_paired: bool, say: Callable[[str], 
 
 def _read_file(source: Source, choices: Choices, file_design: str) -> Results:
     table = read_table(source, design=choices.design)
+    choices = replace(choices, outputs=(*choices.outputs, *choices.study_outputs()[1:]))
     if choices.layout in (None, Layout.ROWS) and (across := replication_columns(table, choices)):
         table, choices = lengthened(table, across, choices)
     if not table.rows:

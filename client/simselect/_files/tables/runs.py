@@ -1,6 +1,6 @@
 """What the user says about files of results, and what is found in them."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -25,11 +25,14 @@ class Choices:
     paired: bool = False
     # Columns that are outputs even if they never change within a design.
     outputs: tuple[str, ...] = ()
-    # The objective of the study that the results are for: used if the file has such a column.
-    # It is looked up late, so that a file can be refused without a wait for the storage.
-    study_objective: Callable[[], str | None] = lambda: None
+    # The outputs that the results' study asks about, its objective first. They are looked up late,
+    # so that a file can be refused without a wait for the storage.
+    study_outputs: Callable[[], Sequence[str]] = tuple
     needs_every_output: bool = False
     several_files: bool = False
+
+    def study_objective(self) -> str | None:
+        return next(iter(self.study_outputs()), None) or None
 
 
 @dataclass(slots=True, eq=False)
@@ -44,7 +47,7 @@ class FileRun:
     # Its id in the study that exported it.
     run_id: int | None = None
     # The table's other outputs by name. A dict for each run would take too much memory.
-    columns: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    columns: dict[str, list[float | None]] = field(default_factory=dict)
     # Its place among its design's rows, counting those that have no result.
     position: int = 0
 
@@ -69,6 +72,11 @@ class Results:
     warnings: list[str] = field(default_factory=list)
     # How many of the runs came from each file, in order.
     file_sizes: list[int] = field(default_factory=list)
+
+    def outputs(self) -> list[str]:
+        """The names of the outputs other than the objective."""
+        tables = {id(run.columns): run.columns for run in self.runs}.values()
+        return list(dict.fromkeys(name for columns in tables for name in columns))
 
 
 def repeats(

@@ -111,7 +111,7 @@ class Source:
         if count > limits.LISTED_DESIGNS:
             raise self.past_limit(
                 f"has more than {limits.LISTED_DESIGNS:,} designs",
-                "Use fewer, or a [grid] with the procedure 'ordinal'.",
+                "Use fewer, or a [grid].",
             )
 
     def check_name(self, name: str, line: int | None = None) -> str:

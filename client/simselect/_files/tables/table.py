@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from itertools import accumulate, compress, islice
 
 from simselect._files.tables import words
@@ -16,10 +15,11 @@ from simselect._files.tables.text import in_ascii_order, read_text, tidy
 from simselect._files.tables.words import key
 from simselect._files.tables.workbook import OLD_EXCEL_MARK, ZIP_MARK, workbook_sheet
 from simselect_protos import limits
+from simselect_protos.names import did_you_mean
 
 _HEAD_CELLS = 200_000
 # What pandas and R call a column that had no heading.
-_NO_HEADING = re.compile(r"Unnamed: \d+|\.\.\.\d+")
+_NO_HEADING = re.compile(r"Unnamed: \d+|\.\.\.\d+", re.IGNORECASE)
 _COMMENT_OR_RULE_STARTS = ("", *"#-=:_")
 
 
@@ -96,9 +96,7 @@ class Table:
 
 def no_such(kind: str, name: str, known: Iterable[str], flag: str) -> str:
     choices = list(islice(filter(None, known), 2_000))
-    by_case = {each.casefold(): each for each in choices}
-    nearest = get_close_matches(name.casefold(), by_case, n=1)
-    hint = f" Did you mean {quoted(by_case[nearest[0]])}?" if nearest else ""
+    hint = did_you_mean(name, choices)
     return f"there is no {kind} {quoted(name)}.{hint} Give {flag} with one of {names(choices)}."
 
 

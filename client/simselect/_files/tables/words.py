@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 PARAM_PREFIX = "params."
@@ -18,6 +18,11 @@ def key(name: str) -> str:
 
 # Ways to compare names, from the strictest.
 FOLDS: tuple[Callable[[str], str], ...] = (str, str.casefold, key)
+
+
+def spelled_as(wanted: str, names: Sequence[str]) -> str | None:
+    """The name that is `wanted`, exactly or else but for its case, accents and punctuation."""
+    return next((name for fold in FOLDS for name in names if fold(name) == fold(wanted)), None)
 
 
 def _keys(text: str, *endings: str) -> frozenset[str]:

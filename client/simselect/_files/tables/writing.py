@@ -35,20 +35,23 @@ class OutputFormat(StrEnum):
         return {".tsv": cls.TSV, ".jsonl": cls.JSONL, ".ndjson": cls.JSONL}.get(suffix, cls.CSV)
 
 
-def write_batch(out: TextIO, form: OutputFormat, study: str, runs: Sequence[Entry]) -> None:
-    """Runs to be simulated, with an empty `value` to fill in. Parameters are as a script wants."""
+def write_batch(
+    out: TextIO, form: OutputFormat, study: str, runs: Sequence[Entry], outputs: Sequence[str]
+) -> None:
+    """Runs to be simulated, with an empty column for each output that the study asks about."""
+    results = [_output_heading(name) for name in outputs] if len(outputs) > 1 else ["value"]
     if form is OutputFormat.JSONL:
-        _write_json_lines(out, ({**run, "study": study, "value": None} for run in runs))
+        _write_json_lines(out, ({**run, "study": study, **dict.fromkeys(results)} for run in runs))
         return
     fields = ["id", "design", "replication", "seed"]
     fields += ["length"] * any(run["length"] is not None for run in runs)
     params = list(dict.fromkeys(name for run in runs for name in run["params"]))
     headings = [words.PARAM_PREFIX * (key(name) in _RESERVED_IN_BATCH) + name for name in params]
     write = _row_writer(out, form)
-    write(map(as_text, [*fields, *headings, "study", "value"]))
+    write(map(as_text, [*fields, *headings, "study", *results]))
     for run in runs:
         values = [run[name] for name in fields] + [run["params"].get(name, "") for name in params]
-        write(as_text(spelled(value)) for value in [*values, study, ""])
+        write(as_text(spelled(value)) for value in [*values, study, *[""] * len(results)])
 
 
 def write_history(out: TextIO, form: OutputFormat, records: Iterable[Entry]) -> int:

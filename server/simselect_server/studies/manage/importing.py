@@ -1,7 +1,9 @@
 """Results that were simulated outside the study."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from simselect_protos.outcomes import Output
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import DONE, RunRow, packed
 from simselect_server.storage.session import Session
+from simselect_server.studies.definition.catalogue import Catalogue, Design, Grid, same_value
 from simselect_server.studies.state.ledger import Ledger
 from simselect_server.studies.work.telling import outputs_json
 
@@ -75,6 +78,27 @@ def add(ledger: Ledger, rows: Sequence[RunRow]) -> None:
         evidence.issued[slot] = max(evidence.issued[slot], replication)
         ledger.change(row, id=ledger.take_run_id(), replication=replication)
     ledger.progress.imported += len(rows)
+
+
+def numbers_like(catalogue: Catalogue, designs: Sequence[Design]) -> Sequence[int]:
+    """The designs that have the name of one of these or, on a grid, its parameters."""
+    found = set()
+    for design in designs:
+        number = catalogue.number_of(design.name)
+        if number is None and catalogue.grid:
+            number = _number_on_grid(catalogue, catalogue.grid, json.loads(design.params))
+        found.add(number)
+    return sorted(number for number in found if number is not None)
+
+
+def _number_on_grid(catalogue: Catalogue, grid: Grid, params: dict[str, Any]) -> int | None:
+    own = {}
+    for name, values in grid.axes.items():
+        same = [each for each in values if name in params and same_value(each, params[name])]
+        if not same:
+            return None
+        own[name] = same[0]
+    return catalogue.number_of(Design.of("", own).name)
 
 
 def _row(ledger: Ledger, result: ImportedResult, paired: bool) -> RunRow:

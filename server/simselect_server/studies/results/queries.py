@@ -38,15 +38,25 @@ def latest_failures(cache: StudyCache, study_id: int, most: int) -> list[Failure
     return list(map(FailureRow._make, found))
 
 
-def results_after(
-    cache: StudyCache, study_id: int, run_id: int, most: int, most_characters: int
+def runs_after(
+    cache: StudyCache,
+    study_id: int,
+    run_id: int,
+    only: list[int] | None,
+    most: int,
+    most_characters: int,
 ) -> tuple[list[RunRow], bool]:
-    """The next runs with a result, fewer if they are large, and whether more follow."""
+    """A page of the runs with a result, or of those in `only`, and whether more follow."""
 
     def work(session: Session) -> tuple[list[RunRow], bool]:
         rows: list[RunRow] = []
         room = most_characters
-        for (found,) in session.chunks(sql.RESULTS_AFTER, study_id, run_id, most + 1, size=1):
+        chunks = (
+            session.chunks(sql.RESULTS_AFTER, study_id, run_id, most + 1, size=1)
+            if only is None
+            else filter(None, (session.all(sql.RUN, study_id, each) for each in only))
+        )
+        for (found,) in chunks:
             if room < 0 or len(rows) == most:
                 return rows, True
             rows.append(RunRow._make(found))

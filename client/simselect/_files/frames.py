@@ -1,0 +1,163 @@
+"""`simselect.analyze`: the answer from a table that is already in Python."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import count
+from numbers import Real
+from typing import Any
+
+import simselect
+from simselect._files.tables.runs import FileRun, Results
+from simselect_protos import limits
+from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.figures import plural
+from simselect_protos.names import unknown
+from simselect_protos.settings import Settings
+
+Columns = dict[str, list[Any]]
+
+
+def analyze(
+    table: Any,
+    *,
+    design: str | Sequence[str],
+    objective: str | None = None,
+    seed: str | None = None,
+    direction: str = "minimize",
+    top: int = 1,
+    indifference: float | Mapping[str, float] | None = None,
+    constraints: Iterable[str] | None = None,
+    objectives: Mapping[str, str] | None = None,
+    baseline: str | Mapping[str, Any] | None = None,
+    precision: float | str | Mapping[str, float | str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> "simselect.Result":
+    """The result of runs that you already have. Nothing is stored, and no column is guessed.
+
+    Args:
+        table: A pandas table or a list of dicts, with a row for each run.
+        design: The column of the designs' names, or the columns of their parameters.
+        objective: The column to optimize. Every other column of numbers is summarised too.
+        seed: The column that shows which runs shared their random numbers: seeds, or replication
+            numbers under common seeds. Without it the runs are taken as independent.
+
+    The other arguments are as for `create_study`.
+    """
+    arguments = locals().copy()
+    del arguments["table"], arguments["design"], arguments["seed"]
+    settings = Settings.checked(arguments)
+    # Imported late, since most programs never read a table.
+    from simselect._files.analysis import analysis_of, result_of
+    from simselect._files.tables.results import combined
+
+    columns = _columns(table)
+    varied = [design] if isinstance(design, str) else list(design or ())
+    wanted = list(settings.objectives) or [objective]
+    if not varied or wanted == [None]:
+        raise InvalidArgumentError(
+            f"Give design= and objective=, each naming a column of {', '.join(columns):.300}."
+        )
+    named = [*varied, *wanted, *([] if seed is None else [seed])]
+    for name in named:
+        if not isinstance(name, str) or name not in columns:
+            raise InvalidArgumentError(unknown("column", name, columns))
+        if named.count(name) > 1:
+            raise InvalidArgumentError(f"The column {name!r} is named twice. Give it one role.")
+    found = _results(columns, varied, [str(name) for name in wanted], seed)
+    if len(found.designs) < 2:
+        raise InvalidArgumentError("The table has only one design. Check design=.")
+    results = combined([found], said_paired=False, say=lambda _: None)
+    question = {name: getattr(settings, name) for name in arguments}
+    return result_of(analysis_of(results, **question), results)
+
+
+def _columns(table: Any) -> Columns:
+    if hasattr(table, "reset_index") and hasattr(table, "columns"):
+        levels = [name for name in table.index.names if name is not None]
+        table = table.reset_index([name for name in levels if name not in table.columns])
+        if table.columns.has_duplicates:
+            raise InvalidArgumentError("Two columns of the table have one name. Rename one.")
+        known = table.astype(object).where(table.notna(), None)
+        return {str(name): known[name].tolist() for name in known.columns}
+    rows = list(table) if isinstance(table, Iterable) else []
+    if not rows or not all(isinstance(row, Mapping) for row in rows):
+        raise InvalidArgumentError(
+            f"The table is {table!r:.80}. Give a pandas table, or a list with a dict for each run. "
+            "For a file, use the command `simselect analyze`."
+        )
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {str(name): [_plain(row.get(name)) for row in rows] for name in names}
+
+
+def _plain(value: Any) -> Any:
+    """Python's own number in place of NumPy's, and None in place of NaN."""
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _results(columns: Columns, varied: list[str], wanted: list[str], seed: str | None) -> Results:
+    numeric = [name for name in columns if name in wanted or _is_numeric(columns[name])]
+    others = [name for name in dict.fromkeys(wanted + numeric) if name not in (*varied, seed)]
+    outputs = {name: _numbers(name, columns[name]) for name in others[: limits.NAMED_OUTPUTS]}
+    values = outputs.pop(wanted[0])
+    results, row_designs = Results({}, [], wanted[0]), _designs(columns, varied)
+    seeds: dict[Hashable, int | None] = {None: None}
+    for at, value, (name, params) in zip(count(), values, row_designs):
+        results.designs.setdefault(name, params)
+        number = None if seed is None else seeds.setdefault(columns[seed][at], len(seeds))
+        if value is not None:
+            results.runs.append(FileRun(name, value, at, at, seed=number, columns=outputs))
+    if not results.runs:
+        raise InvalidArgumentError(f"The column {wanted[0]!r} holds no number. Check objective=.")
+    if missing := [row_designs[at][0] for at, value in enumerate(values) if value is None]:
+        results.warnings.append(
+            f"Skipped {plural(len(missing), 'row')} with no finite {wanted[0]!r}. If those runs of "
+            f"{', '.join(map(repr, list(dict.fromkeys(missing))[:4]))} went badly, the design is "
+            "worse than it looks."
+        )
+    return results
+
+
+def _designs(columns: Columns, varied: list[str]) -> list[tuple[str, dict[str, Any]]]:
+    """Each row's design, as its name and its parameters."""
+    from simselect._files.tables.cells import spelled
+
+    known: dict[str, tuple[str, dict[str, Any]]] = {}
+    designs = []
+    for at, values in enumerate(zip(*(columns[name] for name in varied), strict=True)):
+        if (label := repr(values)) not in known:
+            pairs = zip(varied, map(_parameter, values), strict=True)
+            params = {name: value for name, value in pairs if value is not None}
+            if not params:
+                raise InvalidArgumentError(
+                    f"Row {at} has no {varied[0]!r}. Fill it in, or drop it."
+                )
+            name = ", ".join(f"{param}={spelled(value)}" for param, value in params.items())
+            is_name = len(varied) == 1 and isinstance(values[0], str)
+            known[label] = values[0] if is_name else name, params
+        designs.append(known[label])
+    return designs
+
+
+def _parameter(value: Any) -> Any:
+    """The value as a study can store it. A date, for one, becomes text."""
+    value = _plain(value)
+    return value if isinstance(value, int | float | str | list | tuple | None) else str(value)
+
+
+def _is_numeric(values: list[Any]) -> bool:
+    kinds = set(map(type, values)) - {type(None)}
+    return bool(kinds) and all(issubclass(kind, Real) for kind in kinds)
+
+
+def _numbers(name: str, values: list[Any]) -> list[float | None]:
+    """With None for whatever is not finite."""
+    for at, value in enumerate(() if _is_numeric(values) else values):
+        if not isinstance(value, Real | None):
+            raise InvalidArgumentError(
+                f"Row {at} has {value!r:.80} in {name!r}, which is not a number. Convert the "
+                "column to numbers, with None where a run gave no result."
+            )
+    size = limits.OUTPUT_SIZE
+    return [float(each) if each is not None and abs(each) <= size else None for each in values]

@@ -1,0 +1,79 @@
+"""The flags that say what is asked of existing results, and their meaning for `create_study`."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from simselect._files.tables.words import key
+from simselect.cli import options
+from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.names import unknown
+
+_PANEL = "The question"
+
+
+def _flag(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=_PANEL)
+
+
+Objectives = Annotated[
+    list[str] | None,
+    _flag("--objective", "COLUMN", "The output to optimize. Repeat it to see the trade-offs."),
+]
+Maximize = Annotated[bool, _flag("--maximize", "", "Larger is better, for every objective.")]
+Maximized = Annotated[
+    list[str] | None, _flag("--maximize-output", "NAME", "Larger is better, for this objective.")
+]
+Constraints = Annotated[
+    list[str] | None,
+    _flag("--constraint", "TEXT", "A limit such as `'wait <= 10'`. Repeat it for several."),
+]
+Baseline = Annotated[
+    str | None,
+    _flag("--baseline", "DESIGN", "Today's design: its name, or the like of `nurses=3,beds=10`."),
+]
+Precision = Annotated[
+    list[str] | None,
+    _flag("--precision", "X", "The 95% interval wanted on either side: `5%`, `0.5` or `wait=5%`."),
+]
+Indifference = Annotated[
+    list[str] | None,
+    _flag("--indifference", "X", "The smallest difference that matters: `0.5` or `wait=0.5`."),
+]
+Top = Annotated[
+    int,
+    typer.Option(metavar="M", min=1, help="How many designs to select.", rich_help_panel=_PANEL),
+]
+
+
+def goal(objectives: Sequence[str], maximize: bool, maximized: list[str] | None) -> dict[str, Any]:
+    """`direction` for one objective, and `objectives` for several."""
+    larger = options.texts(maximized)
+    for name in larger:
+        if key(name) not in map(key, objectives):
+            raise InvalidArgumentError(
+                f"--maximize-output names no objective. {unknown('objective', name, objectives)}"
+            )
+    directions = {
+        name: "maximize" if maximize or key(name) in map(key, larger) else "minimize"
+        for name in objectives
+    }
+    if len(directions) > 1:
+        return {"objectives": directions}
+    return {"direction": "maximize" if maximize or larger else "minimize"}
+
+
+def by_output(flag: str, given: list[str] | None, objective: str) -> Any:
+    """`X` as one value, or any `NAME=X` as a dict in which a bare `X` is the objective's."""
+    values: dict[str, float | str] = {}
+    for text in options.texts(given):
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        try:
+            is_share = flag == "--precision" and value.endswith("%")
+            values[name] = value if is_share else float(value)
+        except ValueError:
+            raise typer.BadParameter(f"{value!r} is not a number.", param_hint=flag) from None
+    if not any(values):
+        return values.get("")
+    return {name or objective: value for name, value in values.items()}

@@ -1,0 +1,91 @@
+"""Constraints, several objectives, a baseline and a precision, on results in files."""
+
+import csv
+import io
+import random
+
+import pytest
+
+import simselect
+
+MEANS = {3: (10.0, 14.0), 4: (12.0, 8.0), 5: (15.0, 5.0), 6: (19.0, 9.0)}
+LIMITED = ("--objective", "cost", "--constraint", "wait <= 10")
+
+
+def outputs(nurses, seed):
+    draw = random.Random(f"{nurses} {seed}")
+    cost, wait = (draw.gauss(mean, 0.3) for mean in MEANS[int(nurses)])
+    return {"cost": cost, "wait": wait, "served": 100 - wait}
+
+
+@pytest.fixture
+def file(write):
+    rows = [(n, rep, *outputs(n, rep).values()) for n in MEANS for rep in range(10)]
+    lines = ["nurses,rep,Cost,wait,served", *(",".join(map(str, row)) for row in rows)]
+    return write("r.csv", "\n".join(lines) + "\n")
+
+
+def test_analyze_summarises_every_output(cli, file):
+    best = cli("analyze", file, "--objective", "cost", "--json").json["best"]
+    means = {name: summary["mean"] for name, summary in best["outputs"].items()}
+    assert means == pytest.approx({"Cost": 10, "wait": 14, "served": 86}, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--constraint", "wiat <= 10"], "Did you mean 'wait'"),
+        (["--objective", "srved"], "Did you mean 'served'"),
+        (["--precision", "wiat=5%"], "Did you mean 'wait'"),
+        (["--maximize-output", "wait"], "names no objective"),
+        (["--baseline", "nurses=9"], "baseline must have results"),
+    ],
+)
+def test_a_name_that_the_file_lacks_is_refused(cli, file, flags, message):
+    assert message in cli("analyze", file, "--objective", "cost", *flags, status=1).err
+
+
+def test_a_constraint_on_parameters_leaves_designs_out_of_every_import(cli, file):
+    flags = ("--objective", "cost", "--constraint", "2 * nurses > 6")
+    assert "Imported 30 results" in cli("import", "s", file, *flags).err
+    assert "Imported 0 results" in cli("import", "s", file).err
+    assert cli("status", "s", "--json").json["best"]["name"] == "nurses=4"
+    other = ("--constraint", "nurses > 4")
+    assert "has the constraints" in cli("import", "s", file, *other, status=1).err
+
+
+def test_results_are_imported_into_a_grid_too_large_to_list(cli, write):
+    axes = "".join(f"{name} = {[*range(1000)]}\n" for name in "abcd")
+    cli("create", write("s.toml", f'budget = 500\nprocedure = "ordinal"\n[grid]\n{axes}'))
+    rows = (f"{rep},999,{c},7.0,5,{c + rep / 10}\n" for c in (1, 500) for rep in range(3))
+    file = write("r.csv", "rep,D,c,b,a,cost\n" + "".join(rows))
+    flags = ("--objective", "cost", *(f"--design={name}" for name in "dcba"))
+    assert "Imported 6 results" in cli("import", "s", file, *flags).err
+    assert "Imported 0 results" in cli("import", "s", file, *flags).err
+    study = simselect.load_study("s")
+    assert study.info().design_count == 10**12
+    assert {record.design for record in study.history()} == {
+        "a=5, b=7, c=1, d=999",
+        "a=5, b=7, c=500, d=999",
+    }
+
+
+def filled(batch, **changes):
+    rows = list(csv.DictReader(io.StringIO(batch)))
+    out = io.StringIO()
+    writer = csv.DictWriter(out, rows[0], extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows(row | outputs(row["nurses"], row["seed"]) | changes for row in rows)
+    return out.getvalue()
+
+
+def test_a_batch_from_another_study_of_the_same_name_is_refused_by_its_seeds(cli, write):
+    batches = []
+    for seed in (1, 2):
+        study = f"budget = 80\nseed = {seed}\nstorage = '{seed}.db'\n[grid]\nnurses = [3, 4]"
+        cli("create", write("s.toml", study))
+        batches.append(filled(cli("ask", "s", "-n", 4, "--storage", f"{seed}.db").out, value=1))
+    wrong, right = write("1.csv", batches[0]), write("2.csv", batches[1])
+    assert "has the seed" in cli("tell", "s", wrong, "--storage", "2.db", status=1).err
+    assert simselect.load_study("s", storage="2.db").info().spent == 0
+    assert "Told 4 results" in cli("tell", "s", right, "--storage", "2.db").err

@@ -1,0 +1,91 @@
+"""`simselect.analyze`, for tables that are already in Python."""
+
+import random
+import statistics
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simselect
+
+MEANS = {3: (10.0, 14.0), 4: (12.0, 8.0), 5: (15.0, 5.0), 6: (19.0, 9.0)}
+
+
+def rows(shared_noise=0):
+    draw = random.Random(1)
+    shared = [draw.gauss(0, shared_noise) for _ in range(10)]
+    return [
+        {"nurses": nurses, "rep": rep, "note": "fine"}
+        | {"cost": draw.gauss(cost, 0.3) + shared[rep], "wait": draw.gauss(wait, 0.3)}
+        for nurses, (cost, wait) in MEANS.items()
+        for rep in range(10)
+    ]
+
+
+def test_a_list_and_a_pandas_table_give_one_answer(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = simselect.analyze(rows(), objective="cost", design="nurses")
+    assert (result.best.name, result.best.params, result.spent) == ("nurses=3", {"nurses": 3}, 40)
+    waits = [row["wait"] for row in rows()[:10]]
+    assert result.best.outputs["wait"].mean == pytest.approx(statistics.mean(waits))
+    for table in (pd.DataFrame(rows()), pd.DataFrame(rows()).set_index(["nurses", "note"])):
+        assert simselect.analyze(table, objective="cost", design="nurses").designs == result.designs
+    assert not list(tmp_path.iterdir())
+
+
+def test_runs_are_paired_only_by_the_column_that_is_named():
+    table = [row | {"seed": row["rep"]} for row in rows(shared_noise=30)]
+    question = {"objective": "cost", "design": "nurses"}
+    assert len(simselect.analyze(table, **question).contenders) == 4
+    assert len(simselect.analyze(table, **question, seed="rep").contenders) == 1
+
+
+def test_parameters_keep_their_types():
+    table = pd.DataFrame(
+        {"n": [2**53 + 1] * 2 + [2] * 2, "on": True, "code": "007", "x": [1.0, 2.0, 8.0, 9.5]}
+    )
+    best = simselect.analyze(table, objective="x", design=["n", "on", "code"]).best
+    assert repr(best.params) == repr({"n": 2**53 + 1, "on": True, "code": "007"})
+
+
+@pytest.mark.parametrize("missing", [None, np.nan, np.inf])
+def test_a_missing_objective_is_a_warning_and_any_other_missing_output_is_not(missing):
+    table = rows()
+    table[0]["wait"] = missing
+    result = simselect.analyze(table, objective="cost", design="nurses")
+    assert (result.best.n, result.best.outputs["wait"].n, result.warnings) == (10, 9, [])
+    table[1]["cost"] = missing
+    result = simselect.analyze(pd.DataFrame(table), objective="cost", design="nurses")
+    assert result.best.n == 9
+    assert "'nurses=3' went badly" in result.warnings[0]
+
+
+def test_a_constraint_on_parameters_removes_designs():
+    result = simselect.analyze(
+        rows(), objective="cost", design="nurses", constraints=["nurses > 3"]
+    )
+    assert [design.name for design in result.designs] == ["nurses=4", "nurses=5", "nurses=6"]
+
+
+@pytest.mark.parametrize(
+    ("table", "arguments", "message"),
+    [
+        (rows(), {"objective": "cots"}, "Did you mean 'cost'"),
+        (rows(), {"design": "nurse"}, "Did you mean 'nurses'"),
+        (rows(), {"seed": 1}, "Unknown column 1"),
+        (rows(), {"objective": None}, "objective="),
+        (rows(), {"objective": "note"}, "'fine' in 'note', which is not a number"),
+        (rows(), {"objective": "nurses"}, "named twice"),
+        (rows(), {"design": "note"}, "only one design"),
+        (rows(), {"constraints": ["wiat <= 9"]}, "Did you mean 'wait'"),
+        (rows(), {"baseline": {"nurses": 9}}, "baseline must have results"),
+        ([*rows(), {"cost": 1.0}], {}, "Row 40 has no 'nurses'"),
+        (rows()[::10], {}, "one run"),
+        ("results.csv", {}, "simselect analyze"),
+        (pd.DataFrame(rows())[:0], {}, "holds no number"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(table, arguments, message):
+    with pytest.raises(simselect.InvalidArgumentError, match=message):
+        simselect.analyze(table, **{"objective": "cost", "design": "nurses"} | arguments)
