@@ -20,6 +20,9 @@ OBJECTIVES = 5
 PATH_LENGTH = 1_000_000
 NAME_LENGTH = 500
 FAILURE_BYTES = 4 * 2**10
+# A study's simulators go back in one reply.
+SIMULATORS = 24
+SIMULATOR_BYTES = 128 * 2**10
 # Squares of larger outputs, summed over a budget's worth of runs, come too near to overflow.
 OUTPUT_SIZE = 1e100
 LEASE_SECONDS = 366 * 24 * 3600

@@ -150,7 +150,7 @@ class Settings(_message.Message):
     def __init__(self, direction: _Optional[_Union[Direction, str]] = ..., budget: _Optional[int] = ..., confidence: _Optional[float] = ..., indifference: _Optional[float] = ..., top: _Optional[int] = ..., procedure: _Optional[str] = ..., options: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., objective: _Optional[str] = ..., common_seeds: bool = ..., seed: _Optional[int] = ..., constraints: _Optional[_Iterable[str]] = ..., objectives: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., baseline: _Optional[_Union[Value, _Mapping]] = ..., precision: _Optional[_Union[Value, _Mapping]] = ..., indifference_by_output: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., labels: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., units: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("name", "uid", "settings", "rule", "design_count", "spent", "runs_out", "failures", "finished", "stop_reason", "outputs", "created_unix_seconds")
+    __slots__ = ("name", "uid", "settings", "rule", "design_count", "spent", "runs_out", "failures", "finished", "stop_reason", "outputs", "created_unix_seconds", "stalled")
     NAME_FIELD_NUMBER: _ClassVar[int]
     UID_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -163,6 +163,7 @@ class Study(_message.Message):
     STOP_REASON_FIELD_NUMBER: _ClassVar[int]
     OUTPUTS_FIELD_NUMBER: _ClassVar[int]
     CREATED_UNIX_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    STALLED_FIELD_NUMBER: _ClassVar[int]
     name: str
     uid: str
     settings: Settings
@@ -175,7 +176,8 @@ class Study(_message.Message):
     stop_reason: StopReason
     outputs: _containers.RepeatedScalarFieldContainer[str]
     created_unix_seconds: float
-    def __init__(self, name: _Optional[str] = ..., uid: _Optional[str] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., rule: _Optional[str] = ..., design_count: _Optional[int] = ..., spent: _Optional[int] = ..., runs_out: _Optional[int] = ..., failures: _Optional[int] = ..., finished: bool = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., outputs: _Optional[_Iterable[str]] = ..., created_unix_seconds: _Optional[float] = ...) -> None: ...
+    stalled: bool
+    def __init__(self, name: _Optional[str] = ..., uid: _Optional[str] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., rule: _Optional[str] = ..., design_count: _Optional[int] = ..., spent: _Optional[int] = ..., runs_out: _Optional[int] = ..., failures: _Optional[int] = ..., finished: bool = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., outputs: _Optional[_Iterable[str]] = ..., created_unix_seconds: _Optional[float] = ..., stalled: bool = ...) -> None: ...
 
 class Run(_message.Message):
     __slots__ = ("id", "design", "params", "replication", "seed", "length", "attempt")
@@ -196,7 +198,7 @@ class Run(_message.Message):
     def __init__(self, id: _Optional[int] = ..., design: _Optional[str] = ..., params: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., replication: _Optional[int] = ..., seed: _Optional[int] = ..., length: _Optional[int] = ..., attempt: _Optional[int] = ...) -> None: ...
 
 class AskRequest(_message.Message):
-    __slots__ = ("study", "count", "lease_seconds", "worker", "request_id", "within_stage", "study_uid")
+    __slots__ = ("study", "count", "lease_seconds", "worker", "request_id", "within_stage", "study_uid", "renews")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     LEASE_SECONDS_FIELD_NUMBER: _ClassVar[int]
@@ -204,6 +206,7 @@ class AskRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     WITHIN_STAGE_FIELD_NUMBER: _ClassVar[int]
     STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    RENEWS_FIELD_NUMBER: _ClassVar[int]
     study: str
     count: int
     lease_seconds: float
@@ -211,7 +214,8 @@ class AskRequest(_message.Message):
     request_id: str
     within_stage: bool
     study_uid: str
-    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., worker: _Optional[str] = ..., request_id: _Optional[str] = ..., within_stage: bool = ..., study_uid: _Optional[str] = ...) -> None: ...
+    renews: bool
+    def __init__(self, study: _Optional[str] = ..., count: _Optional[int] = ..., lease_seconds: _Optional[float] = ..., worker: _Optional[str] = ..., request_id: _Optional[str] = ..., within_stage: bool = ..., study_uid: _Optional[str] = ..., renews: bool = ...) -> None: ...
 
 class AskResponse(_message.Message):
     __slots__ = ("state", "runs", "retry_seconds", "waiting_on_caller", "stop_reason", "spent")
@@ -309,22 +313,52 @@ class RenewLeasesResponse(_message.Message):
     def __init__(self, lost_run_ids: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class ReleaseRunsRequest(_message.Message):
-    __slots__ = ("study", "worker", "run_ids", "study_uid")
+    __slots__ = ("study", "worker", "run_ids", "study_uid", "worker_died")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     WORKER_FIELD_NUMBER: _ClassVar[int]
     RUN_IDS_FIELD_NUMBER: _ClassVar[int]
     STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    WORKER_DIED_FIELD_NUMBER: _ClassVar[int]
     study: str
     worker: str
     run_ids: _containers.RepeatedScalarFieldContainer[int]
     study_uid: str
-    def __init__(self, study: _Optional[str] = ..., worker: _Optional[str] = ..., run_ids: _Optional[_Iterable[int]] = ..., study_uid: _Optional[str] = ...) -> None: ...
+    worker_died: bool
+    def __init__(self, study: _Optional[str] = ..., worker: _Optional[str] = ..., run_ids: _Optional[_Iterable[int]] = ..., study_uid: _Optional[str] = ..., worker_died: bool = ...) -> None: ...
 
 class ReleaseRunsResponse(_message.Message):
     __slots__ = ("released",)
     RELEASED_FIELD_NUMBER: _ClassVar[int]
     released: int
     def __init__(self, released: _Optional[int] = ...) -> None: ...
+
+class Simulator(_message.Message):
+    __slots__ = ("code", "files", "samples")
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    FILES_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    code: str
+    files: _containers.RepeatedScalarFieldContainer[str]
+    samples: _containers.RepeatedCompositeFieldContainer[Record]
+    def __init__(self, code: _Optional[str] = ..., files: _Optional[_Iterable[str]] = ..., samples: _Optional[_Iterable[_Union[Record, _Mapping]]] = ...) -> None: ...
+
+class RegisterSimulatorRequest(_message.Message):
+    __slots__ = ("study", "simulator", "only_if_first", "study_uid")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    SIMULATOR_FIELD_NUMBER: _ClassVar[int]
+    ONLY_IF_FIRST_FIELD_NUMBER: _ClassVar[int]
+    STUDY_UID_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    simulator: Simulator
+    only_if_first: bool
+    study_uid: str
+    def __init__(self, study: _Optional[str] = ..., simulator: _Optional[_Union[Simulator, _Mapping]] = ..., only_if_first: bool = ..., study_uid: _Optional[str] = ...) -> None: ...
+
+class RegisterSimulatorResponse(_message.Message):
+    __slots__ = ("simulators",)
+    SIMULATORS_FIELD_NUMBER: _ClassVar[int]
+    simulators: _containers.RepeatedCompositeFieldContainer[Simulator]
+    def __init__(self, simulators: _Optional[_Iterable[_Union[Simulator, _Mapping]]] = ...) -> None: ...
 
 class GetResultRequest(_message.Message):
     __slots__ = ("study", "page_size", "page_token", "study_uid")

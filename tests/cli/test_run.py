@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import psutil
@@ -20,6 +19,7 @@ from simselect._executable.template import Template
 from simselect.cli import log
 from simselect_protos.errors import InvalidArgumentError
 from tests.support.tools import need
+from tests.support.waiting import is_gone, wait_until
 
 ROOT = Path(__file__).parents[2]
 SIMSELECT = [sys.executable, "-m", "simselect"]
@@ -47,20 +47,6 @@ def simulate(python):
 
     yield simulate
     processes.close()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(
@@ -230,3 +216,42 @@ def test_the_documented_slurm_task(inventory, cli):
     for record in records:
         arguments = map(str, (*record.params.values(), record.seed))
         assert record.value == float(subprocess.check_output([inventory, *arguments]))
+
+
+def test_an_edit_to_a_script_or_to_what_it_loads_stops_the_study(cli, write):
+    write("s.toml", STUDY)
+    write("model.sh", ". ./rates.sh; printf . >> calls; echo $(($1 * RATE)).$2")
+    write("rates.sh", "RATE=30")
+    command = "--", "sh", "model.sh", "{n}", "{seed}"
+    cli("run", "s.toml", *command)
+    write("s.toml", STUDY.replace("8", "12"))
+    assert "Resuming study 's' at 8 of 12 runs" in cli("run", "s.toml", *command).err
+    assert len(Path("calls").read_text()) == 12
+    write("s.toml", STUDY.replace("8", "16"))
+    write("rates.sh", "RATE=90")
+    for changed in (command, ("--", "echo", "{n}.{seed}")):
+        assert re.search("changed.*--accept", cli("run", "s.toml", *changed, status=1).err)
+    assert simselect.load_study("s").info().spent == 12
+    assert cli("run", "s.toml", "--json", "--accept-changed-model", *command).json["spent"] == 16
+
+
+def test_a_time_limit_leaves_the_study_open(cli, write):
+    command = "sh", "-c", "sleep 0.3; echo {n}"
+    ran = cli("run", write("s.toml", STUDY), "--json", "--time-limit", 0.5, "--", *command)
+    assert 0 < ran.json["spent"] <= 2
+    assert "same command resumes" in ran.err
+    assert not simselect.load_study("s").finished
+
+
+def test_sigterm_to_each_process_of_a_job_fails_no_run(write):
+    write("s.toml", STUDY)
+    started = Path(write("started", ""))
+    arguments = ["run", "s.toml", "--workers", "2", "--", "sh", "-c"]
+    with subprocess.Popen([*SIMSELECT, *arguments, "echo $$ >> started; exec sleep 99"]) as job:
+        wait_until(lambda: len(started.read_text().split()) == 2)
+        for simulator in started.read_text().split():
+            os.kill(int(simulator), signal.SIGTERM)
+        wait_until(lambda: len(started.read_text().split()) == 4)
+        job.terminate()
+    info = simselect.load_study("s").info()
+    assert (info.failures, info.runs_out) == (0, 0)

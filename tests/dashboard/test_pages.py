@@ -136,3 +136,14 @@ def test_a_page_is_not_sent_what_it_has(site):
     assert 'id="chart-gaps"' in whole
     assert 'id="chart-gaps"' not in brief
     assert 'id="progress"' in brief
+
+
+def test_a_study_whose_leases_have_all_ended_is_not_shown_as_running(site):
+    study = line_study(site.storage)
+    advance(study, 10)
+    study.ask(3, lease=0.01)
+    time.sleep(0.02)
+    for address in (site.url, site.address("line")):
+        page = site.get(address).text
+        assert "Stalled" in page
+        assert "Running" not in page

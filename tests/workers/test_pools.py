@@ -13,17 +13,6 @@ import simselect
 from tests.support.models import noisy, story
 
 
-@pytest.fixture
-def create(embedded):
-    def create(name="study", budget=120, **settings):
-        designs = simselect.grid(i=range(4))
-        return simselect.create_study(
-            name, designs, budget=budget, seed=1, storage=embedded, **settings
-        )
-
-    return create
-
-
 def test_a_lambda_runs_in_several_processes_and_a_crash_fails_only_its_run(create):
     study = create(objective="y")
 

@@ -1,5 +1,7 @@
 """A study, as users hold it."""
 
+import math
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -9,11 +11,10 @@ from simselect._api.result import Result
 from simselect._api.tables import History
 from simselect._transport.connection import Connection, in_messages
 from simselect._values.info import StudyInfo, info_of
-from simselect._values.outputs import Failure, Outcome, output_field, output_of
+from simselect._values.outputs import Failure, Outcome, check_are_numbers, output_field, output_of
 from simselect._values.run import ImportedResult, Run, record_of
 from simselect._worker import iteration
 from simselect._worker.link import Link
-from simselect._worker.progress import progress_bar
 from simselect_protos import kinds, limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import ExpiredPageError, InvalidArgumentError, SimulatorError
@@ -52,12 +53,12 @@ class Study:
         while len(runs) < n:
             handout = self._link.ask(n - len(runs), lease=lease)
             runs += handout.runs
-            if not handout.runs and (handout.stop_reason or not self._link.take_back_strays()):
+            if not handout.runs and (handout.stop_reason or not self._link.release_orphaned_runs()):
                 break
         return runs
 
     def tell(self, run: Run | int, value: Any) -> None:
-        """Store a number, a dict of named numbers, or under "sdba" a sequence. It is then safe."""
+        """Store a number, named numbers, or under "sdba" a sequence. It is then safe."""
         self._link.tell([self._outcome(run, value)])
 
     def tell_many(self, pairs: Iterable[tuple[Run | int, Any]]) -> None:
@@ -91,14 +92,21 @@ class Study:
         workers: int = 1,
         executor: Any = None,
         progress: bool | None = None,
+        *,
+        time_limit: float | None = None,
+        accept_changed_model: bool = False,
     ) -> Result:
         """Tell `simulate(run)` for run after run until the study finishes, and return the result.
 
         `workers` is a number of processes; or give a `concurrent.futures` executor or a Dask
         client. An exception or a NaN is a failure of its run. If the simulator fails on every
         design, `SimulatorError` is raised.
+
+        After `time_limit` seconds no more runs are started, and the study stays open. If the
+        simulator no longer gives the study's stored results, `ConflictError` is raised, unless
+        `accept_changed_model` is set.
         """
-        from simselect._worker.optimize import work
+        from simselect._worker.optimize import Optimization
 
         if not callable(simulate):
             raise InvalidArgumentError(
@@ -107,23 +115,26 @@ class Study:
             )
         if (workers := kinds.WHOLE.read(workers, "workers")) < 1:
             raise InvalidArgumentError(f"workers={workers} would run nothing. Give 1 or more.")
-        info, last_traceback = self.info(), ""
-        if info.stop_reason == "failed":
-            self.extend()  # the simulator may have been mended since
-            info = self.info()
-        if not info.finished:
-            try:
-                with progress_bar(info, progress) as bar:
-                    last_traceback = work(self._link, simulate, workers, executor, bar)
-            except KeyboardInterrupt as interrupt:
-                # A bare traceback reads as if hours of runs had been lost.
-                if self._connection.storage != ":memory:":
-                    interrupt.add_note(
-                        f"Study {self.name!r} keeps the runs that had finished. To resume, call "
-                        "optimize again, or rerun the script with load_if_exists=True."
-                    )
-                raise
+        deadline, info, last_traceback = _deadline(time_limit), self.info(), ""
+        accepts = kinds.TRUTH.read(accept_changed_model, "accept_changed_model")
+        try:
+            with Optimization(self._link, simulate, workers, executor, accepts) as optimization:
+                warnings = optimization.check_model(info)
+                if info.stop_reason == "failed":
+                    self.extend()  # the simulator may have been mended since
+                    info = self.info()
+                if not info.finished:
+                    last_traceback = optimization.work(info, progress, deadline)
+        except KeyboardInterrupt as interrupt:
+            # A bare traceback reads as if hours of runs had been lost.
+            if self._connection.storage != ":memory:":
+                interrupt.add_note(
+                    f"Study {self.name!r} keeps the runs that had finished. To resume, call "
+                    "optimize again, or rerun the script with load_if_exists=True."
+                )
+            raise
         result = self.result()
+        result.warnings[:0] = warnings
         if result.stop_reason == "failed":
             error = SimulatorError(result.warnings[0])
             if last_traceback:
@@ -182,7 +193,7 @@ class Study:
         `paired` says that results with the same replication shared their random numbers.
         """
         added = 0
-        for batch in in_messages([_imported(result) for result in results]):
+        for batch in in_messages([_imported(result, self._link) for result in results]):
             request = pb.ImportResultsRequest(**self._address, results=batch, paired=bool(paired))
             added += self._connection.call("ImportResults", request).added
         self._link.upsets += 1
@@ -210,13 +221,22 @@ class Study:
     def _outcome(self, run: Run | int, value: Any) -> Outcome:
         run_id = self._id_of(run)
         label = f"Run {run_id}"
-        output = output_of(value, label)
+        output = output_of(value, label, is_path=self._link.takes_paths)
+        check_are_numbers(output, self._link.output_names, label)
         # Checked here too, so that a batch of several messages is refused before its first.
         if isinstance(run, Run):
             question_numbers(output, self._link.output_names, run.length, label)
         elif not isinstance(output, list):
             question_numbers(output, self._link.output_names, None, label)
         return run_id, output
+
+
+def _deadline(time_limit: float | None) -> float:
+    if time_limit is None:
+        return math.inf
+    if not (seconds := kinds.REAL.read(time_limit, "time_limit")) >= 0:
+        raise InvalidArgumentError(f"time_limit is {seconds:g}. Give a number of seconds, or None.")
+    return time.monotonic() + seconds
 
 
 def open_study(connection: Connection, name: str, uid: str = "") -> Study:
@@ -228,8 +248,13 @@ def _reopened(storage: str, name: str, uid: str = "") -> Study:
     return open_study(Connection(storage), name, uid)
 
 
-def _imported(result: ImportedResult) -> pb.ImportedResult:
+def _imported(result: ImportedResult, link: Link) -> pb.ImportedResult:
     replication, seed = result.replication, result.seed
+    label = f"An imported run of {result.design!r}"
+    output = output_of(result.value, label, is_path=link.takes_paths)
+    if isinstance(output, dict) and not link.takes_paths:  # its missing values will not travel
+        check_are_numbers(output, link.output_names, label)
+        question_numbers(output, link.output_names, None, label)
     return pb.ImportedResult(
         design=kinds.TEXT.read(result.design, "An imported result's design"),
         key=kinds.TEXT.read(result.key, "An imported result's key"),
@@ -237,5 +262,5 @@ def _imported(result: ImportedResult) -> pb.ImportedResult:
         if replication is None
         else kinds.WHOLE_32.read(replication, "replication"),
         seed=None if seed is None else kinds.WHOLE.read(seed, "seed"),
-        **output_field(output_of(result.value, f"An imported run of {result.design!r}")),
+        **output_field(output),
     )

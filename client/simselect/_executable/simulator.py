@@ -14,8 +14,8 @@ from simselect._executable.template import Template
 from simselect._files.tables.cells import POINT, plain_number
 from simselect._files.tables.source import quoted
 from simselect._files.tables.text import tidy
+from simselect._worker.batch import ProcessFailedError
 from simselect_protos import limits
-from simselect_protos.errors import SimulatorError
 from simselect_protos.outcomes import Output
 
 RUN_VARIABLE = "SIMSELECT_RUN"
@@ -24,7 +24,7 @@ _ERROR_BYTES = 3_000
 _BATCH_SYNTAX = re.compile(r'[&|<>^%!"\n]')
 
 
-class RunFailedError(SimulatorError):
+class RunFailedError(ProcessFailedError):
     """The simulator gave no result."""
 
 
@@ -49,7 +49,7 @@ class Executable:
             if output is None:
                 said = _tail(errors, _ERROR_BYTES).decode(errors="replace").strip()
                 ending = f" Its standard error ended with: {said}" if said else ""
-                raise RunFailedError(f"{arguments[0]} {self._fault(status, line)}.{ending}")
+                raise RunFailedError(f"{arguments[0]} {self._fault(status, line)}.{ending}", status)
             return output
 
     def _fault(self, status: int | None, line: str) -> str:

@@ -36,6 +36,8 @@ class StudyInfo:
     precision: float | str | dict[str, float | str] | None = None
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    # Runs are out, but their workers have all died or let their leases end.
+    stalled: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """One that was pickled before a setting existed gets its default."""
@@ -50,6 +52,7 @@ def info_of(study: pb.Study) -> StudyInfo:
         design_count=study.design_count,
         spent=study.spent,
         runs_out=study.runs_out,
+        stalled=study.stalled,
         failures=study.failures,
         finished=study.finished,
         stop_reason=stop_reason_of(study.stop_reason),

@@ -1,7 +1,8 @@
 """What a simulator returned, as an outcome that can travel."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 from simselect_protos import limits
@@ -15,26 +16,50 @@ class Failure:
     reason: str
     # Which attempt failed; 0 for whichever is leased now.
     attempt: int = 0
+    # Its process was asked to stop, which may say nothing about the simulator.
+    terminated: bool = False
 
 
 # A run's id, and what came of it.
 Outcome = tuple[int, Output | Failure]
 
 
-def output_of(value: Any, run: str) -> Output:
-    """Plain floats in place of whatever kind of number was given. `run` names it in errors."""
+class _Missing(float):
+    """NaN in place of an output that is no number. It keeps what was given, for errors."""
+
+    given: str
+
+
+def output_of(value: Any, run: str, is_path: bool = False) -> Output:
+    """Plain floats in place of whatever kind of number was given. `run` names it in errors.
+
+    Where a path is wanted, a Series or a named tuple is read in order and not by name.
+    """
     if type(value) is float:
         return value
-    if isinstance(value, Mapping):
-        limits.check_count(len(value), *limits.ON_OUTPUTS)
-        return {
-            limits.check_unicode(str(name)): _number(each, f"{run}, for output {name!r:.80},")
-            for name, each in value.items()
-        }
+    named = None if is_path and not isinstance(value, Mapping) else _named_values(value, run)
+    if named is not None:
+        limits.check_count(len(named), *limits.ON_OUTPUTS)
+        outputs = {limits.check_unicode(str(name)): _number_or_nan(each) for name, each in named}
+        if len(outputs) < len(named):
+            raise InvalidArgumentError(f"{run} gave two outputs of one name. Rename one.")
+        return outputs
     is_scalar = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
     if is_scalar or not isinstance(value, Iterable):
         return _number(value, run)
     return [_number(each, run) for each in value]
+
+
+def check_are_numbers(output: Output, names: Iterable[str], run: str) -> None:
+    """Refuse None or text in the question's outputs. An empty name stands for the only output."""
+    if isinstance(output, dict):
+        for name in names:
+            name = name or (next(iter(output)) if len(output) == 1 else "")
+            if isinstance(missing := output.get(name), _Missing):
+                raise InvalidArgumentError(
+                    f"{run} gave {missing.given} for output {name!r}, which is not a number. "
+                    "The study asks about that output: give a number, or report the run as failed."
+                )
 
 
 def outcome_message(run_id: int, output: Output | Failure) -> pb.Outcome:
@@ -48,17 +73,55 @@ def outcome_message(run_id: int, output: Output | Failure) -> pb.Outcome:
 def output_field(output: Output) -> dict[str, Any]:
     """The field of an Outcome or an ImportedResult that holds this output."""
     if isinstance(output, dict):
-        return {"outputs": pb.Outputs(values=output)}
+        # A missing value is left out, since a server of the first release would refuse it.
+        present = {name: each for name, each in output.items() if math.isfinite(each)}
+        return {"outputs": pb.Outputs(values=present)}
     return {"path": pb.Path(values=output)} if isinstance(output, list) else {"value": output}
 
 
+def _named_values(value: Any, run: str) -> list[tuple[Any, Any]] | None:
+    """The names and values of whatever has them, found without importing any table library."""
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if is_dataclass(value) and not hasattr(value, "__float__"):
+        return [(each.name, getattr(value, each.name)) for each in fields(value)]
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return list(zip(value._fields, value, strict=True))
+    if hasattr(value, "columns"):
+        if len(value) != 1:
+            raise InvalidArgumentError(
+                f"{run} gave a table of {len(value):,} rows. Give one row, such as table.mean()."
+            )
+        if hasattr(value, "iloc"):
+            return list(value.iloc[0].items())
+        return [(name, value[name][0]) for name in getattr(value, "column_names", value.columns)]
+    # A Series that is indexed by position is a sequence.
+    if hasattr(value, "iloc") and any(isinstance(name, str | tuple) for name in value.index):
+        return list(value.items())
+    return None
+
+
+def _as_float(value: Any) -> float | None:
+    if isinstance(value, str | bytes | complex):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None
+
+
+def _number_or_nan(value: Any) -> float:
+    if (number := _as_float(value)) is not None:
+        return number
+    missing = _Missing("nan")
+    missing.given = f"{value!r:.80}"
+    return missing
+
+
 def _number(value: Any, run: str) -> float:
-    if not isinstance(value, str | bytes | complex):
-        try:
-            return float(value)
-        except OverflowError:
-            return float("inf")
-        except (TypeError, ValueError):
-            pass
+    if (number := _as_float(value)) is not None:
+        return number
     mend = "Does the simulator lack a return?" if value is None else "Give a number."
     raise InvalidArgumentError(f"{run} gave {value!r:.80}, which is not a number. {mend}")

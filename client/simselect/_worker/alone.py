@@ -2,32 +2,40 @@
 
 import time
 
-from simselect._worker.batch import Batch, Simulator
+from simselect._worker.batch import Batch, CheckedSimulator
 from simselect._worker.link import Link
-from simselect._worker.pacing import Pace
-from simselect._worker.progress import Progress
+from simselect._worker.model.guard import ModelGuard
+from simselect._worker.pacing import BatchSizer, IdleWait
+from simselect._worker.progress import ShowSpent
 
 
-def work_alone(link: Link, simulate: Simulator, progress: Progress) -> str:
-    """Returns the traceback of the simulator's last exception, if there was one."""
-    pace, batch, last_traceback = Pace(), Batch(), ""
+def work_alone(
+    link: Link, simulate: CheckedSimulator, guard: ModelGuard, show: ShowSpent, deadline: float
+) -> str:
+    """Return the traceback of the simulator's last exception, if there was one."""
+    sizer, wait, batch, last_traceback = BatchSizer(), IdleWait(), Batch(), ""
     try:
-        while True:
-            handout = link.ask(pace.batch, telling=batch.outcomes, within_stage=True)
+        while time.monotonic() < deadline:
+            handout = link.ask(sizer.size, telling=batch.outcomes, within_stage=True)
             batch = Batch()
-            progress(handout.spent)
+            show(handout.spent)
             if handout.runs:
-                pace.got_work()
-                batch.simulate(simulate, handout.runs, link.output_names)
-                pace.observe(len(batch.outcomes), batch.seconds)
+                wait.reset()
+                batch.simulate(
+                    simulate, handout.runs, min(Batch.SECONDS, deadline - time.monotonic())
+                )
+                guard.observe(handout.runs, batch.outcomes)
+                sizer.observe(len(batch.outcomes), batch.seconds)
                 link.release(handout.runs[len(batch.outcomes) :])
                 last_traceback = batch.traceback or last_traceback
             elif handout.stop_reason:
-                return last_traceback
+                break
             elif handout.waiting_on_caller:
                 link.release_own()  # asked for earlier in this thread, and never told
-            elif not link.take_back_strays():
-                time.sleep(pace.pause())
+            elif not link.release_orphaned_runs():
+                time.sleep(wait.seconds(deadline))
+        link.tell(batch.outcomes)
     except BaseException:
-        link.leave(batch.outcomes)
+        link.leave(guard.admitted(batch.outcomes))
         raise
+    return last_traceback

@@ -1,59 +1,94 @@
 """Simulating a few runs in a row, wherever that happens. Whatever goes wrong is a failure."""
 
+import signal
 import time
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from simselect._values.outputs import Failure, Outcome, output_of
+from simselect._values.outputs import Failure, Outcome, check_are_numbers, output_of
 from simselect._values.run import Run
 from simselect._worker.pacing import BATCH_SECONDS
-from simselect_protos.errors import Error
-from simselect_protos.outcomes import question_numbers
+from simselect_protos.errors import Error, SimulatorError
+from simselect_protos.outcomes import Output, question_numbers
 
 Simulator = Callable[[Run], Any]
+
+_STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGINT") if hasattr(signal, name)
+]
+# Exit statuses after a request to stop: as Python reports them, as a shell does, and on Windows.
+_STOPPED = {*(-each for each in _STOP_SIGNALS), *(128 + each for each in _STOP_SIGNALS), 0xC000013A}
+
+
+class ProcessFailedError(SimulatorError):
+    """A simulator's process gave no result. `returncode` is named as in `subprocess`."""
+
+    def __init__(self, message: str, returncode: int | None = None) -> None:
+        super().__init__(message)
+        self.returncode = returncode
+
+
+def was_terminated(error: BaseException) -> bool:
+    """Whether the error is that of a process which somebody asked to stop."""
+    status = getattr(error, "returncode", None)
+    return isinstance(status, int) and status in _STOPPED
+
+
+class CheckedSimulator:
+    """The user's simulator, made to return a valid output or to raise."""
+
+    def __init__(self, simulate: Simulator, output_names: Sequence[str]) -> None:
+        self._simulate, self._output_names = simulate, output_names
+
+    def __call__(self, run: Run) -> Output:
+        label = f"Run {run.id}"
+        output = output_of(self._simulate(run), label, is_path=run.length is not None)
+        check_are_numbers(output, self._output_names, label)
+        question_numbers(output, self._output_names, run.length, label)
+        return output
 
 
 @dataclass(slots=True)
 class Batch:
-    """Filled as the runs end, so that an interrupt loses none."""
+    """Outcomes, added as the runs end so that an interrupt loses none."""
+
+    # Runs that turn out slower than expected are given back after this long.
+    SECONDS: ClassVar[float] = 5 * BATCH_SECONDS
 
     outcomes: list[Outcome] = field(default_factory=list)
     seconds: float = 0.0
     traceback: str = ""
     interrupted: bool = False
 
-    def simulate(
-        self, simulate: Simulator, runs: Sequence[Run], output_names: Sequence[str]
-    ) -> None:
-        """Ends early at a failure, whose retry is due next, or if the runs turn out slow."""
+    def simulate(self, simulate: CheckedSimulator, runs: Sequence[Run], seconds: float) -> None:
+        """Start no run after `seconds`, or after a failure, whose retry is due next."""
         started = time.perf_counter()
         for run in runs:
             try:
-                label = f"Run {run.id}"
-                output = output_of(simulate(run), label)
-                question_numbers(output, output_names, run.length, label)
+                output = simulate(run)
             except Exception as error:
                 self.fail(run, error)
                 break
             self.outcomes.append((run.id, output))
-            if time.perf_counter() - started > 5 * BATCH_SECONDS:
+            if time.perf_counter() - started > seconds:
                 break
         self.seconds = time.perf_counter() - started
 
     def fail(self, run: Run, error: BaseException) -> None:
-        self.outcomes.append((run.id, Failure(_reason(error), run._attempt)))
+        failure = Failure(_reason(error), run._attempt, was_terminated(error))
+        self.outcomes.append((run.id, failure))
         if not isinstance(error, Error):
             self.traceback = "".join(traceback.format_exception(error))
 
 
-def simulate_batch(simulate: Simulator, runs: Sequence[Run], output_names: Sequence[str]) -> Batch:
+def simulate_batch(simulate: CheckedSimulator, runs: Sequence[Run], seconds: float) -> Batch:
     """An executor's task."""
     batch = Batch()
     try:
-        batch.simulate(simulate, runs, output_names)
+        batch.simulate(simulate, runs, seconds)
     except KeyboardInterrupt:
         batch.interrupted = True
     except SystemExit as error:
@@ -65,7 +100,9 @@ def _reason(error: BaseException) -> str:
     if isinstance(error, Error):
         return str(error)
     reason = "".join(traceback.format_exception_only(error)).strip()
-    frames = traceback.extract_tb(error.__traceback__)[1:]
+    frames = [
+        each for each in traceback.extract_tb(error.__traceback__) if each.filename != __file__
+    ]
     if not frames:
         return reason
     return f"{reason} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"

@@ -6,18 +6,19 @@ from collections import deque
 from collections.abc import Iterator
 
 from simselect._values.run import Run
-from simselect._worker.identity import this_worker
+from simselect._worker import leases
 from simselect._worker.link import Link
-from simselect._worker.pacing import BATCH_SECONDS, Pace
+from simselect._worker.pacing import BATCH_SECONDS, BatchSizer, IdleWait
 from simselect_protos.errors import ConflictError, Error
+from simselect_protos.worker_names import this_worker
 
 
 def runs(link: Link) -> Iterator[Run]:
-    pace = Pace()
+    sizer = BatchSizer()
     batch: deque[Run] = deque()
     untold: list[int] = []
     try:
-        while _refill(link, batch, pace):
+        while _refill(link, batch, sizer.size):
             upsets, started, handed = link.upsets, time.monotonic(), 0
             untold = list(filter(link.leases.holds, untold))
             while (
@@ -26,7 +27,7 @@ def runs(link: Link) -> Iterator[Run]:
                 untold.append(batch[0].id)
                 handed += 1
                 yield batch.popleft()
-            pace.observe(handed, time.monotonic() - started)
+            sizer.observe(handed, time.monotonic() - started)
             link.release(batch)
             batch.clear()
     except KeyboardInterrupt:
@@ -36,17 +37,18 @@ def runs(link: Link) -> Iterator[Run]:
         link.leases.abandon(untold)
         with contextlib.suppress(Error):
             link.leases.release(link.connection, [run.id for run in batch], patience=0)
+        leases.rest()
 
 
-def _refill(link: Link, batch: deque[Run], pace: Pace) -> bool:
-    """False once the study has finished."""
+def _refill(link: Link, batch: deque[Run], size: int) -> bool:
+    """Return False once the study has finished."""
+    wait = IdleWait()
     while True:
-        handout = link.ask(pace.batch, within_stage=True)
+        handout = link.ask(size, within_stage=True)
         if handout.runs or handout.stop_reason:
-            pace.got_work()
             batch.extend(handout.runs)
             return bool(batch)
-        if link.take_back_strays():
+        if link.release_orphaned_runs():
             continue
         if handout.waiting_on_caller and not link.leases.held_by(this_worker()):
             link.release_own()  # an interrupt kept them from reaching the caller
@@ -57,4 +59,4 @@ def _refill(link: Link, batch: deque[Run], pace: Pace) -> bool:
                 "handed out here and not told. Call tell(run, value) or fail(run, reason) for "
                 "each run, or use ask(n) to hold several at once."
             )
-        time.sleep(pace.pause())
+        time.sleep(wait.seconds())

@@ -8,14 +8,21 @@ import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 
+from simselect._transport.address import is_remote
 from simselect._transport.connection import Connection
+from simselect._worker.standby import Holder, Standby
 from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import Error, NotFoundError
 
 LEASE_SECONDS = 60.0
 RENEW_SECONDS = 15.0
+# The standby process steps in when a renewal is this late.
+STANDBY_SECONDS = 5.0
+# A thread that wakes this much too late is being kept from the GIL.
+_STARVED_SECONDS = 1.0
 
 
 class Leases:
@@ -33,7 +40,10 @@ class Leases:
             self._abandoned.difference_update(run_ids)
             # Nothing outlives a study in memory, and holding it here would keep it for ever.
             if connection.storage != ":memory:":
-                _keeper.keep(self, connection)
+                _keeper.keep(self, connection).announce(self.holder(connection, worker))
+
+    def holder(self, connection: Connection, worker: str) -> Holder:
+        return connection.storage, self._study, self._uid, worker
 
     def forget(self, run_ids: Iterable[int]) -> None:
         with _keeper.lock:
@@ -102,23 +112,49 @@ class _Keeper:
         # Reentrant, since a collected generator gives its runs back from anywhere.
         self.lock = threading.RLock()
         self.kept: dict[Leases, Connection] = {}
+        self.standby: Standby | None = None
         self._started = False
 
-    def keep(self, leases: Leases, connection: Connection) -> None:
+    def keep(self, leases: Leases, connection: Connection) -> Standby:
         self.kept[leases] = connection
         if not self._started:
             self._started = True
             threading.Thread(target=self._renew, name="simselect-leases", daemon=True).start()
             atexit.register(self._release)
+        self.standby = self.standby or Standby(patience=RENEW_SECONDS + STANDBY_SECONDS)
+        return self.standby
+
+    def rest(self) -> None:
+        with self.lock:
+            if self.standby and not self.kept:
+                standby, self.standby = self.standby, None
+                standby.end()
 
     def _renew(self) -> None:
         while True:
+            due = time.monotonic() + RENEW_SECONDS
             time.sleep(RENEW_SECONDS)
-            self._for_each(Leases.renew)
+            is_starved = time.monotonic() - due > _STARVED_SECONDS
+            self._for_each(self._renew_if_remote if is_starved else Leases.renew)
+            with self.lock:
+                self.rest()
+                if self.standby and not is_starved:
+                    self.standby.note_renewal(
+                        leases.holder(connection, worker)
+                        for leases, connection in self.kept.copy().items()
+                        for worker in set(leases._workers.values())
+                    )
+
+    def _renew_if_remote(self, leases: Leases, connection: Connection) -> None:
+        """Losing the GIL again within a transaction would lock every other worker out."""
+        standby = self.standby
+        if is_remote(connection.storage) or not (standby and standby.is_alive):
+            leases.renew(connection)
 
     def _release(self) -> None:
         if self is _keeper:  # a forked child inherits its parent's exit handlers
             self._for_each(Leases.release_all)
+            self.rest()
 
     def _for_each(self, action: Callable[[Leases, Connection], None]) -> None:
         for leases, connection in self.kept.copy().items():
@@ -136,8 +172,25 @@ def leases_of(storage: str, study: str, uid: str) -> Leases:
         return _by_study.setdefault((storage, uid), Leases(study, uid))
 
 
+def rest() -> None:
+    """End the standby process, unless runs are still held."""
+    _keeper.rest()
+
+
+def renew_all_of(storage: str, study: str, uid: str, worker: str) -> None:
+    """The standby process's work."""
+    request = pb.RenewLeasesRequest(study=study, study_uid=uid, worker=worker)
+    with contextlib.suppress(Error):
+        _connection_to(storage).call("RenewLeases", request, patience=0)
+
+
+_connection_to = cache(Connection)
+
+
 def _start_afresh() -> None:
     global _keeper
+    if _keeper.standby:
+        _keeper.standby.close_pipe()  # or it would outlive the parent
     _inherited.append(_keeper)  # its connections must not be closed here
     _keeper = _Keeper()
     for leases in list(_by_study.values()):

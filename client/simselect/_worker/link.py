@@ -11,15 +11,15 @@ from simselect._transport.connection import Connection, in_messages
 from simselect._values.info import stop_reason_of
 from simselect._values.outputs import Failure, Outcome, outcome_message
 from simselect._values.run import Run, run_of
-from simselect._worker import identity, leases
-from simselect_protos import limits
+from simselect._worker import leases
+from simselect_protos import limits, worker_names
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import Error
 
 # How often a worker with nothing to do looks for dead ones.
 _SEARCH_SECONDS = 2.0
 # How long an interrupted worker tries to reach the server before it lets the interrupt through.
-_LAST_WORDS_SECONDS = 3.0
+_LAST_TELL_SECONDS = 3.0
 
 
 @dataclass(slots=True)
@@ -38,10 +38,12 @@ class Link:
         self.name, self.uid = study.name, study.uid
         # What every run must give. An older server lists none, and asks only for its objective.
         self.output_names = list(study.outputs) or [study.settings.objective]
+        self.takes_paths = study.rule == "sdba"
         self.leases = leases.leases_of(connection.storage, self.name, self.uid)
         # Counts the events after which a batch's next run may not be the study's next.
         self.upsets = 0
         self._searched_at: float | None = None
+        self._terminated_once: set[int] = set()
 
     def ask(
         self,
@@ -54,8 +56,8 @@ class Link:
         """`telling` is stored first, in the same call and commit."""
         if self._searched_at is None:
             # Before the first ask, or the study would take this for a second worker.
-            self.take_back_from_the_dead()
-        worker = identity.this_worker() if lease is None else identity.timed_worker()
+            self._release_dead_workers_runs()
+        worker = worker_names.this_worker() if lease is None else worker_names.timed_worker()
         in_memory = self.connection.storage == ":memory:"
         renewed = limits.LEASE_SECONDS if in_memory else leases.LEASE_SECONDS
         request = pb.AskRequest(
@@ -66,11 +68,10 @@ class Link:
             worker=worker,
             request_id=os.urandom(8).hex(),
             within_stage=within_stage,
+            renews=lease is None,
         )
-        if telling:
-            reply = self.tell(telling, next_ask=request).next_ask
-        else:
-            reply = self.connection.call("Ask", request)
+        told = self.tell(telling, next_ask=request)
+        reply = told.next_ask if told else self.connection.call("Ask", request)
         runs = [run_of(message, self.uid) for message in reply.runs]
         if runs and lease is None:
             self.leases.hold(self.connection, worker, [run.id for run in runs])
@@ -82,8 +83,10 @@ class Link:
         outcomes: Sequence[Outcome],
         next_ask: pb.AskRequest | None = None,
         patience: float | None = None,
-    ) -> pb.TellResponse:
-        """The reply to the last of as many messages as it takes."""
+    ) -> pb.TellResponse | None:
+        """Return the reply to the last of as many messages as it takes, if it takes any."""
+        if not (outcomes := self._without_first_terminations(outcomes)):
+            return None
         messages = [outcome_message(*outcome) for outcome in outcomes]
         batches = list(in_messages(messages)) if len(messages) > 1 else [messages]
         for batch in batches:
@@ -104,44 +107,66 @@ class Link:
     def release(self, runs: Iterable[Run]) -> None:
         self.leases.release(self.connection, [run.id for run in runs])
 
-    def release_own(self, patience: float | None = None) -> None:
+    def release_own(self, patience: float | None = None, *, has_died: bool = False) -> None:
         """All that this worker holds, even from a reply that never arrived."""
-        worker = identity.this_worker()
+        worker = worker_names.this_worker()
         self.leases.forget(self.leases.held_by(worker))
-        self._release_all_of(worker, patience)
+        self._release_all_of(worker, patience, has_died=has_died)
 
-    def leave(self, outcomes: Sequence[Outcome]) -> None:
-        """On the way out after an error or an interrupt, which must not be hidden by another."""
+    def leave(self, outcomes: Sequence[Outcome], *, has_died: bool = False) -> None:
+        """Tell the results and give back the rest, without hiding the error that ends the work.
+
+        Failures are not told, since whatever stops this worker may have caused them. `has_died`
+        says that the other runs were under way in a process that crashed.
+        """
+        results = [each for each in outcomes if not isinstance(each[1], Failure)]
         with contextlib.suppress(Error):
             try:
-                if outcomes:
-                    self.tell(outcomes, patience=_LAST_WORDS_SECONDS)
+                self.tell(results, patience=_LAST_TELL_SECONDS)
             finally:
-                self.release_own(patience=0)
+                self.release_own(patience=0, has_died=has_died)
 
-    def take_back_from_the_dead(self) -> bool:
+    def release_orphaned_runs(self) -> bool:
+        """Free runs that nobody is going to tell. Returns whether there were any."""
+        abandoned = self.leases.abandoned()
+        self.leases.release(self.connection, abandoned)
+        return self._release_dead_workers_runs() or bool(abandoned)
+
+    def _release_dead_workers_runs(self) -> bool:
         """Free the runs of this machine's dead workers. Returns whether there were any."""
         now = time.monotonic()
         if self._searched_at is not None and now - self._searched_at < _SEARCH_SECONDS:
             return False
-        request = pb.ListWorkersRequest(study=self.name, prefix=identity.machine())
+        request = pb.ListWorkersRequest(study=self.name, prefix=worker_names.machine())
         pages = self.connection.pages("ListWorkers", request)
         dead = [
-            each.name for page in pages for each in page.workers if identity.has_died(each.name)
+            each.name for page in pages for each in page.workers if worker_names.has_died(each.name)
         ]
         for worker in dead:
-            self._release_all_of(worker)
+            self._release_all_of(worker, None, has_died=True)
         self._searched_at = now
         return bool(dead)
 
-    def take_back_strays(self) -> bool:
-        """Free runs that nobody is going to tell. Returns whether there were any."""
-        abandoned = self.leases.abandoned()
-        self.leases.release(self.connection, abandoned)
-        return self.take_back_from_the_dead() or bool(abandoned)
+    def _without_first_terminations(self, outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
+        """Give a run back, with no failure, the first time that its process is asked to stop.
 
-    def _release_all_of(self, worker: str, patience: float | None = None) -> None:
-        request = pb.ReleaseRunsRequest(study=self.name, study_uid=self.uid, worker=worker)
+        A scheduler signals a job's processes one by one, and this one's turn may be yet to come.
+        """
+        first = {
+            run_id
+            for run_id, output in outcomes
+            if isinstance(output, Failure) and output.terminated
+        } - self._terminated_once
+        if not first:
+            return outcomes
+        self._terminated_once |= first
+        self.leases.release(self.connection, first)
+        return [each for each in outcomes if each[0] not in first]
+
+    def _release_all_of(self, worker: str, patience: float | None, *, has_died: bool) -> None:
+        request = pb.ReleaseRunsRequest(
+            study=self.name, study_uid=self.uid, worker=worker, worker_died=has_died
+        )
         self.connection.call("ReleaseRuns", request, patience)
 
 

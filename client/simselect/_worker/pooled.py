@@ -2,15 +2,17 @@
 
 import contextlib
 import queue
-from concurrent.futures import Future
+import time
+from concurrent.futures import BrokenExecutor, Future
 
 from simselect._values.outputs import Outcome
 from simselect._values.run import Run
 from simselect._worker.batch import Batch
 from simselect._worker.link import Handout, Link
-from simselect._worker.pacing import Pace
+from simselect._worker.model.guard import ModelGuard
+from simselect._worker.pacing import BatchSizer, IdleWait
 from simselect._worker.pools import Pool
-from simselect._worker.progress import Progress
+from simselect._worker.progress import ShowSpent
 
 # Shorter than a lone worker's: runs that wait in a batch are planned without the newest results.
 _TASK_SECONDS = 0.03
@@ -19,9 +21,12 @@ _MOST_OUT = 0.05
 
 
 class PooledWork:
-    def __init__(self, link: Link, pool: Pool, progress: Progress) -> None:
-        self._link, self._pool, self._progress = link, pool, progress
-        self._pace = Pace(_TASK_SECONDS)
+    def __init__(
+        self, link: Link, pool: Pool, guard: ModelGuard, show: ShowSpent, deadline: float
+    ) -> None:
+        self._link, self._pool, self._show, self._deadline = link, pool, show, deadline
+        self._guard = guard
+        self._sizer, self._wait = BatchSizer(_TASK_SECONDS), IdleWait()
         self._tasks: dict[Future[Batch], list[Run]] = {}
         self._ended: queue.SimpleQueue[Future[Batch]] = queue.SimpleQueue()
         self._untold: list[Outcome] = []
@@ -31,20 +36,30 @@ class PooledWork:
     def run(self) -> str:
         """Returns the traceback of the simulator's last exception, if there was one."""
         try:
-            while (stop_reason := self._fill()) is None:
-                self._collect(self._pace.pause() if self._idle() else 1.0)
-            # Runs under way at a stop are stored, and count if the study is extended.
-            while stop_reason == "stopped" and self._tasks:
-                self._collect(1.0)
-                self._tell()
-        except BaseException:
-            self._salvage()
-            self._link.leave(self._untold)
+            stop_reason = None
+            while self._seconds_left() > 0 and (stop_reason := self._fill()) is None:
+                pause = self._wait.seconds() if self._idle() else 1.0
+                self._collect(max(0.0, min(pause, self._seconds_left())))
+            # Runs under way at the time limit or at a stop are stored.
+            if stop_reason in (None, "stopped"):
+                self._finish_tasks(cancels_waiting=stop_reason is None)
+        except BaseException as error:
+            self._leave(has_died=isinstance(error.__cause__, BrokenExecutor))
             raise
         if self._tasks:
-            self._salvage()
-            self._link.leave(self._untold)
+            self._leave(has_died=False)
         return self._last_traceback
+
+    def _finish_tasks(self, *, cancels_waiting: bool) -> None:
+        self._tell()
+        while self._tasks:
+            for task in self._tasks if cancels_waiting else ():
+                self._pool.cancel_if_waiting(task)
+            self._collect(1.0)
+            self._tell()
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
 
     def _idle(self) -> int:
         return max(0, self._pool.size() - len(self._tasks))
@@ -55,7 +70,7 @@ class PooledWork:
         if not idle:
             self._tell()
             return None
-        size = min(self._pace.batch, int(_MOST_OUT * self._spent / self._pool.size()))
+        size = min(self._sizer.size, int(_MOST_OUT * self._spent / self._pool.size()))
         if size > 1:
             self._submit(self._ask(idle * size, within_stage=True).runs, idle)
             if not (idle := self._idle()):
@@ -66,24 +81,23 @@ class PooledWork:
             if handout.waiting_on_caller and not self._tasks:
                 self._link.release_own()  # asked for earlier in this thread, and never told
             else:
-                self._link.take_back_strays()
+                self._link.release_orphaned_runs()
         return handout.stop_reason
 
     def _ask(self, count: int, *, within_stage: bool) -> Handout:
         handout = self._link.ask(count, telling=self._untold, within_stage=within_stage)
         self._untold, self._spent = [], handout.spent
-        self._progress(handout.spent)
+        self._show(handout.spent)
         return handout
 
     def _tell(self) -> None:
-        if self._untold:
-            self._link.tell(self._untold)
-            self._untold = []
+        self._link.tell(self._untold)
+        self._untold = []
 
     def _submit(self, runs: list[Run], idle: int) -> None:
         for first in range(min(idle, len(runs))):
-            self._pace.got_work()
-            task = self._pool.submit(runs[first::idle])
+            self._wait.reset()
+            task = self._pool.submit(runs[first::idle], min(Batch.SECONDS, self._seconds_left()))
             self._tasks[task] = runs[first::idle]
             task.add_done_callback(self._ended.put)
 
@@ -100,8 +114,9 @@ class PooledWork:
         del self._tasks[task]
         if batch.interrupted:
             raise KeyboardInterrupt
+        self._guard.observe(runs, batch.outcomes)
         self._last_traceback = batch.traceback or self._last_traceback
-        self._pace.observe(len(batch.outcomes), batch.seconds)
+        self._sizer.observe(len(batch.outcomes), batch.seconds)
         self._link.release(runs[len(batch.outcomes) :])
 
     def _batch_of(self, task: Future[Batch], runs: list[Run]) -> Batch:
@@ -116,8 +131,9 @@ class PooledWork:
             batch.fail(runs[0], cause)
         return batch
 
-    def _salvage(self) -> None:
-        """Keep what has finished, and cancel the rest."""
+    def _leave(self, *, has_died: bool) -> None:
+        """Tell what has finished, and cancel the rest."""
         for task in self._tasks:
             if not task.cancel() and task.done() and task.exception() is None:
                 self._untold += task.result().outcomes
+        self._link.leave(self._guard.admitted(self._untold), has_died=has_died)

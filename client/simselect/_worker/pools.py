@@ -4,14 +4,14 @@ import os
 import pickle
 import time
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import cloudpickle
 
 from simselect._values.run import Run
-from simselect._worker.batch import Batch, Simulator, simulate_batch
+from simselect._worker.batch import Batch, CheckedSimulator, simulate_batch
 from simselect_protos.errors import InvalidArgumentError, SimulatorError
 
 _RECOUNT_SECONDS = 2.0
@@ -21,57 +21,81 @@ class Pool(Protocol):
     def size(self) -> int:
         """How many tasks it runs at once."""
 
-    def submit(self, runs: Sequence[Run]) -> Future[Batch]: ...
+    def submit(self, runs: Sequence[Run], seconds: float) -> Future[Batch]:
+        """Simulate the runs in one task, which starts none of them after `seconds`."""
+
+    def cancel_if_waiting(self, task: Future[Batch]) -> None:
+        """Cancel a task that has not started."""
 
     def explain(self, error: BaseException) -> BaseException:
         """Why a task was lost, as its run's failure. Raises if the pool cannot go on."""
 
 
 class ExecutorPool:
-    def __init__(
-        self, executor: Any, simulate: Simulator, output_names: Sequence[str], workers: int | None
-    ) -> None:
+    def __init__(self, executor: Any, simulate: CheckedSimulator, workers: int | None) -> None:
         if not hasattr(executor, "submit"):
             raise InvalidArgumentError(
                 f"executor is {executor!r:.80}. Give a concurrent.futures executor or Dask client."
             )
-        is_dask = hasattr(executor, "get_executor")
-        self._executor = executor.get_executor(pure=False) if is_dask else executor
-        self._dask: Any = None if workers else getattr(self._executor, "_client", None)
-        self._simulate, self._output_names = Portable(simulate), output_names
+        self._executor = executor
+        if hasattr(executor, "get_executor"):
+            self._executor = executor.get_executor(pure=False)
+        self._dask: Any = getattr(self._executor, "_client", None)
+        if not hasattr(self._dask, "nthreads"):
+            self._dask = None
+        self._simulate, self._is_sized = Portable(simulate), bool(workers)
         # Executors have no public way to tell their size.
         self._size: int = workers or getattr(executor, "_max_workers", 0) or os.cpu_count() or 1
         self._counted_at = -_RECOUNT_SECONDS
 
     def size(self) -> int:
-        if (
-            hasattr(self._dask, "nthreads")
-            and time.monotonic() - self._counted_at > _RECOUNT_SECONDS
-        ):
+        self._check_dask_is_open()
+        is_due = time.monotonic() - self._counted_at > _RECOUNT_SECONDS
+        if self._dask and is_due and not self._is_sized:
             # With no worker yet, one task waits, which makes an adaptive cluster grow.
-            self._size = max(1, sum(self._dask.nthreads().values()))
+            self._size = max(1, self._dask_threads())
             self._counted_at = time.monotonic()
         return self._size
 
-    def submit(self, runs: Sequence[Run]) -> Future[Batch]:
+    def submit(self, runs: Sequence[Run], seconds: float) -> Future[Batch]:
         try:
             task: Future[Batch] = self._executor.submit(
-                _simulate_on_executor, _Task(self._simulate, runs, self._output_names)
+                _simulate_on_executor, _Task(self._simulate, runs, seconds)
             )
-        except RuntimeError as error:  # broken, or shut down
-            raise _cannot_go_on(error) from error
+        except Exception as error:
+            self._check_dask_is_open()
+            if isinstance(error, RuntimeError):  # broken, or shut down
+                raise _cannot_go_on(error) from error
+            raise
         return task
 
+    def cancel_if_waiting(self, task: Future[Batch]) -> None:
+        # Dask does not say which tasks have started, and would cancel those too.
+        if not (self._dask and self._dask_threads()):
+            task.cancel()
+
     def explain(self, error: BaseException) -> BaseException:
-        if isinstance(error, BrokenExecutor):
+        self._check_dask_is_open()
+        # The simulator's own errors come back inside a batch, so these are the executor's.
+        if isinstance(error, BrokenExecutor | CancelledError | OSError):
             raise _cannot_go_on(error) from error
         return error
+
+    def _dask_threads(self) -> int:
+        try:
+            return int(sum(self._dask.nthreads().values()))
+        except Exception as error:  # a lost scheduler shows as errors of several kinds
+            raise _cannot_go_on(f"Dask's scheduler does not answer: {error}") from error
+
+    def _check_dask_is_open(self) -> None:
+        if self._dask and self._dask.status != "running":
+            raise _cannot_go_on("the Dask client is closed, or has lost its scheduler")
 
 
 class Portable:
     """A simulator that plain pickle can send, even a lambda, and that a process unpacks once."""
 
-    def __init__(self, simulate: Simulator) -> None:
+    def __init__(self, simulate: CheckedSimulator) -> None:
         self.simulate = simulate
 
     @cached_property
@@ -91,17 +115,15 @@ def _unpacked(packed: bytes) -> Portable:
 class _Task:
     """One opaque argument, since Dask takes lists and dataclasses apart."""
 
-    def __init__(
-        self, simulate: Portable, runs: Sequence[Run], output_names: Sequence[str]
-    ) -> None:
-        self.simulate, self.runs, self.output_names = simulate, runs, output_names
+    def __init__(self, simulate: Portable, runs: Sequence[Run], seconds: float) -> None:
+        self.simulate, self.runs, self.seconds = simulate, runs, seconds
 
 
 def _simulate_on_executor(task: _Task) -> Batch:
-    return simulate_batch(task.simulate.simulate, task.runs, task.output_names)
+    return simulate_batch(task.simulate.simulate, task.runs, task.seconds)
 
 
-def _cannot_go_on(error: BaseException) -> SimulatorError:
+def _cannot_go_on(error: object) -> SimulatorError:
     return SimulatorError(
         f"The executor cannot go on ({error}). All finished runs are stored: call optimize "
         "again with a new one, or with workers=N, which outlives a simulator's crash."

@@ -2,71 +2,106 @@
 
 import contextlib
 import os
-import pickle
-import signal
+import re
 import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future
 
 import loky
-import psutil
 
 from simselect._values.run import Run
-from simselect._worker.batch import Batch, Simulator, simulate_batch
-from simselect_protos.errors import SimulatorError
+from simselect._worker import pool_process
+from simselect._worker.batch import Batch, ProcessFailedError
 
 _FILES_A_WORKER = 16
+# How long processes get to run their exit handlers: at a normal end, and when a run is cut short.
+_EXIT_SECONDS = 60.0
+_HURRIED_EXIT_SECONDS = 3.0
 
 
 class ProcessPool:
     """An executor for each worker, since one crash breaks all of an executor's tasks."""
 
-    def __init__(self, packed: bytes, output_names: Sequence[str], workers: int) -> None:
+    def __init__(self, packed: bytes, workers: int) -> None:
         _allow_open_files(_FILES_A_WORKER * workers + 256)
-        self._packed, self._output_names, self._size = packed, output_names, workers
-        self._all: set[loky.ProcessPoolExecutor] = set()
-        self._idle: list[loky.ProcessPoolExecutor] = []
+        self._packed, self._size = packed, workers
+        # Each executor, with its latest task.
+        self._tasks: dict[loky.ProcessPoolExecutor, Future[Batch] | None] = {}
 
     def check(self) -> None:
         """Start the processes, and raise whatever keeps the simulator from loading in one."""
-        self._idle = [self._start() for _ in range(self._size)]
-        loading = [executor.submit(_load) for executor in self._idle]
+        loading = [self._start().submit(pool_process.load) for _ in range(self._size)]
         loading[-1].result()
 
     def size(self) -> int:
         return self._size
 
-    def submit(self, runs: Sequence[Run]) -> Future[Batch]:
-        executor = self._idle.pop() if self._idle else self._start()
+    def submit(self, runs: Sequence[Run], seconds: float) -> Future[Batch]:
+        executor = next(filter(self._is_idle, self._tasks), None) or self._start()
         try:
-            task: Future[Batch] = executor.submit(_simulate, runs, self._output_names)
+            task: Future[Batch] = executor.submit(pool_process.simulate, runs, seconds)
         except BrokenExecutor:
-            self._all.discard(executor)
+            del self._tasks[executor]
             executor.shutdown(wait=False)
-            return self.submit(runs)
-        task.add_done_callback(lambda _: self._idle.append(executor))
+            return self.submit(runs, seconds)
+        self._tasks[executor] = task
         return task
+
+    def cancel_if_waiting(self, task: Future[Batch]) -> None:
+        """No task waits here: each has a process."""
 
     def explain(self, error: BaseException) -> BaseException:
         if not isinstance(error, BrokenExecutor):
             return error
-        codes = str(error).partition("exit codes of the workers are ")[2].partition("\n")[0]
-        ending = f" with {codes.strip('{}. ')}" if codes else ""
-        return SimulatorError(f"The simulator's process crashed or was killed{ending}.")
+        found = re.search(r"exit codes of the workers are \{(\w+\((-?\d+)\))", str(error))
+        ending, status = (f" with {found[1]}", int(found[2])) if found else ("", None)
+        return ProcessFailedError(f"The simulator's process crashed or was killed{ending}.", status)
 
     def close(self) -> None:
-        for executor in self._all:
-            executor.shutdown(wait=False, kill_workers=True)
-        for executor in self._all:
-            executor.shutdown(kill_workers=True)
+        """Have each process exit as a script does, so that its files and exit handlers are safe."""
+        busy = {executor for executor in self._tasks if not self._is_idle(executor)}
+        started = time.monotonic()
+        # An executor has no public way to name its process, or to wait for a limited time.
+        pids = {executor: list(executor._processes or ()) for executor in self._tasks}
+        exits = {each: threading.Thread(target=each.shutdown, daemon=True) for each in self._tasks}
+        try:
+            for executor, exiting in exits.items():
+                if executor in busy:
+                    _interrupt(pids[executor])
+                exiting.start()
+            for executor in sorted(exits, key=lambda each: each not in busy):
+                allowed = _HURRIED_EXIT_SECONDS if executor in busy else _EXIT_SECONDS
+                exits[executor].join(max(0.0, started + allowed - time.monotonic()))
+                if exits[executor].is_alive():
+                    _kill(pids[executor])
+                    exits[executor].join(_HURRIED_EXIT_SECONDS)
+                del pids[executor]
+        finally:  # a second Ctrl-C waits for nothing
+            _kill([pid for left in pids.values() for pid in left])
+
+    def _is_idle(self, executor: "loky.ProcessPoolExecutor") -> bool:
+        task = self._tasks[executor]
+        return task is None or task.done()
 
     def _start(self) -> "loky.ProcessPoolExecutor":
         executor = loky.ProcessPoolExecutor(
-            1, initializer=_begin, initargs=(self._packed, os.getpid())
+            1, initializer=pool_process.begin, initargs=(self._packed, os.getpid())
         )
-        self._all.add(executor)
+        self._tasks[executor] = None
         return executor
+
+
+def _interrupt(pids: list[int]) -> None:
+    for pid in pids:
+        if pool_process.INTERRUPT:
+            with contextlib.suppress(OSError):
+                os.kill(pid, pool_process.INTERRUPT)
+
+
+def _kill(pids: list[int]) -> None:
+    for pid in pids:
+        pool_process.kill_with_children(pid)
 
 
 def _allow_open_files(needed: int) -> None:
@@ -76,41 +111,3 @@ def _allow_open_files(needed: int) -> None:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if 0 <= soft < needed:
             resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
-
-
-# The rest runs in the worker processes.
-
-_packed = b""
-_simulator: Simulator | None = None
-
-
-def _begin(packed: bytes, parent: int) -> None:
-    global _packed
-    _packed = packed
-    # Ctrl-C reaches the whole process group, and only the parent knows what to tell first.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-
-
-def _end_with(parent: int) -> None:
-    """A parent that was killed leaves nobody to take the results."""
-    with contextlib.suppress(psutil.NoSuchProcess):
-        process = psutil.Process(parent)
-        while process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    for child in psutil.Process().children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            child.kill()
-    os._exit(1)
-
-
-def _load() -> None:
-    global _simulator
-    if _simulator is None:
-        _simulator = pickle.loads(_packed)
-
-
-def _simulate(runs: Sequence[Run], output_names: Sequence[str]) -> Batch:
-    _load()
-    assert _simulator is not None
-    return simulate_batch(_simulator, runs, output_names)

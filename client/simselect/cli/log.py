@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import simselect
 from simselect._executable.simulator import RunFailedError
+from simselect._worker.batch import was_terminated
 from simselect.cli.output import one_line, say
 from simselect.cli.studies import describe
 
@@ -30,7 +31,8 @@ class RunLog:
         try:
             yield
         except RunFailedError as error:
-            self._show_failure(run, str(error))
+            if not was_terminated(error):
+                self._show_failure(run, str(error))
             raise
 
     def _show_progress(self) -> None:

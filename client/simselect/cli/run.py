@@ -1,12 +1,13 @@
 """`run`: any executable as the simulator."""
 
 import contextlib
+import shutil
 import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +16,7 @@ from simselect._executable.processes import Processes
 from simselect._executable.program import check_program
 from simselect._executable.simulator import RUN_VARIABLE, Executable
 from simselect._executable.template import Template, wanted_params
+from simselect._worker.model.fingerprint import Program
 from simselect.cli import options
 from simselect.cli.entries import parameter_names, run_entry
 from simselect.cli.log import RunLog
@@ -48,6 +50,21 @@ def run(
             metavar="SECONDS", callback=options.positive, help="A run that takes longer fails."
         ),
     ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            callback=options.positive,
+            help="Start no more runs after this long, and leave the study open.",
+        ),
+    ] = None,
+    accept_changed_model: Annotated[
+        bool,
+        typer.Option(
+            "--accept-changed-model",
+            help="Go on even if the program no longer gives the stored results.",
+        ),
+    ] = False,
     storage: options.Storage = None,
     as_json: options.Json = False,
     encoding: options.Encoding = None,
@@ -71,16 +88,26 @@ def run(
     else:
         opened = simselect.load_study(options.as_typed(study) or "", storage=storage)
     template = _template(opened, command)
-    if (info := opened.info()).stop_reason != "failed":  # `optimize` gives that another try
+    # `optimize` itself announces a study that it resumes, and retries one that failed.
+    if not (info := opened.info()).spent and info.stop_reason != "failed":
         say(describe(info))
     try:
-        result = _optimize(opened, template, workers, timeout)
+        result = _optimize(
+            opened,
+            template,
+            workers,
+            timeout,
+            time_limit=time_limit,
+            accept_changed_model=accept_changed_model,
+        )
     except KeyboardInterrupt:
         say("Interrupted. What had finished is stored; the same command resumes.")
         raise
     print_result(result, as_json)
     if info.stop_reason in _WAYS_ON:
         say(f"Nothing was left to run. To go on: {_WAYS_ON[info.stop_reason]}.")
+    elif not result.finished:
+        say("The time limit has passed. The study is open, and the same command resumes it.")
 
 
 def _template(study: "simselect.Study", command: list[str]) -> Template:
@@ -94,7 +121,11 @@ def _template(study: "simselect.Study", command: list[str]) -> Template:
 
 
 def _optimize(
-    study: "simselect.Study", template: Template, workers: int, timeout: float | None
+    study: "simselect.Study",
+    template: Template,
+    workers: int,
+    timeout: float | None,
+    **settings: Any,
 ) -> "simselect.Result":
     # The simulators are ended first, since the pool then waits for its threads.
     with (
@@ -108,7 +139,9 @@ def _optimize(
             with log.watching(run):
                 return executable.simulate(run_entry(run))
 
-        return study.optimize(simulate, executor=pool)
+        program, *arguments = template.arguments
+        command = [shutil.which(program) or program, *arguments]
+        return study.optimize(Program(command, simulate), executor=pool, **settings)
 
 
 @contextlib.contextmanager

@@ -137,4 +137,6 @@ def _spent(info: "simselect.StudyInfo") -> str:
 def _state(info: "simselect.StudyInfo") -> str:
     if info.finished:
         return f"finished ({info.stop_reason})"
+    if info.stalled:
+        return "stalled (its workers are gone)"
     return f"{plural(info.runs_out, 'run')} out" if info.runs_out else "open"

@@ -9,6 +9,8 @@ from simselect_protos.values import write_named
 from simselect_server.storage.rows import DONE, Progress, RunRow, StudyRow
 from simselect_server.studies.definition.catalogue import Design
 from simselect_server.studies.definition.question import named_outputs
+from simselect_server.studies.results import queries
+from simselect_server.studies.state.cache import StudyCache
 from simselect_server.studies.work.asking import Handout
 
 _RETRY_SECONDS = 0.5
@@ -18,7 +20,9 @@ def stop_reason(reason: str | None) -> str:
     return f"STOP_REASON_{(reason or 'unspecified').upper()}"
 
 
-def study(row: StudyRow, progress: Progress, *, with_options: bool = True) -> pb.Study:
+def study(
+    cache: StudyCache, row: StudyRow, progress: Progress, *, with_options: bool = True
+) -> pb.Study:
     settings = (
         row.settings if with_options else replace(row.settings, options={}, labels={}, units={})
     )
@@ -32,6 +36,7 @@ def study(row: StudyRow, progress: Progress, *, with_options: bool = True) -> pb
         design_count=row.design_count,
         spent=progress.spent,
         runs_out=progress.runs_out,
+        stalled=queries.is_stalled(cache, progress),
         failures=progress.failures,
         finished=progress.stop_reason is not None,
         stop_reason=stop_reason(progress.stop_reason),

@@ -40,6 +40,7 @@ def ask(request: pb.AskRequest) -> Ask:
         limits.check_text(request.worker, "The worker's name"),
         limits.check_text(request.request_id, "The request's id"),
         request.within_stage,
+        request.renews,
     )
 
 

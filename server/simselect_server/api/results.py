@@ -38,7 +38,7 @@ class Results:
         key, _, offset = request.page_token.partition("/")
         first = paging.position(offset)
         answer, outputs = self._answers.find(key) if key else self._read(request)
-        result = _result(answer, has_outputs=outputs is not None)
+        result = _result(self._cache, answer, has_outputs=outputs is not None)
         room = limits.PAGE_BYTES - result.ByteSize()
         page = paging.fill(_design_results(answer, outputs, first), size, room)
         token = ""
@@ -75,11 +75,11 @@ class Results:
         return answer, table.summaries(np.array(numbers, dtype=np.int64))
 
 
-def _result(answer: Answer, *, has_outputs: bool) -> pb.Result:
+def _result(cache: StudyCache, answer: Answer, *, has_outputs: bool) -> pb.Result:
     assessment = answer.assessment
     has_best = assessment.selected.size and len(answer.question.objectives) == 1
     message = pb.Result(
-        study=study(answer.row, answer.progress),
+        study=study(cache, answer.row, answer.progress),
         summary=summary(answer),
         best=answer.name(assessment.selected[0]) if has_best else None,
         closest=None if assessment.closest is None else answer.name(assessment.closest),

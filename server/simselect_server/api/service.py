@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.calls import CALLS
-from simselect_server.api import monitoring, paging, replies, requests
+from simselect_server.api import monitoring, paging, replies, requests, simulators
 from simselect_server.api.results import Results
 from simselect_server.storage.database import Database
 from simselect_server.studies.manage import importing, lifecycle
@@ -59,7 +60,13 @@ class Service:
         return pb.RenewLeasesResponse(lost_run_ids=lost)
 
     def release_runs(self, request: pb.ReleaseRunsRequest) -> pb.ReleaseRunsResponse:
-        return pb.ReleaseRunsResponse(released=self._on_leases(asking.release, request))
+        release = partial(asking.release, has_died=request.worker_died)
+        return pb.ReleaseRunsResponse(released=self._on_leases(release, request))
+
+    def register_simulator(
+        self, request: pb.RegisterSimulatorRequest
+    ) -> pb.RegisterSimulatorResponse:
+        return simulators.register(self.cache, request)
 
     def get_result(self, request: pb.GetResultRequest) -> pb.GetResultResponse:
         return self._results.page(request)
@@ -95,7 +102,7 @@ class Service:
         size = min(paging.page_size(request.page_size), 500)
         after = limits.check_text(request.page_token, "The page token")
         found = queries.statuses(self.cache, after, size + 1)
-        page = [replies.study(*status, with_options=False) for status in found[:size]]
+        page = [replies.study(self.cache, *status, with_options=False) for status in found[:size]]
         token = page[-1].name if len(found) > size else ""
         return pb.ListStudiesResponse(studies=page, next_page_token=token)
 
@@ -174,7 +181,7 @@ class Service:
         return pb.ImportResultsResponse(added=added)
 
     def _study(self, name: str, uid: str = "") -> pb.Study:
-        return replies.study(*queries.status(self.cache, name, uid))
+        return replies.study(self.cache, *queries.status(self.cache, name, uid))
 
     def _on_leases(
         self, action: Callable[..., Any], request: pb.RenewLeasesRequest | pb.ReleaseRunsRequest

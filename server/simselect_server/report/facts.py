@@ -83,7 +83,11 @@ def tiles(study: pb.Study, findings: Findings, activity: Activity) -> Iterator[T
     yield Tile("Designs run", f"{len(findings.designs):,}", f"of {study.design_count:,}")
     if not study.finished:
         yield _time_left(study, activity)
-        yield Tile("Workers", f"{len(activity.workers):,}", f"{plural(study.runs_out, 'run')} out")
+        runs = plural(study.runs_out, "run")
+        if study.stalled:
+            yield Tile("Workers", "0", f"{runs} to hand out again")
+        else:
+            yield Tile("Workers", f"{len(activity.workers):,}", f"{runs} out")
     yield Tile(
         "Failed attempts", f"{study.failures:,}", "they cost no budget" * bool(study.failures)
     )
@@ -91,7 +95,7 @@ def tiles(study: pb.Study, findings: Findings, activity: Activity) -> Iterator[T
 
 def _time_left(study: pb.Study, activity: Activity) -> Tile:
     pace, idle = (known(activity.progress, name) for name in ("spent_per_second", "idle_seconds"))
-    if not pace:
+    if not pace or study.stalled:
         note = "no run has ended" if idle is None else f"last result {words.duration(idle)} ago"
         return Tile("Time left", "unknown", note)
     note = _pace(pace, words.unit(study))

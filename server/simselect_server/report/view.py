@@ -28,7 +28,7 @@ class View:
             "study": study,
             "state": facts.state(study, activity),
             "tiles": list(facts.tiles(study, self.findings, activity)),
-            "workers": () if study.finished else activity.workers,
+            "workers": () if study.finished or study.stalled else activity.workers,
             "findings": self.findings,
             "headline": self._headline,
             "charts": self._charts,

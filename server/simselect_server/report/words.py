@@ -23,6 +23,8 @@ def state(study: pb.Study, *, lately_active: bool = False) -> tuple[str, str]:
     if study.finished:
         kind = "failed" if study.stop_reason == pb.STOP_REASON_FAILED else "finished"
         return kind, _ENDINGS.get(study.stop_reason, "Stopped")
+    if study.stalled:
+        return "idle", "Stalled: its workers are gone"
     if study.runs_out or lately_active:
         return "running", "Running"
     return "idle", "Waiting for workers"

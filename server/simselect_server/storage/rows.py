@@ -90,6 +90,9 @@ class RunRow(NamedTuple):
     import_key: str | None = None
     # The question's outputs after the first, as little-endian doubles: JSON is slow to read.
     more_values: bytes | None = None
+    # How many workers it has lost, and whether the next loss counts: see studies/work/losses.py.
+    losses: int = 0
+    on_trial: bool = False
 
 
 def packed(values: Sequence[float]) -> bytes | None:

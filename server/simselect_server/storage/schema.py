@@ -11,6 +11,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
     text,
 )
 
@@ -111,6 +112,8 @@ runs = Table(
     Column("outputs", Text),
     Column("import_key", Text),
     Column("more_values", LargeBinary),
+    Column("losses", Integer, nullable=False, server_default=text("0")),
+    Column("on_trial", Boolean, nullable=False, server_default=false()),
     Index("runs_by_revision", "study_id", "revision"),
     Index(
         "runs_by_import_key",
@@ -143,6 +146,16 @@ set_aside = Table(
     Column("revision", BigInteger, primary_key=True),
     Column("design", BigInteger, primary_key=True),
     sqlite_with_rowid=False,
+)
+
+# The versions of the simulator that have worked on a study, as `Simulator` messages.
+simulators = Table(
+    "simulators",
+    metadata,
+    Column("study_id", BigInteger, primary_key=True),
+    Column("digest", Text, primary_key=True),
+    Column("place", BigInteger, nullable=False),
+    Column("message", LargeBinary, nullable=False),
 )
 
 # Pages of a long list of designs, until the study that they are for is created or extended.

@@ -32,6 +32,7 @@ from simselect_server.storage.schema import (
     progress,
     runs,
     set_aside,
+    simulators,
     snapshots,
     studies,
     uploads,
@@ -187,12 +188,26 @@ IMPORTED = Statement(
 SAVE_RUN = _upsert(
     runs,
     *("state", "revision", "failures", "worker", "request_id", "lease_seconds", "updated_at"),
-    *("value", "outputs", "more_values"),
+    *("value", "outputs", "more_values", "losses", "on_trial"),
 )
 COUNT_LATE_RESULTS = Statement(
     update(runs)
     .values(state=_quoted(rows.DONE), revision=bindparam("now"))
     .where(_of_study(runs), runs.c.state == _quoted(rows.LATE))
+)
+
+LATEST_LEASES = _page(
+    select(runs.c.worker, runs.c.updated_at + runs.c.lease_seconds)
+    .where(_of_study(runs), runs.c.state == _quoted(rows.LEASED))
+    .order_by(runs.c.revision.desc())
+)
+
+_simulators = select().where(_of_study(simulators)).order_by(simulators.c.place.desc())
+SIMULATORS = Statement(_simulators.add_columns(simulators.c.message))
+SIMULATOR_KEYS = Statement(_simulators.add_columns(simulators.c.place, simulators.c.digest))
+SAVE_SIMULATOR = _upsert(simulators, *_others(simulators))
+DELETE_SIMULATOR = Statement(
+    delete(simulators).where(_of_study(simulators), simulators.c.digest == bindparam("digest"))
 )
 
 INSERT_FAILURE = Statement(_insert_numbered(failures))

@@ -53,7 +53,8 @@ def load(cache: StudyCache, name: str, table: ResultTable) -> None:
             columns["outputs"] = _as_json(table.outputs)
         if asked[1:]:
             columns["more_values"] = map(packed, np.array(asked[1:]).T)
-        in_order = (columns.get(field, repeat(None)) for field in RunRow._fields)
+        defaults = RunRow._field_defaults
+        in_order = (columns.get(field, repeat(defaults.get(field))) for field in RunRow._fields)
         session.run_many(sql.SAVE_RUN, zip(*in_order, strict=False))
         builder.note_results(np.array([designs, table.replications, *asked], dtype=float).T)
         np.maximum(builder.evidence.issued, builder.evidence.latest, out=builder.evidence.issued)

@@ -1,7 +1,9 @@
 """Reading studies. Nothing here takes the write lock."""
 
+import functools
 from dataclasses import replace
 
+from simselect_protos import worker_names
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import FailureRow, Progress, RunRow, StudyRow
 from simselect_server.storage.session import Session
@@ -23,6 +25,22 @@ def statuses(cache: StudyCache, after: str, most: int) -> list[Status]:
     found = cache.database.read(lambda session: session.all(sql.STUDIES_AFTER, after, most))
     width = len(StudyRow._fields)
     return [(StudyRow.of(row[:width]), Progress(*row[width:])) for row in found]
+
+
+def is_stalled(cache: StudyCache, progress: Progress) -> bool:
+    """Whether runs are out, and no living worker is known to hold any. No study is loaded."""
+    if not progress.runs_out or progress.stop_reason:
+        return False
+    now, has_died = cache.clock.wall(), functools.cache(worker_names.has_died)
+
+    def all_are_dead(most: int) -> bool:
+        leases = cache.database.read(
+            lambda session: session.all(sql.LATEST_LEASES, progress.study_id, most)
+        )
+        return bool(leases) and all(ends < now or has_died(worker or "") for worker, ends in leases)
+
+    # The latest lease nearly always settles it.
+    return all_are_dead(1) and all_are_dead(progress.runs_out)
 
 
 def answer(cache: StudyCache, name: str, uid: str) -> Answer:

@@ -7,6 +7,9 @@ from collections import Counter
 
 from simselect_server.storage.rows import LEASED, QUEUED, RunRow
 
+# A run that has lost this many workers may be what kills them, and waits behind other work.
+SUSPECT_LOSSES = 2
+
 
 class Clock:
     """Leases are timed on the steady clock, so setting the date takes no run from a worker."""
@@ -21,6 +24,7 @@ class Clock:
 class OpenRuns:
     def __init__(self) -> None:
         self.rows: dict[int, RunRow] = {}
+        self.suspects: dict[int, RunRow] = {}
         self.by_worker: Counter[str | None] = Counter()
         self._deadlines: dict[int, float] = {}
         self._earliest_deadline = math.inf  # a lower bound: it is made exact when it passes
@@ -36,6 +40,9 @@ class OpenRuns:
         before = self.rows.pop(row.id, None)
         if before is not None and before.state == LEASED:
             self._end_lease(before)
+        self.suspects.pop(row.id, None)
+        if row.losses >= SUSPECT_LOSSES and row.state in (QUEUED, LEASED):
+            self.suspects[row.id] = row
         if row.state == QUEUED:
             self.rows[row.id] = row
             heapq.heappush(self._queue, row.id)
@@ -53,10 +60,15 @@ class OpenRuns:
             if self.rows.get(run) == (row := earlier.rows[run]):
                 self.update(row, deadline)
 
+    def deadline(self, run_id: int) -> float:
+        """When the run's lease ends. Minus infinity if it is not leased."""
+        return self._deadlines.get(run_id, -math.inf)
+
     def first_queued(self) -> RunRow | None:
+        """Suspects are left out."""
         while self._queue:
             row = self.rows.get(self._queue[0])
-            if row is not None and row.state == QUEUED:
+            if row is not None and row.state == QUEUED and row.id not in self.suspects:
                 return row
             heapq.heappop(self._queue)
         return None

@@ -173,6 +173,12 @@ class Ledger:
         # As `row._replace`, without passing the fields on as arguments again.
         return self.save(RunRow._make(map(fields.get, RunRow._fields, row)))
 
+    def annotate(self, row: RunRow, **fields: Any) -> None:
+        """Change a run without starting its lease anew."""
+        deadline = self.open.deadline(row.id)
+        row = self._changed_runs[row.id] = row._replace(revision=self.next_revision, **fields)
+        self.open.update(row, deadline)
+
     def log_failure(self, row: RunRow, reason: str) -> None:
         self.progress.failures += 1
         self._failures.append(

@@ -1,14 +1,15 @@
 """Handing runs out, and the life of their leases."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from simselect_protos import limits
-from simselect_server.storage.rows import LEASED, QUEUED, RunRow
+from simselect_server.storage.rows import LEASED, RunRow
 from simselect_server.studies.definition.catalogue import Design
 from simselect_server.studies.state.ledger import Ledger
-from simselect_server.studies.work import planning
+from simselect_server.studies.work import losses, planning
+from simselect_server.studies.work.failures import requeue
 
 log = logging.getLogger("simselect.server")
 
@@ -23,6 +24,12 @@ class Ask:
     worker: str = ""
     request_id: str = ""
     within_stage: bool = False
+    renews: bool = False
+
+    @property
+    def is_one_process(self) -> bool:
+        """Whether the runs are simulated by the caller itself, and not put in a queue."""
+        return self.renews or self.within_stage
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,18 +55,16 @@ def hand_out(ledger: Ledger, ask: Ask) -> Handout:
 
 def needs_plan(ledger: Ledger, ask: Ask) -> bool:
     """Whether this ask, finding no run, may have the next stage planned."""
-    return planning.can_plan(ledger) and not (ask.within_stage and _caller_holds_all(ledger, ask))
+    if not planning.can_plan(ledger) or (ask.within_stage and _caller_holds_all(ledger, ask)):
+        return False
+    # A lone worker ends its stage first, so that its deaths do not change the plan.
+    return not (ask.is_one_process and losses.suspects_for(ledger, ask.worker, is_one_process=True))
 
 
 def expire_leases(ledger: Ledger) -> None:
     if expired := ledger.open.expired(ledger.steady_now):
         log.info("Study %r: the leases on %d runs ended", ledger.row.name, len(expired))
-        for row in expired:
-            requeue(ledger, row)
-
-
-def requeue(ledger: Ledger, row: RunRow, **fields: object) -> None:
-    ledger.change(row, state=QUEUED, request_id=None, lease_seconds=None, **fields)
+        losses.record_losses(ledger, expired)
 
 
 def renew(ledger: Ledger, worker: str, run_ids: Sequence[int]) -> list[int]:
@@ -70,14 +75,20 @@ def renew(ledger: Ledger, worker: str, run_ids: Sequence[int]) -> list[int]:
     return sorted(set(run_ids) - {row.id for row in held})
 
 
-def release(ledger: Ledger, worker: str, run_ids: Sequence[int]) -> int:
-    held = _held(ledger, worker, run_ids) if run_ids else ledger.open.leased_to(worker)
-    for row in held:
-        requeue(ledger, row)
+def release(ledger: Ledger, worker: str, run_ids: Sequence[int], *, has_died: bool) -> int:
+    held = _held(ledger, worker, run_ids)
+    if has_died:
+        losses.record_losses(ledger, held)
+    else:
+        for row in held:
+            requeue(ledger, row)
     return len(held)
 
 
 def _held(ledger: Ledger, worker: str, run_ids: Sequence[int]) -> list[RunRow]:
+    """Those of the runs that the worker holds; with none named, all that it holds."""
+    if not run_ids:
+        return ledger.open.leased_to(worker)
     rows = map(ledger.open.rows.get, set(run_ids))
     return [row for row in rows if row and row.state == LEASED and row.worker == worker]
 
@@ -89,21 +100,61 @@ def _caller_holds_all(ledger: Ledger, ask: Ask) -> bool:
 def _lease_runs(ledger: Ledger, ask: Ask) -> list[tuple[RunRow, Design]]:
     expire_leases(ledger)
     runs: list[tuple[RunRow, Design]] = []
+    if ledger.progress.stop_reason is not None:  # a lost run was the last straw
+        return runs
     room = limits.PAGE_BYTES
-    while len(runs) < ask.count and room > 0:
-        row = _lease_next(ledger, ask)
-        if row is not None:
-            design = ledger.catalogue[row.design]
-            runs.append((row, design))
-            room -= 4 * len(design.name) + _WIRE_BYTES_PER_CHARACTER * len(design.params) + 40
-            continue
-        stays_in_stage = bool(runs) and (ask.within_stage or planning.plans_slowly(ledger))
-        if stays_in_stage or not needs_plan(ledger, ask):
-            break
-        planning.adopt(ledger, planning.propose(ledger, ask.count - len(runs)))
-        if not ledger.has_work():
+    for row in _leased_in_order(ledger, ask):
+        design = ledger.catalogue[row.design]
+        runs.append((row, design))
+        room -= 4 * len(design.name) + _WIRE_BYTES_PER_CHARACTER * len(design.params) + 40
+        if (
+            len(runs) == ask.count
+            or room <= 0
+            or (ask.is_one_process and losses.is_last_trial(row))
+        ):
             break
     return runs
+
+
+def _leased_in_order(ledger: Ledger, ask: Ask) -> Iterator[RunRow]:
+    """Lease each run as it is taken: suspects on trial, ordinary runs, then the other suspects."""
+    if ask.is_one_process and losses.holds_last_trial(ledger, ask.worker):
+        return
+    suspects = losses.suspects_for(ledger, ask.worker, is_one_process=ask.is_one_process)
+    # A queue gives each run of a batch its own process, so a suspect holds no other up.
+    is_queue = ask.count > 1 and not ask.is_one_process
+    first = [row for row in suspects if row.on_trial or is_queue]
+    for row in first:
+        yield _lease(ledger, ask, row)
+    taken = len(first)
+    for row in _leased_ordinary(ledger, ask, taken):
+        taken += 1
+        yield row
+    if taken > len(first):
+        return
+    for row in suspects:
+        if not row.on_trial:
+            leased = ledger.open.rows[row.id] if is_queue else _lease(ledger, ask, row)
+            # Until some run has come back, a queue that is slow looks just the same.
+            if ask.is_one_process or ledger.progress.spent:
+                losses.try_as_last_work(ledger, leased, is_one_process=ask.is_one_process)
+            if not is_queue:
+                yield leased
+
+
+def _leased_ordinary(ledger: Ledger, ask: Ask, taken: int) -> Iterator[RunRow]:
+    """Plans the next stage when it must. The ask has `taken` runs already."""
+    while True:
+        if (row := _lease_next(ledger, ask)) is not None:
+            taken += 1
+            yield row
+            continue
+        stays_in_stage = taken and (ask.within_stage or planning.plans_slowly(ledger))
+        if stays_in_stage or not needs_plan(ledger, ask):
+            return
+        planning.adopt(ledger, planning.propose(ledger, ask.count - taken))
+        if not ledger.has_work():
+            return
 
 
 def _lease_next(ledger: Ledger, ask: Ask) -> RunRow | None:
@@ -113,8 +164,10 @@ def _lease_next(ledger: Ledger, ask: Ask) -> RunRow | None:
         ledger.take_planned()
         row = ledger.new_run(planned, LEASED, ask.worker, ask.request_id, ask.lease_seconds)
         return ledger.save(row)
-    if queued is None:
-        return None
+    return None if queued is None else _lease(ledger, ask, queued)
+
+
+def _lease(ledger: Ledger, ask: Ask, queued: RunRow) -> RunRow:
     return ledger.change(
         queued,
         state=LEASED,

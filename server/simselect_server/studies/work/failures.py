@@ -8,7 +8,6 @@ from simselect_protos.outcomes import cut_reason
 from simselect_server.storage.rows import CANCELLED, LEASED, QUEUED, REPLACED, RunRow
 from simselect_server.studies.state.ledger import Ledger
 from simselect_server.studies.state.stage import PlannedRun
-from simselect_server.studies.work.asking import requeue
 from simselect_server.studies.work.planning import FIRST_RUNS
 
 log = logging.getLogger("simselect.server")
@@ -31,17 +30,37 @@ def record_failure(ledger: Ledger, run_id: int, failure: Failure) -> None:
     is_new = failure.attempt == row.failures + 1 if failure.attempt else row.state == LEASED
     if not is_new:
         return
-    reason = cut_reason(failure.reason)
-    ledger.log_failure(row, reason)
-    log.info("Study %r: run %d failed: %.200r", ledger.row.name, run_id, reason)
     if row.failures + 1 < ATTEMPTS:
+        _log(ledger, row, failure.reason)
         requeue(ledger, row, failures=row.failures + 1)
+        _stop_if_hopeless(ledger)
     else:
-        ledger.change(row, state=REPLACED, failures=ATTEMPTS, request_id=None, lease_seconds=None)
-        if _ends_a_streak(ledger, row):
-            _set_aside(ledger, row.design)
-        else:
-            _replace(ledger, row)
+        give_up(ledger, row, failure.reason)
+
+
+def requeue(ledger: Ledger, row: RunRow, **fields: object) -> None:
+    ledger.change(row, state=QUEUED, request_id=None, lease_seconds=None, **fields)
+
+
+def give_up(ledger: Ledger, row: RunRow, reason: str) -> None:
+    """Record the run's last failure, and replace the run or set its design aside."""
+    _log(ledger, row, reason)
+    ledger.change(
+        row, state=REPLACED, failures=row.failures + 1, request_id=None, lease_seconds=None
+    )
+    if _ends_a_streak(ledger, row):
+        _set_aside(ledger, row.design)
+    else:
+        _replace(ledger, row)
+    _stop_if_hopeless(ledger)
+
+
+def _log(ledger: Ledger, row: RunRow, reason: str) -> None:
+    ledger.log_failure(row, cut_reason(reason))
+    log.info("Study %r: run %d failed: %.200r", ledger.row.name, row.id, reason)
+
+
+def _stop_if_hopeless(ledger: Ledger) -> None:
     if ledger.progress.stop_reason is None and _is_hopeless(ledger):
         ledger.set_stop_reason("failed")
         log.warning("Study %r stopped: its simulator fails on every design", ledger.row.name)

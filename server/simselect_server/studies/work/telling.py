@@ -11,6 +11,7 @@ from simselect_server.storage.rows import DONE, LATE, RunRow, packed
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.catalogue import to_json
 from simselect_server.studies.state.ledger import Ledger
+from simselect_server.studies.work import losses
 from simselect_server.studies.work.failures import Failure, record_failure
 
 Outcome = tuple[int, Output | Failure]
@@ -30,9 +31,12 @@ def tell(ledger: Ledger, session: Session, outcomes: Sequence[Outcome], resent: 
     # All are checked before any is stored.
     values = [_checked_numbers(ledger, session, *outcome) for outcome in outcomes]
     receipt = Receipt()
+    is_timely = bool(ledger.open.suspects) and any(_is_timely(ledger, *each) for each in outcomes)
     for (run_id, output), numbers in zip(outcomes, values, strict=True):
         if not isinstance(output, Failure):
             _record_result(ledger, _run(ledger, session, run_id), output, numbers, receipt)
+    if is_timely:
+        losses.note_timely_result(ledger)
     # Failures come second, so that they never end a study before a result beside them counts.
     for run_id, output in outcomes:
         if isinstance(output, Failure) and not resent:
@@ -48,6 +52,12 @@ def _without_missing(output: Output) -> Output:
     if not isinstance(output, dict):
         return output
     return {name: value for name, value in sorted(output.items()) if math.isfinite(value)}
+
+
+def _is_timely(ledger: Ledger, run_id: int, output: Output | Failure) -> bool:
+    """Whether this is a result from the run's first worker, within its lease."""
+    is_leased = ledger.open.deadline(run_id) > ledger.steady_now
+    return is_leased and not ledger.open.rows[run_id].losses and not isinstance(output, Failure)
 
 
 def _run(ledger: Ledger, session: Session, run_id: int) -> RunRow:

@@ -70,9 +70,9 @@ class Pages:
         if (row := cache.find_row(name)) is not None:
             study_id = row.id
             if found := cache.database.read(lambda session: session.one(sql.PROGRESS, study_id)):
-                return replies.study(row, Progress(*found)), Progress(*found).revision
+                return replies.study(cache, row, Progress(*found)), Progress(*found).revision
         row, progress = queries.status(cache, name)  # which says why there is no such study
-        return replies.study(row, progress), progress.revision
+        return replies.study(cache, row, progress), progress.revision
 
     def _watch(self, study: pb.Study, revision: int) -> _Watched:
         now, began = time.monotonic(), time.thread_time()

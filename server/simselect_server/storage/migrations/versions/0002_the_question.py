@@ -16,6 +16,13 @@ _SETTINGS = (
 
 def upgrade() -> None:
     op.add_column("runs", sa.Column("more_values", sa.LargeBinary))
+    op.add_column(
+        "runs", sa.Column("losses", sa.Integer, nullable=False, server_default=sa.text("0"))
+    )
+    op.add_column(
+        "runs", sa.Column("on_trial", sa.Boolean, nullable=False, server_default=sa.false())
+    )
+    _add_simulators()
     op.add_column("progress", sa.Column("lone_output", sa.Text))
     op.create_table(
         "snapshots",
@@ -34,6 +41,19 @@ def upgrade() -> None:
             studies.drop_column(name)
         studies.alter_column("settings", nullable=False)
         studies.alter_column("constrained_parameters", nullable=False)
+
+
+def _add_simulators() -> None:
+    op.create_table(
+        "simulators",
+        sa.Column("study_id", sa.BigInteger, primary_key=True),
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("place", sa.BigInteger, nullable=False),
+        sa.Column("message", sa.LargeBinary, nullable=False),
+    )
+    # An empty message stands for the unknown simulator that gave the results so far.
+    unknown = "INSERT INTO simulators SELECT study_id, '', 0, :empty FROM progress WHERE spent > 0"
+    op.get_bind().execute(sa.text(unknown), {"empty": b""})
 
 
 def _gather_settings() -> None:

@@ -1,0 +1,1 @@
+"""Keeps the results of two different models out of one study."""

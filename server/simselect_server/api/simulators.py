@@ -1,0 +1,44 @@
+"""`RegisterSimulator`: the fingerprints and sample results by which a client notices an edit."""
+
+from hashlib import blake2b
+
+from simselect_protos import limits
+from simselect_protos import simselect_pb2 as pb
+from simselect_server.storage import statements as sql
+from simselect_server.storage.session import Session
+from simselect_server.studies.state.cache import StudyCache
+from simselect_server.studies.state.ledger import Ledger
+
+
+def register(
+    cache: StudyCache, request: pb.RegisterSimulatorRequest
+) -> pb.RegisterSimulatorResponse:
+    simulator = request.simulator
+    if not request.HasField("simulator"):
+        study_id = cache.read(request.study, lambda ledger: ledger.row.id, request.study_uid)
+        return cache.database.read(lambda session: _listed(session, study_id))
+    limits.check_name(simulator.code, "The simulator's code")
+    limits.check_count(
+        simulator.ByteSize(), limits.SIMULATOR_BYTES, "bytes for a simulator", "Send fewer samples."
+    )
+    key = blake2b(repr([simulator.code, *simulator.files]).encode(), digest_size=16).hexdigest()
+
+    def work(ledger: Ledger, session: Session) -> pb.RegisterSimulatorResponse:
+        study_id = ledger.row.id
+        if request.only_if_first:
+            earlier = _listed(session, study_id)
+            if any(each.samples for each in earlier.simulators):
+                return earlier
+        others = [each for each in session.all(sql.SIMULATOR_KEYS, study_id) if each[1] != key]
+        place = others[0][0] + 1 if others else 1
+        session.run(sql.SAVE_SIMULATOR, study_id, key, place, simulator.SerializeToString())
+        for _, old in others[limits.SIMULATORS - 1 :]:
+            session.run(sql.DELETE_SIMULATOR, study_id, old)
+        return pb.RegisterSimulatorResponse()
+
+    return cache.write(request.study, work, request.study_uid)
+
+
+def _listed(session: Session, study_id: int) -> pb.RegisterSimulatorResponse:
+    messages = (bytes(message) for (message,) in session.all(sql.SIMULATORS, study_id))
+    return pb.RegisterSimulatorResponse(simulators=map(pb.Simulator.FromString, messages))

@@ -1,0 +1,335 @@
+"""Two models are never mixed unnoticed, and one model is never taken for two."""
+
+import functools
+import importlib
+import itertools
+import random
+import runpy
+import shutil
+import sys
+import textwrap
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import simselect
+from simselect_protos.errors import UnknownCallError
+from simselect_server.api.service import Service
+from tests.faults import cases
+from tests.faults.freeze import FOLDER
+from tests.support.models import noisy, start_script
+
+SCRIPT = """
+    import dataclasses, functools, logging, os, random, time
+    import numpy as np
+    import simselect
+    import helper
+    from helper import Ward
+
+    STARTED = time.time()
+    WAGE = 30
+    PRICES = np.array([6.0, 2.0])
+    rng = random.Random()
+    log = logging.getLogger("model")
+
+    @functools.lru_cache
+    def rent(beds):
+        return 11 * beds
+
+    @dataclasses.dataclass
+    class Settings:
+        days: int = 7
+
+        @property
+        def hours(self):
+            return 24 * self.days
+
+    def make(overtime):
+        def cost(run, settings=Settings(), bonus=5):
+            "The cost of a week."
+            import late
+            with open("calls.txt", "a") as calls:
+                calls.write(".")
+            log.debug("run %d", run.id)
+            rng.seed(run.seed)
+            nurses, beds = run.params["nurses"], run.params["beds"]
+            return (
+                WAGE * nurses + PRICES[0] * beds + rent(beds) + overtime + bonus + settings.hours
+                + helper.walking(beds) + Ward().cleaning() + late.FEE + rng.gauss(0, 9)
+                + float(open("tax.csv").read()) + float(os.environ["SURCHARGE"])
+                + (40 if nurses > 4 else 0) + (50 if nurses < 4 else 0)
+            )
+        return cost
+
+    designs = simselect.grid(nurses=[3, 4, 5], beds=[10, 14])
+    study = simselect.create_study(
+        "s", designs, budget=60, seed=1, procedure="equal", load_if_exists=True
+    )
+    study.optimize(make(overtime=13))
+"""
+HELPER = """
+    import time
+    LOADED = time.time()
+    METRES = 17
+
+    def walking(beds):
+        return METRES * beds / 19
+
+    class Ward:
+        def cleaning(self):
+            return 23
+"""
+
+
+class Project:
+    """A user's folder, whose script is run as if by a new process each time."""
+
+    def __init__(self):
+        files = {"script.py": SCRIPT, "helper.py": HELPER, "late.py": "FEE = 8", "tax.csv": "21"}
+        for name, text in files.items():
+            Path(name).write_text(textwrap.dedent(text))
+
+    def edit(self, name, old, new):
+        text = Path(name).read_text()
+        assert text.count(old) == 1
+        Path(name).write_text(text.replace(old, new))
+
+    def run(self):
+        """Return how many runs were simulated beyond those that were stored."""
+        importlib.invalidate_caches()
+        try:
+            runpy.run_path("script.py", run_name="__main__")
+        finally:
+            for name in ("helper", "late"):
+                sys.modules.pop(name, None)
+        return len(Path("calls.txt").read_text()) - self.spent
+
+    @property
+    def spent(self):
+        return simselect.load_study("s").info().spent
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("SURCHARGE", "3")
+    project = Project()
+    assert project.run() == 0
+    return project
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("script.py", "WAGE * nurses", "3 * WAGE * nurses"),
+        ("script.py", "WAGE = 30", "WAGE = 90"),
+        ("script.py", "[6.0, 2.0]", "[6.1, 2.0]"),
+        ("script.py", "11 * beds", "12 * beds"),
+        ("script.py", "days: int = 7", "days: int = 5"),
+        ("script.py", "24 * self", "12 * self"),
+        ("script.py", "overtime=13", "overtime=14"),
+        ("script.py", "bonus=5", "bonus=6"),
+        ("script.py", "40 if", "45 if"),
+        ("script.py", "50 if", "55 if"),
+        ("helper.py", "/ 19", "/ 20"),
+        ("helper.py", "METRES = 17", "METRES = 18"),
+        ("helper.py", "return 23", "return 24"),
+        ("late.py", "8", "9"),
+        ("tax.csv", "21", "22"),
+    ],
+)
+def test_an_edit_stops_the_study_before_it_stores_a_result(project, file, old, new):
+    project.edit(file, old, new)
+    project.edit("script.py", "budget=60", "budget=90")
+    with pytest.raises(simselect.ConflictError, match=r"changed.*new name.*delete.*accept_changed"):
+        project.run()
+    assert project.spent == 60
+    project.edit(file, new, old)
+    project.run()
+    assert project.spent == 90
+
+
+def test_an_environment_variable_is_part_of_the_model(project, monkeypatch):
+    monkeypatch.setenv("SURCHARGE", "4")
+    project.edit("script.py", "budget=60", "budget=90")
+    with pytest.raises(simselect.ConflictError, match=r"run \d+ \(nurses=.*\) gave .* now gives"):
+        project.run()
+
+
+def test_a_finished_study_says_that_its_answer_is_the_earlier_model_s(create, capsys):
+    study = create()
+    assert "changed" not in str(study.optimize(noisy))
+    assert "has changed" in str(study.optimize(doubled))
+    assert "earlier model's" in capsys.readouterr().err
+
+
+def test_the_budget_comments_and_layout_cost_no_run_in_a_new_process(project):
+    project.edit("script.py", "budget=60", "budget=90")
+    project.edit("script.py", "The cost of a week.", "A week's cost.")
+    project.edit("helper.py", "def walking", "# Per shift.\n\n\ndef walking")
+    source = "import runpy; sys.path.insert(0, '.'); runpy.run_path('script.py', {}, '__main__')"
+    with start_script(source, stderr=-1) as script:
+        said = script.communicate()[1]
+    assert said == "Resuming study 's' at 60 of 90 runs.\n"
+    assert (project.spent, len(Path("calls.txt").read_text())) == (90, 90)
+
+
+def test_an_edit_that_changes_no_result_costs_three_runs_once(project):
+    project.edit("script.py", '"run %d"', '"starting run %d"')
+    for budget in (60, 70):
+        project.edit("script.py", f"budget={budget}", f"budget={budget + 10}")
+        assert project.run() == 3
+    assert project.spent == 80
+
+
+def doubled(run):
+    return 2 * noisy(run)
+
+
+def test_accepted_programs_share_a_study_and_a_third_is_still_stopped(create, storage, capsys):
+    study = create(storage=storage)
+    study.optimize(noisy)
+    study.extend(budget=140)
+    study.optimize(doubled, accept_changed_model=True)
+    assert "pooled" in capsys.readouterr().err
+    same_as_first, same_as_second = functools.partial(noisy), lambda run: doubled(run)
+    for more, simulate in enumerate([noisy, doubled, same_as_first, same_as_second], 1):
+        study.extend(budget=140 + 10 * more)
+        assert study.optimize(simulate).spent == 140 + 10 * more
+    study.extend(budget=200)
+    with pytest.raises(simselect.ConflictError):
+        study.optimize(lambda run: 3 * noisy(run))
+
+
+def test_a_simulator_that_notes_its_calls_is_the_same_in_the_next_call(create):
+    study, calls = create(), []
+
+    def simulate(run):
+        calls.append(run.id)
+        return noisy(run)
+
+    study.optimize(simulate)
+    study.extend(budget=150)
+    study.optimize(simulate)
+    assert len(calls) == 150
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.gauss(0, 1),
+        lambda rng: rng.randrange(3),
+        lambda rng: rng.random() < 0.1,
+        lambda rng: max(0, rng.gauss(-1, 1)),
+    ],
+)
+def test_a_simulator_that_ignores_its_seed_raises_no_alarm(create, draw, capsys):
+    for trial in range(4):
+        study, rng = create(f"trial {trial}", 40, procedure="equal"), random.Random(trial)
+        study.optimize(lambda run: draw(rng))  # noqa: B023
+        study.extend(budget=44)
+        assert study.optimize(lambda run: 0 + draw(rng)).finished  # noqa: B023
+    assert "cannot be checked" in capsys.readouterr().err
+
+
+def test_an_edit_shows_in_outputs_of_zero_and_one(create):
+    def late(run, share):
+        return random.Random(f"{run.seed} {run.design}").random() < share
+
+    study = create()
+    study.optimize(lambda run: late(run, 0.2))
+    study.extend(budget=130)
+    with pytest.raises(simselect.ConflictError):
+        study.optimize(lambda run: late(run, 0.5))
+
+
+def test_an_edit_shows_beside_a_large_constant_and_rounding_does_not(create):
+    large, small = create("large"), create("small")
+    large.optimize(lambda run: 1e9 + noisy(run))
+    large.extend(budget=130)
+    with pytest.raises(simselect.ConflictError):
+        large.optimize(lambda run: 1e9 + doubled(run))
+    small.optimize(noisy)
+    small.extend(budget=130)
+    assert small.optimize(lambda run: float(f"{noisy(run):.6g}")).finished
+
+
+def test_outputs_outside_the_question_stop_nothing(create, capsys):
+    def model(wage, pid):
+        return lambda run: {"cost": wage * noisy(run), "pid": pid}
+
+    study = create(objective="cost")
+    study.optimize(model(wage=1, pid=1))
+    study.optimize(model(wage=1, pid=2))
+    assert "'pid'" in capsys.readouterr().err
+    study.extend(budget=130)
+    with pytest.raises(simselect.ConflictError, match="'cost'"):
+        study.optimize(model(wage=2, pid=1))
+
+
+def test_processes_tell_an_edit_from_a_generator_that_is_seeded_only_once(create):
+    edited, unseeded = create("edited", budget=40), create("unseeded", budget=40)
+    edited.optimize(noisy)
+    edited.extend(budget=44)
+    with pytest.raises(simselect.ConflictError):
+        edited.optimize(doubled, workers=2)
+    unseeded.optimize(noisy)
+    unseeded.extend(budget=44)
+    rng = random.Random(0)
+    assert unseeded.optimize(lambda run: rng.random(), workers=2).finished
+
+
+@pytest.mark.parametrize("factors", [(1, 1, 1), (1, 2)])
+def test_of_workers_that_start_at_once_only_those_of_one_model_store_results(create, factors):
+    study, all_started = create(), threading.Barrier(len(factors))
+
+    def work(number, factor):
+        calls = itertools.count()
+
+        def simulate(run):
+            if not next(calls):
+                all_started.wait(60)
+            return factor * noisy(run) + 0 * number
+
+        study.optimize(simulate)
+
+    with ThreadPoolExecutor(len(factors)) as pool:
+        working = [pool.submit(work, *each) for each in enumerate(factors)]
+    errors = [each.exception() for each in working if each.exception()]
+    assert [type(each) for each in errors] == [simselect.ConflictError] * (len(set(factors)) - 1)
+    assert len({record.value / noisy(record) for record in study.history()}) == 1
+    assert study.info().spent == 120
+
+
+def test_results_from_another_program_are_joined_with_a_notice(create, capsys):
+    study = create()
+    study.tell_many((run, doubled(run)) for run in study.ask(5))
+    assert study.optimize(noisy).spent == 120
+    assert "differs from the program" in capsys.readouterr().err
+
+
+def test_a_study_of_the_first_format_is_checked_by_one_run(embedded):
+    shutil.copy(FOLDER / "0001.db", embedded)
+    study, calls = simselect.load_study("ocba", embedded), []
+    spent = study.info().spent
+    with pytest.raises(simselect.ConflictError, match="changed"):
+        study.optimize(lambda run: cases.simulate(run) + 1)
+    result = study.optimize(lambda run: calls.append(run) or cases.simulate(run))
+    assert len(calls) == result.spent - spent + 1
+
+
+def test_a_server_that_keeps_no_fingerprints_still_stops_an_edit(create, monkeypatch):
+    def unknown(*_):
+        raise UnknownCallError("The server does not know the call.")
+
+    monkeypatch.setattr(Service, "register_simulator", unknown)
+    study = create()
+    study.optimize(noisy)
+    study.extend(budget=130)
+    with pytest.raises(simselect.ConflictError, match="changed"):
+        study.optimize(doubled)
+    assert study.optimize(lambda run: noisy(run)).spent == 130
