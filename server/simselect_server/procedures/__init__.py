@@ -12,6 +12,7 @@ PROCEDURES = {
     "auto": "auto.choice.Auto",
     "auto-budget": "auto.budget.AutoBudget",
     "auto-guarantee": "auto.guarantee.AutoGuarantee",
+    "auto-constrained": "auto.constrained.AutoConstrained",
     "ocba": "budget.ocba.Ocba",
     "equal": "budget.equal.Equal",
     "ptv": "budget.ptv.Ptv",

@@ -21,8 +21,8 @@ from simselect_server.procedures.base import (
 from simselect_server.procedures.budget.base import refuse_small_budget, required_budget
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.estimate import estimate, sure_enough
 from simselect_server.procedures.options import Options
+from simselect_server.procedures.questions.answer import assess, sure_enough
 
 # From this many designs on, two first runs of each are enough, since their variances are pooled.
 _MANY_DESIGNS = 50
@@ -71,7 +71,14 @@ class AutoBudget(Procedure):
                 return first_stage
             # A few slow first runs should not hold the others up.
             slots = slots[evidence.count[slots] > 1]
-        if slots.size <= self.goal.top or 2 * slots.size < active.size:
+        if 2 * slots.size < active.size:
+            return self._with_nothing_to_compare(evidence, active, runs)
+        return self.next_stage(evidence, slots, runs)
+
+    def next_stage(self, evidence: Evidence, slots: Ints, runs: int) -> Decision:
+        """Plan up to `runs` more runs among `slots`: the active designs with two results."""
+        active = evidence.active.nonzero()[0]
+        if slots.size <= self.goal.top:
             return self._with_nothing_to_compare(evidence, active, runs)
         standings = Standings.of(evidence, slots, self.goal)
         if self.goal.confidence and sure_enough(evidence, self.goal, standings.estimates()):
@@ -92,7 +99,7 @@ class AutoBudget(Procedure):
         return answer
 
     def estimate(self, evidence: Evidence, stop_reason: str | None) -> Assessment:
-        return estimate(evidence, self.goal, stop_reason, self.means(evidence))
+        return assess(evidence, self.goal, stop_reason, self.means(evidence))
 
     def means(self, evidence: Evidence) -> Floats:
         """Return the means that rank the designs, an entry a slot."""

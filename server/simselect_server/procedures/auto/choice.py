@@ -11,6 +11,8 @@ _MOST_DESIGNS_IN_A_RACE = 20_000
 class Auto(AutoBudget):
     @classmethod
     def stands_for(cls, goal: Goal) -> str:
+        if goal.question.parts:
+            return "auto-constrained"
         # No procedure here has a guarantee for several designs; the result says so.
         if goal.confidence is None or not goal.indifference or goal.top > 1:
             return "auto-budget"

@@ -16,24 +16,24 @@ from simselect_server.procedures.inference.gaps import TINY, Gaps, compare, gaps
 
 # A design's score is its squared z-score plus this times log(runs + 2), and the lowest scores are
 # run. The logarithm brings back a design that had a few unlucky runs.
-_EXPLORATION = 1.75
+EXPLORATION = 1.75
 # What each run adds to the squared z-score of a tie, which runs could otherwise never settle.
 _TIE_STEP = 0.05
 # Ties are settled once they have taken a quarter of the budget, within these runs of each design.
 _TIE_RUNS = (100, 10_000)
 # The squared z-score at which a design no longer keeps a tied study going.
-_SETTLED_Z_SQUARED = 25.0
+SETTLED_Z_SQUARED = 25.0
 # The most runs of the leader for each run of a paired rival. A pair's variance may look tiny only
 # because its rare differences have not yet appeared.
 _MOST_PAIRED_RATIO = 2.0
 # Fraction of each stage given to designs other than the leader.
-_RIVALS_SHARE = 0.7
+RIVALS_SHARE = 0.7
 # A correlation this high ranks the designs by paired gaps from three shared seeds on.
 _PLAIN_CORRELATION = 0.9
 
 
 @dataclass
-class _Side:
+class Side:
     """The designs on one side of the edge, compared with the nearest one across it."""
 
     gaps: Gaps
@@ -44,18 +44,18 @@ class _Side:
     settled_ties: Bools
 
     @classmethod
-    def of(cls, gaps: Gaps, members: Bools, sign: int, goal: Goal) -> "_Side":
+    def of(cls, gaps: Gaps, members: Bools, sign: int, goal: Goal) -> "Side":
         t = np.maximum(gaps.t_statistic(sign * (goal.indifference or 0.0)) * sign, 0)
         z_squared = gaps.degrees * np.log1p(t * t / gaps.degrees)
         for twin in gaps.twins:
-            z_squared[twin] += _SETTLED_Z_SQUARED
+            z_squared[twin] += SETTLED_Z_SQUARED
         settled_ties = gaps.tied & members
         if settled_ties.any():
             fewest, most = _TIE_RUNS
             enough = min(max((goal.budget or MOST_RUNS) / 4 / gaps.tied.sum(), fewest), most)
             z_squared += _TIE_STEP * gaps.runs * settled_ties
             settled_ties &= np.minimum(gaps.runs, gaps.anchor_runs) >= enough
-            z_squared[settled_ties] += _SETTLED_Z_SQUARED
+            z_squared[settled_ties] += SETTLED_Z_SQUARED
         return cls(gaps, members, z_squared, settled_ties)
 
     def anchor_needs(self, counts: Floats, variance: Floats) -> float:
@@ -110,7 +110,7 @@ class Standings:
     def only_ties_remain(self) -> bool:
         """Say whether some designs tie across the edge, and nothing else is in doubt."""
         return bool(self._sides[0].settled_ties.any()) and all(
-            np.where(side.gaps.tied, side.settled_ties, side.z_squared >= _SETTLED_Z_SQUARED)[
+            np.where(side.gaps.tied, side.settled_ties, side.z_squared >= SETTLED_Z_SQUARED)[
                 side.members
             ].all()
             for side in self._sides
@@ -126,28 +126,28 @@ class Standings:
             z_squared = np.where(side.members, side.z_squared, z_squared)
         # Count pending runs as if they will confirm the current gaps.
         z_squared = z_squared * (have / count)
-        scores = z_squared + _EXPLORATION * np.log(have + 2)
-        rates = have / (z_squared + _EXPLORATION)
+        scores = z_squared + EXPLORATION * np.log(have + 2)
+        rates = have / (z_squared + EXPLORATION)
         if not others:
             scores[first.gaps.anchor], rates[first.gaps.anchor] = scores.max(), 0
-        extra = np.minimum(_water_fill(scores, rates, _RIVALS_SHARE * runs), have)
+        extra = np.minimum(water_fill(scores, rates, RIVALS_SHARE * runs), have)
         counts, variance = have + extra, self.evidence.variance[self.slots]
         for side in self._sides:
             anchor = side.gaps.anchor
             lacking = min(side.anchor_needs(counts, variance) - have[anchor], have[anchor])
             extra[anchor] = max(extra[anchor], lacking)
-        return _round_runs(extra, runs)
+        return round_runs(extra, runs)
 
     @cached_property
-    def _sides(self) -> list[_Side]:
+    def _sides(self) -> list[Side]:
         """The unselected designs, followed by the selected ones if there are several."""
         top = self.goal.top
         order = np.lexsort((-self.evidence.count[self.slots], self.gaps.gap))
         out = np.ones(order.size, dtype=bool)
         out[order[:top]] = False
-        sides = [_Side.of(self._gaps_to(int(order[top - 1])), out, 1, self.goal)]
+        sides = [Side.of(self._gaps_to(int(order[top - 1])), out, 1, self.goal)]
         if top > 1:
-            sides.append(_Side.of(self._gaps_to(int(order[top])), ~out, -1, self.goal))
+            sides.append(Side.of(self._gaps_to(int(order[top])), ~out, -1, self.goal))
         return sides
 
     def _gaps_to(self, anchor: int) -> Gaps:
@@ -163,7 +163,7 @@ def ranking_means(evidence: Evidence, goal: Goal) -> Floats:
     return Standings.of(evidence, slots, goal).estimates() if slots.size else evidence.mean
 
 
-def _water_fill(scores: Floats, rates: Floats, runs: float) -> Floats:
+def water_fill(scores: Floats, rates: Floats, runs: float) -> Floats:
     """Raise the lowest scores to one level, at `rates` runs for each unit of score."""
     order = scores.argsort(kind="stable")
     scores = scores - scores[order[0]]
@@ -174,7 +174,7 @@ def _water_fill(scores: Floats, rates: Floats, runs: float) -> Floats:
     return extra
 
 
-def _round_runs(extra: Floats, most: int) -> Ints:
+def round_runs(extra: Floats, most: int) -> Ints:
     """Round by largest remainder, after scaling down to `most` in all if need be."""
     total = float(extra.sum())
     runs = min(max(round(total), 1), most)

@@ -19,8 +19,9 @@ from simselect_server.procedures.base import (
 )
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.estimate import estimate, sure_enough
 from simselect_server.procedures.options import Options, RefusalError
+from simselect_server.procedures.questions.answer import assess, sure_enough
+from simselect_server.procedures.questions.constrained import has_fixed_objective
 
 # The confidence is looked at again once the study has grown by one part in this many. A look may
 # read every result, so spacing the looks in proportion keeps the cost per run flat.
@@ -79,7 +80,7 @@ class FixedBudget(Procedure):
         return self.next_stage(evidence, memory, slots, min(max(self.increment, wanted), left))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
-        return estimate(evidence, self.goal, stop_reason, adaptive=self.adaptive)
+        return assess(evidence, self.goal, stop_reason, adaptive=self.adaptive)
 
 
 class PublishedRule(FixedBudget):
@@ -92,7 +93,9 @@ class PublishedRule(FixedBudget):
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         assessment = super().assess(evidence, memory, stop_reason)
-        assessment.notes += constant_notes(evidence)
+        # Under constraints, an objective that depends on the design alone is the usual case.
+        if not (self.goal.question.parts and has_fixed_objective(evidence)):
+            assessment.notes += constant_notes(evidence)
         return assessment
 
 

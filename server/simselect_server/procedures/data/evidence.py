@@ -83,6 +83,11 @@ class Evidence:
         """Each design's sample variance, or 0 if it has fewer than two results."""
         return self._column.variance
 
+    def extremes(self) -> tuple[float, float]:
+        """Return the least and the greatest value of any run; NaN with no result."""
+        pool = self._column.pool[: self._pool_used]
+        return float(np.fmin.reduce(pool)), float(np.fmax.reduce(pool))
+
     def column(self, index: int) -> "Evidence":
         """Return a view that reads another column. It is valid until the evidence changes."""
         view = copy.copy(self)

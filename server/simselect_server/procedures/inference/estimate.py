@@ -39,24 +39,24 @@ def estimate(
     order = ranking(evidence, estimates)
     if winner is not None:
         order = np.append(winner, order[order != winner])
-    answer = _with_mean_intervals(evidence, order, estimates, goal.top)
+    answer = with_mean_intervals(evidence, order, estimates, goal.top)
     if not order.size:
         return answer
     gaps = gaps_to(evidence, order, 0, goal.common_seeds)
     repeated = evidence.count[order] > 1
     if (tied := order[gaps.tied & repeated]).size > 1 and repeated[0]:
         answer.tied = tuple(tied.tolist())
-    answer.notes += _notes_on_seeds(evidence, goal, order, gaps)
+    answer.notes += notes_on_seeds(evidence, goal, order, gaps)
     answer.gap_low[order[0]] = answer.gap_high[order[0]] = 0
     if repeated.any():
-        _add_gap_intervals(answer, gaps)
+        add_gap_intervals(answer, gaps)
     if np.count_nonzero(evidence.active) <= goal.top:
         answer.confidence = 1.0 if order.size == np.count_nonzero(evidence.active) else None
     elif repeated.any() and order.size > goal.top:
         if goal.top > 1:
             gaps = gaps_to(evidence, order, goal.top - 1, goal.common_seeds)
         answer.contenders = contenders(answer, gaps)
-        if _can_judge(evidence, order):
+        if can_judge(evidence, order):
             _add_confidence(answer, evidence, Contest(gaps, goal.indifference or 0.0), adaptive)
     return answer
 
@@ -66,7 +66,7 @@ def sure_enough(evidence: Evidence, goal: Goal, estimates: Floats | None = None)
     if goal.confidence is None:
         return False
     order = ranking(evidence, estimates)
-    if not _can_judge(evidence, order):
+    if not can_judge(evidence, order):
         return False
     if order.size <= goal.top:
         return True
@@ -75,7 +75,7 @@ def sure_enough(evidence: Evidence, goal: Goal, estimates: Floats | None = None)
     gaps = gaps_to(evidence, order, goal.top - 1, goal.common_seeds)
     return (
         may_stop(Contest(gaps, goal.indifference or 0.0), goal.confidence, runs)
-        and _tie_cap(_runs_of_chance_tie(evidence, order, gaps)) >= goal.confidence
+        and tie_cap(runs_of_chance_tie(evidence, order, gaps)) >= goal.confidence
     )
 
 
@@ -99,12 +99,12 @@ def contenders(answer: Assessment, to_last_selected: Gaps) -> Ints:
     return order[contends]
 
 
-def _can_judge(evidence: Evidence, order: Ints) -> bool:
+def can_judge(evidence: Evidence, order: Ints) -> bool:
     """Say whether every design has been tried, and there is some measure of the noise."""
     return 0 < order.size == np.count_nonzero(evidence.active) and evidence.count[order].max() > 1
 
 
-def _with_mean_intervals(
+def with_mean_intervals(
     evidence: Evidence, order: Ints, estimates: Floats | None, top: int
 ) -> Assessment:
     count = evidence.count
@@ -127,7 +127,7 @@ def _with_mean_intervals(
     )
 
 
-def _add_gap_intervals(answer: Assessment, gaps: Gaps) -> None:
+def add_gap_intervals(answer: Assessment, gaps: Gaps) -> None:
     order, intervals = answer.order, simultaneous_intervals(gaps)
     shown = answer.estimate[order] - answer.estimate[order[0]]
     # With unequal counts the gap of the plain means strays from the paired gap. Cover both.
@@ -139,9 +139,9 @@ def _add_confidence(
     answer: Assessment, evidence: Evidence, contest: Contest, adaptive: bool
 ) -> None:
     count = evidence.count[answer.order]
-    tie_runs = _runs_of_chance_tie(evidence, answer.order, contest.gaps)
+    tie_runs = runs_of_chance_tie(evidence, answer.order, contest.gaps)
     probability = contest.probability_right()
-    answer.confidence = min(probability, _tie_cap(tie_runs))
+    answer.confidence = min(probability, tie_cap(tie_runs))
     if probability < 0.95:
         answer.runs_to_95 = runs_to_95(contest, count, adaptive=adaptive)
     elif answer.confidence < 0.95:
@@ -149,7 +149,7 @@ def _add_confidence(
         answer.runs_to_95 = designs * (_TIE_RUNS_FOR_95 - int(tie_runs))
 
 
-def _runs_of_chance_tie(evidence: Evidence, order: Ints, gaps: Gaps) -> float:
+def runs_of_chance_tie(evidence: Evidence, order: Ints, gaps: Gaps) -> float:
     """Return the fewest runs over which a few-valued output ties across the edge, or infinity."""
     runs = np.minimum(gaps.runs, gaps.anchor_runs)
     tied = gaps.tied & (runs > 1)
@@ -161,12 +161,12 @@ def _runs_of_chance_tie(evidence: Evidence, order: Ints, gaps: Gaps) -> float:
     return fewest if values <= min(fewest / 2, _FEW_VALUES) else math.inf
 
 
-def _tie_cap(runs: float) -> float:
+def tie_cap(runs: float) -> float:
     """A rare event may yet break a tie, so Laplace's rule of succession caps the confidence."""
     return 1 - 1 / (runs + 2)  # (7)
 
 
-def _notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> list[Note]:
+def notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> list[Note]:
     varied = ~gaps.tied & (evidence.variance[order] > 0) & (evidence.variance[order[0]] > 0)
     pairs = (np.minimum(gaps.runs, gaps.anchor_runs)[varied] - 1).sum()
     if not goal.common_seeds or pairs < 100 or gaps.correlation > 0.2:

@@ -9,6 +9,7 @@ import numpy as np
 from simselect_protos.figures import plural
 from simselect_server.procedures.base import Assessment
 from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Question
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.studies.definition.catalogue import Catalogue
@@ -82,7 +83,7 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
         counts_observations=procedure.takes_paths,
     )
     answer.warnings.extend(_failure_warnings(answer, len(builder.replaced), last_failure))
-    answer.warnings.extend(_design_warnings(answer, sampled=evidence.sampled))
+    answer.warnings.extend(_design_warnings(answer, evidence))
     for note in assessment.notes:
         answer.warnings.append(
             note.text.replace("{designs}", answer.names(note.slots, len(note.slots)))
@@ -111,14 +112,15 @@ def _failure_warnings(answer: Answer, replaced: int, last_failure: str) -> Itera
         )
 
 
-def _design_warnings(answer: Answer, *, sampled: bool) -> Iterable[str]:
+def _design_warnings(answer: Answer, evidence: Evidence) -> Iterable[str]:
     repeated = answer.count > 1
-    if repeated.any() and not answer.variance[repeated].any():
+    others = (evidence.column(at).variance for at in range(1, answer.question.columns))
+    if repeated.any() and not any(each[repeated].any() for each in (answer.variance, *others)):
         yield (
             "No design's output has varied between its runs. The simulator may ignore its seed: "
             "check that it seeds its random numbers with the run's seed."
         )
-    if answer.progress.stop_reason in ("budget", "stopped") and not sampled:
+    if answer.progress.stop_reason in ("budget", "stopped") and not evidence.sampled:
         untried = answer.count == 0
         untried[list(answer.set_aside)] = False
         if (slots := np.flatnonzero(untried)).size and answer.progress.spent:

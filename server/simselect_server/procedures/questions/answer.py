@@ -1,0 +1,47 @@
+"""The answer to any question, from the evidence alone, whichever procedure planned the runs."""
+
+from simselect_server.procedures.base import Assessment, Goal
+from simselect_server.procedures.data.arrays import Floats
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference import estimate
+from simselect_server.procedures.questions.baseline import improvement
+from simselect_server.procedures.questions.constrained import Selection
+from simselect_server.procedures.questions.feasible import Feasibility, is_constrained
+
+# The parts of a question that `assess` honours.
+ANSWERS = frozenset({"constraints", "baseline"})
+
+
+def assess(
+    evidence: Evidence,
+    goal: Goal,
+    stop_reason: str | None = None,
+    estimates: Floats | None = None,
+    winner: int | None = None,
+    *,
+    adaptive: bool = True,
+    feasibility: Feasibility | None = None,
+) -> Assessment:
+    """Rank by `estimates`, an entry a slot, or else by the sample means.
+
+    A procedure with a guarantee passes its `winner`, and its own verdicts in `feasibility`.
+    `adaptive` tells the forecast that further runs would go only to the designs in doubt.
+    """
+    if is_constrained(goal):
+        feasibility = feasibility or Feasibility.of(evidence, goal)
+        answer = Selection.of(feasibility, estimates, winner).assess(adaptive=adaptive)
+    else:
+        answer = estimate.estimate(
+            evidence, goal, stop_reason, estimates, winner, adaptive=adaptive
+        )
+    answer.improvement = improvement(answer, evidence, goal)
+    return answer
+
+
+def sure_enough(evidence: Evidence, goal: Goal, estimates: Floats | None = None) -> bool:
+    """Say whether a study with a budget and a `confidence` may stop now."""
+    if goal.confidence is None:
+        return False
+    if is_constrained(goal):
+        return Selection.of(Feasibility.of(evidence, goal), estimates).may_stop(goal.confidence)
+    return estimate.sure_enough(evidence, goal, estimates)
