@@ -56,7 +56,7 @@ def test_it_is_read_and_backed_up_and_never_changed(kind, folder, embedded):
     if kind == "a backup":
         backup(embedded, path)
     elif kind == "a closed file":
-        study._connection.close()
+        study.close()
         shutil.copy(embedded, path)
     else:
         for suffix in ("", "-wal"):
@@ -67,7 +67,7 @@ def test_it_is_read_and_backed_up_and_never_changed(kind, folder, embedded):
         with pytest.raises(simselect.StorageError, match=r"archive/studies\.db cannot be written"):
             archived.extend(budget=100)
         assert_spent_exactly(archived, 60)
-        archived._connection.close()
+        archived.close()
         backup(str(path), folder.with_name("again.db"))
     assert not os.listdir(tempfile.tempdir)
     assert_spent_exactly(simselect.load_study("study", folder.with_name("again.db")), 60)
@@ -89,7 +89,7 @@ def test_a_reader_sees_what_the_owner_adds_later(folder):
     def work_until(budget):
         study = create(path, budget, load_if_exists=True)
         study.optimize(simulate)
-        study._connection.close()
+        study.close()
 
     work_until(60)
     with read_only(folder):

@@ -153,6 +153,45 @@ def test_an_edit_stops_the_study_before_it_stores_a_result(project, file, old, n
     assert project.spent == 90
 
 
+@pytest.mark.parametrize(
+    "path_of",
+    [
+        lambda run: f"data/demand_{run.params['i']}.txt",
+        lambda run: "data/demand_{i}.txt".format(**run.params),
+        lambda run: Path("data") / f"demand_{run.params['i']}.txt",
+        lambda run: Path("data", "demand_" + str(run.params["i"]) + ".txt"),
+    ],
+)
+def test_files_that_are_named_by_the_design_are_part_of_the_model(
+    create, path_of, tmp_path, monkeypatch
+):
+    def simulate(run):
+        return noisy(run) + float(Path(path_of(run)).read_text())
+
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    for i in range(4):
+        Path(f"data/demand_{i}.txt").write_text("1")
+    study = create(budget=20)
+    study.optimize(simulate)
+    study.extend(budget=30)
+    Path("data/demand_3.txt").write_text("2")
+    with pytest.raises(simselect.ConflictError, match="i=3"):
+        study.optimize(simulate)
+
+
+def test_an_edit_that_breaks_the_model_blames_no_design(create):
+    study = create(objective="cost")
+    study.optimize(lambda run: {"cost": noisy(run)})
+    study.extend(budget=130)
+    with pytest.raises(simselect.SimulatorError, match=r"changed.*Did you mean 'costs'"):
+        study.optimize(lambda run: {"costs": noisy(run)})
+    with pytest.raises(simselect.SimulatorError, match=r"(?s)changed.*Traceback.*ZeroDivision"):
+        study.optimize(lambda run: 1 / 0)
+    assert study.info().failures == 0
+    assert study.optimize(lambda run: {"cost": noisy(run), "wait": 1}).spent == 130
+
+
 def test_an_environment_variable_is_part_of_the_model(project, monkeypatch):
     monkeypatch.setenv("SURCHARGE", "4")
     project.edit("script.py", "budget=60", "budget=90")

@@ -62,6 +62,19 @@ def test_an_output_that_the_question_names_must_be_one_number(create, value, mes
         study.optimize(lambda run: value)
 
 
+@pytest.mark.parametrize(
+    "question",
+    [{"objective": "wait"}],
+)
+def test_a_missing_output_is_named_with_the_nearest_that_was_given(create, question):
+    study, outputs = create(**question), {"cost": 1.0, "waits": 2.0}
+    message = r"no output 'wait'.*Did you mean 'waits'"
+    with pytest.raises(simselect.InvalidArgumentError, match=message):
+        study.tell(study.ask()[0], outputs)
+    with pytest.raises(simselect.SimulatorError, match=message):
+        study.optimize(lambda run: outputs)
+
+
 def test_a_named_tuple_or_a_series_is_a_path_under_sdba(create):
     study = create(budget=2000, procedure="sdba", options={"point": 40})
     runs = study.ask(3)

@@ -77,16 +77,16 @@ def create_study(
     """
     # Each field of `Settings` is read from the argument of that name.
     settings = Settings.checked(locals()).to_message()
-    connection = Connection(storage)
-    _refuse_if_ignored(connection, settings)
-    request = pb.CreateStudyRequest(
-        study=_study_name(name),
-        settings=settings,
-        designs=design_set(designs, connection),
-        load_if_exists=kinds.TRUTH.read(load_if_exists, "load_if_exists"),
-        request_id=uuid.uuid4().hex,
-    )
-    return Study(connection, connection.call("CreateStudy", request).study)
+    with Connection(storage).closed_on_error() as connection:
+        _refuse_if_ignored(connection, settings)
+        request = pb.CreateStudyRequest(
+            study=_study_name(name),
+            settings=settings,
+            designs=design_set(designs, connection),
+            load_if_exists=kinds.TRUTH.read(load_if_exists, "load_if_exists"),
+            request_id=uuid.uuid4().hex,
+        )
+        return Study(connection, connection.call("CreateStudy", request).study)
 
 
 def load_study(name: str, storage: Storage = None) -> Study:
@@ -97,7 +97,8 @@ def load_study(name: str, storage: Storage = None) -> Study:
             f"Study {name!r} cannot be loaded from :memory:, which starts empty each time. "
             "Keep the Study that create_study returned, or give it a file as its storage."
         )
-    return open_study(connection, name)
+    with connection.closed_on_error():
+        return open_study(connection, name)
 
 
 def list_studies(storage: Storage = None) -> list[str]:
@@ -107,18 +108,20 @@ def list_studies(storage: Storage = None) -> list[str]:
 
 def delete_study(name: str, storage: Storage = None) -> None:
     """Remove a study and all of its runs, for good."""
-    connection, name = Connection(storage), _study_name(name)
-    uids = {study.name: study.uid for study in _listed(connection)}
-    # Once it is known to exist, finding it gone only means that this call was sent twice.
-    request = pb.DeleteStudyRequest(
-        study=name, study_uid=uids.get(name), allow_missing=name in uids
-    )
-    connection.call("DeleteStudy", request)
+    name = _study_name(name)
+    with Connection(storage) as connection:
+        uids = {study.name: study.uid for study in _listed(connection)}
+        # Once it is known to exist, finding it gone only means that this call was sent twice.
+        request = pb.DeleteStudyRequest(
+            study=name, study_uid=uids.get(name), allow_missing=name in uids
+        )
+        connection.call("DeleteStudy", request)
 
 
 def study_infos(storage: Storage) -> list[StudyInfo]:
     """Describe every study without loading it. Options are left out."""
-    return list(map(info_of, _listed(Connection(storage))))
+    with Connection(storage) as connection:
+        return list(map(info_of, _listed(connection)))
 
 
 def _refuse_if_ignored(connection: Connection, settings: pb.Settings) -> None:

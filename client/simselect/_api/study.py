@@ -4,7 +4,7 @@ import math
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 from simselect._api.designs import Designs, design_set
 from simselect._api.result import Result
@@ -106,6 +106,7 @@ class Study:
         simulator no longer gives the study's stored results, `ConflictError` is raised, unless
         `accept_changed_model` is set.
         """
+        from simselect._worker.batch import add_traceback
         from simselect._worker.optimize import Optimization
 
         if not callable(simulate):
@@ -137,8 +138,7 @@ class Study:
         result.warnings[:0] = warnings
         if result.stop_reason == "failed":
             error = SimulatorError(result.warnings[0])
-            if last_traceback:
-                error.add_note(f"\nThe simulator's own traceback:\n{last_traceback}")
+            add_traceback(error, last_traceback)
             raise error
         return result
 
@@ -180,12 +180,12 @@ class Study:
             request_id=uuid.uuid4().hex,
         )
         self._connection.call("ExtendStudy", request)
-        self._link.upsets += 1
+        self._link.invalidations += 1
 
     def stop(self) -> None:
         """End now. Results that come later are stored, and count if the study is extended."""
         self._connection.call("StopStudy", pb.StopStudyRequest(**self._address))
-        self._link.upsets += 1
+        self._link.invalidations += 1
 
     def import_results(self, results: Iterable[ImportedResult], paired: bool = False) -> int:
         """Add results from outside the study, and return how many were new. They count as spent.
@@ -196,8 +196,22 @@ class Study:
         for batch in in_messages([_imported(result, self._link) for result in results]):
             request = pb.ImportResultsRequest(**self._address, results=batch, paired=bool(paired))
             added += self._connection.call("ImportResults", request).added
-        self._link.upsets += 1
+        self._link.invalidations += 1
         return added
+
+    def close(self) -> None:
+        """Release the file or the channel. Runs that were asked for with no lease are given back.
+
+        The study stays as it is stored, and results that were read from it stay usable.
+        """
+        self._link.leases.close(self._connection)
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def __repr__(self) -> str:
         return f"<simselect.Study {self.name!r}>"

@@ -72,7 +72,9 @@ class SummaryFetcher:
             request = pb.SummarizeOutputsRequest(designs=self._numbers[rank : rank + size])
             request.MergeFrom(self._request)
             try:
-                for design in self._connection.call("SummarizeOutputs", request).designs:
+                with self._connection.reopened() as connection:
+                    designs = connection.call("SummarizeOutputs", request).designs
+                for design in designs:
                     self._fetched[design.number] = summaries_of(design.outputs)
             except NotFoundError:
                 warnings.warn(

@@ -5,6 +5,7 @@ import random
 import time
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Protocol, Self, TypeVar
 
 from google.protobuf.message import Message
@@ -66,6 +67,20 @@ class Connection:
                 backend.close()
             else:
                 _inherited.append(backend)
+
+    @contextmanager
+    def closed_on_error(self) -> Iterator[Self]:
+        """A traceback would keep the file open, as in a notebook."""
+        try:
+            yield self
+        except BaseException:
+            self.close()
+            raise
+
+    def reopened(self) -> AbstractContextManager["Connection"]:
+        """This connection, or once it is closed, a new one for the length of a block."""
+        is_needed = self.closed and self.storage != ":memory:"
+        return Connection(self.storage) if is_needed else nullcontext(self)
 
     def __enter__(self) -> Self:
         return self

@@ -2,10 +2,10 @@
 
 import time
 
-from simselect._worker.batch import Batch, CheckedSimulator
+from simselect._worker.batch import BatchOutcomes, CheckedSimulator
 from simselect._worker.link import Link
 from simselect._worker.model.guard import ModelGuard
-from simselect._worker.pacing import BatchSizer, IdleWait
+from simselect._worker.pacing import LONGEST_BATCH_SECONDS, BatchSizer, IdleWait
 from simselect._worker.progress import ShowSpent
 
 
@@ -13,16 +13,16 @@ def work_alone(
     link: Link, simulate: CheckedSimulator, guard: ModelGuard, show: ShowSpent, deadline: float
 ) -> str:
     """Return the traceback of the simulator's last exception, if there was one."""
-    sizer, wait, batch, last_traceback = BatchSizer(), IdleWait(), Batch(), ""
+    sizer, wait, batch, last_traceback = BatchSizer(), IdleWait(), BatchOutcomes(), ""
     try:
         while time.monotonic() < deadline:
             handout = link.ask(sizer.size, telling=batch.outcomes, within_stage=True)
-            batch = Batch()
+            batch = BatchOutcomes()
             show(handout.spent)
             if handout.runs:
                 wait.reset()
                 batch.simulate(
-                    simulate, handout.runs, min(Batch.SECONDS, deadline - time.monotonic())
+                    simulate, handout.runs, min(LONGEST_BATCH_SECONDS, deadline - time.monotonic())
                 )
                 guard.observe(handout.runs, batch.outcomes)
                 sizer.observe(len(batch.outcomes), batch.seconds)

@@ -6,11 +6,10 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from simselect._values.outputs import Failure, Outcome, check_are_numbers, output_of
 from simselect._values.run import Run
-from simselect._worker.pacing import BATCH_SECONDS
 from simselect_protos.errors import Error, SimulatorError
 from simselect_protos.outcomes import Output, question_numbers
 
@@ -52,11 +51,8 @@ class CheckedSimulator:
 
 
 @dataclass(slots=True)
-class Batch:
-    """Outcomes, added as the runs end so that an interrupt loses none."""
-
-    # Runs that turn out slower than expected are given back after this long.
-    SECONDS: ClassVar[float] = 5 * BATCH_SECONDS
+class BatchOutcomes:
+    """What came of a batch of runs. Each is added as it ends, so an interrupt loses none."""
 
     outcomes: list[Outcome] = field(default_factory=list)
     seconds: float = 0.0
@@ -84,9 +80,11 @@ class Batch:
             self.traceback = "".join(traceback.format_exception(error))
 
 
-def simulate_batch(simulate: CheckedSimulator, runs: Sequence[Run], seconds: float) -> Batch:
+def simulate_batch(
+    simulate: CheckedSimulator, runs: Sequence[Run], seconds: float
+) -> BatchOutcomes:
     """An executor's task."""
-    batch = Batch()
+    batch = BatchOutcomes()
     try:
         batch.simulate(simulate, runs, seconds)
     except KeyboardInterrupt:
@@ -94,6 +92,11 @@ def simulate_batch(simulate: CheckedSimulator, runs: Sequence[Run], seconds: flo
     except SystemExit as error:
         batch.fail(runs[len(batch.outcomes)], error)
     return batch
+
+
+def add_traceback(error: SimulatorError, simulators_traceback: str) -> None:
+    if simulators_traceback:
+        error.add_note(f"\nThe simulator's own traceback:\n{simulators_traceback}")
 
 
 def _reason(error: BaseException) -> str:

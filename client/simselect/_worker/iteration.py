@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from simselect._values.run import Run
 from simselect._worker import leases
 from simselect._worker.link import Link
-from simselect._worker.pacing import BATCH_SECONDS, BatchSizer, IdleWait
+from simselect._worker.pacing import LONGEST_BATCH_SECONDS, BatchSizer, IdleWait
 from simselect_protos.errors import ConflictError, Error
 from simselect_protos.worker_names import this_worker
 
@@ -19,10 +19,12 @@ def runs(link: Link) -> Iterator[Run]:
     untold: list[int] = []
     try:
         while _refill(link, batch, sizer.size):
-            upsets, started, handed = link.upsets, time.monotonic(), 0
+            invalidations, started, handed = link.invalidations, time.monotonic(), 0
             untold = list(filter(link.leases.holds, untold))
             while (
-                batch and link.upsets == upsets and time.monotonic() - started < 5 * BATCH_SECONDS
+                batch
+                and link.invalidations == invalidations
+                and time.monotonic() - started < LONGEST_BATCH_SECONDS
             ):
                 untold.append(batch[0].id)
                 handed += 1

@@ -31,12 +31,14 @@ class Leases:
     def __init__(self, study: str, uid: str) -> None:
         self._study, self._uid = study, uid
         self._workers: dict[int, str] = {}  # by run
+        self._connections: dict[int, Connection] = {}  # by run, the one that asked for it
         # Runs that a loop handed out before it was left. They are not renewed.
         self._abandoned: set[int] = set()
 
     def hold(self, connection: Connection, worker: str, run_ids: list[int]) -> None:
         with _keeper.lock:
             self._workers.update(dict.fromkeys(run_ids, worker))
+            self._connections.update(dict.fromkeys(run_ids, connection))
             self._abandoned.difference_update(run_ids)
             # Nothing outlives a study in memory, and holding it here would keep it for ever.
             if connection.storage != ":memory:":
@@ -49,6 +51,7 @@ class Leases:
         with _keeper.lock:
             for run_id in run_ids:
                 self._workers.pop(run_id, None)
+                self._connections.pop(run_id, None)
                 self._abandoned.discard(run_id)
             if not self._workers:
                 _keeper.kept.pop(self, None)
@@ -82,6 +85,17 @@ class Leases:
 
     def release_all(self, connection: Connection) -> None:
         self.release(connection, list(self._workers), patience=0)
+
+    def close(self, connection: Connection) -> None:
+        """Give back the runs that this connection asked for. Other handles keep theirs."""
+        with _keeper.lock:
+            own = [run for run, asker in self._connections.items() if asker is connection]
+            others = [asker for asker in self._connections.values() if asker is not connection]
+            if others and self in _keeper.kept:
+                _keeper.kept[self] = others[0]
+        with contextlib.suppress(Error):  # their leases will end
+            self.release(connection, own, patience=0)
+        rest()
 
     def renew(self, connection: Connection) -> None:
         with _keeper.lock:

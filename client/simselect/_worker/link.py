@@ -41,7 +41,7 @@ class Link:
         self.takes_paths = study.rule == "sdba"
         self.leases = leases.leases_of(connection.storage, self.name, self.uid)
         # Counts the events after which a batch's next run may not be the study's next.
-        self.upsets = 0
+        self.invalidations = 0
         self._searched_at: float | None = None
         self._terminated_once: set[int] = set()
 
@@ -101,7 +101,7 @@ class Link:
                 _warn_of_conflict(reply.conflicting_run_ids)
         self.leases.forget(run_id for run_id, _ in outcomes)
         if reply.finished or any(isinstance(output, Failure) for _, output in outcomes):
-            self.upsets += 1
+            self.invalidations += 1
         return reply
 
     def release(self, runs: Iterable[Run]) -> None:

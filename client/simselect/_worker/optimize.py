@@ -12,7 +12,7 @@ from simselect._values.info import StudyInfo
 from simselect._values.run import Run
 from simselect._worker import leases
 from simselect._worker.alone import work_alone
-from simselect._worker.batch import Batch, CheckedSimulator, Simulator
+from simselect._worker.batch import BatchOutcomes, CheckedSimulator, Simulator
 from simselect._worker.link import Link
 from simselect._worker.model.guard import ModelGuard
 from simselect._worker.pooled import PooledWork
@@ -67,8 +67,8 @@ class Optimization(ExitStack):
             return ExecutorPool(self._executor, self._simulate, size)
         return _own_pool(self, self._simulate, self._workers) if self._workers > 1 else None
 
-    def _repeat(self, runs: Sequence[Run]) -> Batch:
-        batch = Batch()
+    def _repeat(self, runs: Sequence[Run]) -> BatchOutcomes:
+        batch = BatchOutcomes()
         if self._pool is None:
             batch.simulate(self._simulate, runs, math.inf)
             return batch

@@ -5,6 +5,8 @@ import time
 
 # A batch should take about this long. It bounds the work that a crash makes a worker repeat.
 BATCH_SECONDS = 0.1
+# Runs that turn out slower than expected are given back after this long.
+LONGEST_BATCH_SECONDS = 5 * BATCH_SECONDS
 _LARGEST_BATCH = 2000
 _LONGEST_PAUSE = 2.0
 

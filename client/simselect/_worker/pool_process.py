@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import psutil
 
 from simselect._values.run import Run
-from simselect._worker.batch import Batch, CheckedSimulator, simulate_batch
+from simselect._worker.batch import BatchOutcomes, CheckedSimulator, simulate_batch
 
 # How the parent interrupts a run. Windows has no signal to spare.
 INTERRUPT: int | None = getattr(signal, "SIGUSR1", None)
@@ -23,6 +23,7 @@ INTERRUPT: int | None = getattr(signal, "SIGUSR1", None)
 _packed = b""
 _simulator: CheckedSimulator | None = None
 _is_simulating = False
+_is_interrupted = False
 
 
 def begin(packed: bytes, parent: int) -> None:
@@ -42,13 +43,13 @@ def load() -> None:
         _simulator = pickle.loads(_packed)
 
 
-def simulate(runs: Sequence[Run], seconds: float) -> Batch:
+def simulate(runs: Sequence[Run], seconds: float) -> BatchOutcomes:
     global _is_simulating
     load()
     assert _simulator is not None
     try:
         _is_simulating = True
-        return simulate_batch(_simulator, runs, seconds)
+        return simulate_batch(_simulator, () if _is_interrupted else runs, seconds)
     finally:
         _is_simulating = False
         # What a stored run printed is not lost if a later one crashes the process.
@@ -64,6 +65,8 @@ def kill_with_children(pid: int) -> None:
 
 
 def _interrupt(*_: object) -> None:
+    global _is_interrupted
+    _is_interrupted = True
     if _is_simulating:
         raise KeyboardInterrupt
 

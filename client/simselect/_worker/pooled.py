@@ -7,10 +7,10 @@ from concurrent.futures import BrokenExecutor, Future
 
 from simselect._values.outputs import Outcome
 from simselect._values.run import Run
-from simselect._worker.batch import Batch
+from simselect._worker.batch import BatchOutcomes
 from simselect._worker.link import Handout, Link
 from simselect._worker.model.guard import ModelGuard
-from simselect._worker.pacing import BatchSizer, IdleWait
+from simselect._worker.pacing import LONGEST_BATCH_SECONDS, BatchSizer, IdleWait
 from simselect._worker.pools import Pool
 from simselect._worker.progress import ShowSpent
 
@@ -27,8 +27,8 @@ class PooledWork:
         self._link, self._pool, self._show, self._deadline = link, pool, show, deadline
         self._guard = guard
         self._sizer, self._wait = BatchSizer(_TASK_SECONDS), IdleWait()
-        self._tasks: dict[Future[Batch], list[Run]] = {}
-        self._ended: queue.SimpleQueue[Future[Batch]] = queue.SimpleQueue()
+        self._tasks: dict[Future[BatchOutcomes], list[Run]] = {}
+        self._ended: queue.SimpleQueue[Future[BatchOutcomes]] = queue.SimpleQueue()
         self._untold: list[Outcome] = []
         self._spent = 0
         self._last_traceback = ""
@@ -97,7 +97,9 @@ class PooledWork:
     def _submit(self, runs: list[Run], idle: int) -> None:
         for first in range(min(idle, len(runs))):
             self._wait.reset()
-            task = self._pool.submit(runs[first::idle], min(Batch.SECONDS, self._seconds_left()))
+            task = self._pool.submit(
+                runs[first::idle], min(LONGEST_BATCH_SECONDS, self._seconds_left())
+            )
             self._tasks[task] = runs[first::idle]
             task.add_done_callback(self._ended.put)
 
@@ -107,7 +109,7 @@ class PooledWork:
             while True:
                 self._take(self._ended.get_nowait())
 
-    def _take(self, task: Future[Batch]) -> None:
+    def _take(self, task: Future[BatchOutcomes]) -> None:
         runs = self._tasks[task]
         batch = self._batch_of(task, runs)
         self._untold += batch.outcomes
@@ -119,13 +121,13 @@ class PooledWork:
         self._sizer.observe(len(batch.outcomes), batch.seconds)
         self._link.release(runs[len(batch.outcomes) :])
 
-    def _batch_of(self, task: Future[Batch], runs: list[Run]) -> Batch:
+    def _batch_of(self, task: Future[BatchOutcomes], runs: list[Run]) -> BatchOutcomes:
         if task.cancelled():
-            return Batch()
+            return BatchOutcomes()
         error = task.exception()
         if error is None:
             return task.result()
-        batch, cause = Batch(), self._pool.explain(error)
+        batch, cause = BatchOutcomes(), self._pool.explain(error)
         # Of several runs, nobody knows which was to blame. They are tried again one by one.
         if len(runs) == 1:
             batch.fail(runs[0], cause)
@@ -134,6 +136,7 @@ class PooledWork:
     def _leave(self, *, has_died: bool) -> None:
         """Tell what has finished, and cancel the rest."""
         for task in self._tasks:
-            if not task.cancel() and task.done() and task.exception() is None:
+            self._pool.cancel(task)
+            if task.done() and not task.cancelled() and task.exception() is None:
                 self._untold += task.result().outcomes
         self._link.leave(self._guard.admitted(self._untold), has_died=has_died)

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from simselect._values.run import Run
-from simselect._worker.batch import Batch, CheckedSimulator, simulate_batch
+from simselect._worker.batch import BatchOutcomes, CheckedSimulator, simulate_batch
 from simselect_protos.errors import InvalidArgumentError, SimulatorError
 
 _RECOUNT_SECONDS = 2.0
@@ -21,11 +21,14 @@ class Pool(Protocol):
     def size(self) -> int:
         """How many tasks it runs at once."""
 
-    def submit(self, runs: Sequence[Run], seconds: float) -> Future[Batch]:
+    def submit(self, runs: Sequence[Run], seconds: float) -> Future[BatchOutcomes]:
         """Simulate the runs in one task, which starts none of them after `seconds`."""
 
-    def cancel_if_waiting(self, task: Future[Batch]) -> None:
+    def cancel_if_waiting(self, task: Future[BatchOutcomes]) -> None:
         """Cancel a task that has not started."""
+
+    def cancel(self, task: Future[BatchOutcomes]) -> None:
+        """The task's results are no longer wanted."""
 
     def explain(self, error: BaseException) -> BaseException:
         """Why a task was lost, as its run's failure. Raises if the pool cannot go on."""
@@ -57,9 +60,9 @@ class ExecutorPool:
             self._counted_at = time.monotonic()
         return self._size
 
-    def submit(self, runs: Sequence[Run], seconds: float) -> Future[Batch]:
+    def submit(self, runs: Sequence[Run], seconds: float) -> Future[BatchOutcomes]:
         try:
-            task: Future[Batch] = self._executor.submit(
+            task: Future[BatchOutcomes] = self._executor.submit(
                 _simulate_on_executor, _Task(self._simulate, runs, seconds)
             )
         except Exception as error:
@@ -69,10 +72,13 @@ class ExecutorPool:
             raise
         return task
 
-    def cancel_if_waiting(self, task: Future[Batch]) -> None:
+    def cancel_if_waiting(self, task: Future[BatchOutcomes]) -> None:
         # Dask does not say which tasks have started, and would cancel those too.
         if not (self._dask and self._dask_threads()):
             task.cancel()
+
+    def cancel(self, task: Future[BatchOutcomes]) -> None:
+        task.cancel()
 
     def explain(self, error: BaseException) -> BaseException:
         self._check_dask_is_open()
@@ -119,7 +125,7 @@ class _Task:
         self.simulate, self.runs, self.seconds = simulate, runs, seconds
 
 
-def _simulate_on_executor(task: _Task) -> Batch:
+def _simulate_on_executor(task: _Task) -> BatchOutcomes:
     return simulate_batch(task.simulate.simulate, task.runs, task.seconds)
 
 

@@ -12,7 +12,7 @@ import loky
 
 from simselect._values.run import Run
 from simselect._worker import pool_process
-from simselect._worker.batch import Batch, ProcessFailedError
+from simselect._worker.batch import BatchOutcomes, ProcessFailedError
 
 _FILES_A_WORKER = 16
 # How long processes get to run their exit handlers: at a normal end, and when a run is cut short.
@@ -27,7 +27,7 @@ class ProcessPool:
         _allow_open_files(_FILES_A_WORKER * workers + 256)
         self._packed, self._size = packed, workers
         # Each executor, with its latest task.
-        self._tasks: dict[loky.ProcessPoolExecutor, Future[Batch] | None] = {}
+        self._tasks: dict[loky.ProcessPoolExecutor, Future[BatchOutcomes] | None] = {}
 
     def check(self) -> None:
         """Start the processes, and raise whatever keeps the simulator from loading in one."""
@@ -37,10 +37,10 @@ class ProcessPool:
     def size(self) -> int:
         return self._size
 
-    def submit(self, runs: Sequence[Run], seconds: float) -> Future[Batch]:
+    def submit(self, runs: Sequence[Run], seconds: float) -> Future[BatchOutcomes]:
         executor = next(filter(self._is_idle, self._tasks), None) or self._start()
         try:
-            task: Future[Batch] = executor.submit(pool_process.simulate, runs, seconds)
+            task: Future[BatchOutcomes] = executor.submit(pool_process.simulate, runs, seconds)
         except BrokenExecutor:
             del self._tasks[executor]
             executor.shutdown(wait=False)
@@ -48,8 +48,11 @@ class ProcessPool:
         self._tasks[executor] = task
         return task
 
-    def cancel_if_waiting(self, task: Future[Batch]) -> None:
+    def cancel_if_waiting(self, task: Future[BatchOutcomes]) -> None:
         """No task waits here: each has a process."""
+
+    def cancel(self, task: Future[BatchOutcomes]) -> None:
+        """`close` interrupts it. Cancelling the future can make loky's shutdown hang."""
 
     def explain(self, error: BaseException) -> BaseException:
         if not isinstance(error, BrokenExecutor):

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 from simselect._values.outputs import Failure
 from simselect._values.run import Run
-from simselect._worker.batch import Batch
+from simselect._worker.batch import BatchOutcomes
 from simselect._worker.model.samples import Sample, by_name
 
 # Simulates all of the runs, in a row and in one process.
-Repeat = Callable[[Sequence[Run]], Batch]
+Repeat = Callable[[Sequence[Run]], BatchOutcomes]
 
 # Repeats beyond the least that will do are made only within this time.
 _SECONDS = 20.0
-_MOST_FAILURES = 3
+MOST_FAILURES = 5
 _MOST_CONFIRMATIONS = 200
 _CONFIRMATION_SECONDS = 5.0
 
@@ -72,7 +72,7 @@ def _repeated(
     for run, stored in samples:
         if outputs := _simulate(repeat, [run]):
             yield run, stored, outputs[0]
-        elif (failures := failures + 1) == _MOST_FAILURES:
+        elif (failures := failures + 1) == MOST_FAILURES:
             return
 
 

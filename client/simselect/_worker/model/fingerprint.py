@@ -24,7 +24,7 @@ from typing import Any
 
 from simselect._values.run import Run
 from simselect._worker.batch import Simulator
-from simselect._worker.model.inputs import Inputs
+from simselect._worker.model.inputs import Inputs, patterns_from
 
 # A simulator that reaches more objects than this gets a new fingerprint each time.
 _MOST_OBJECTS = 1_000_000
@@ -131,12 +131,14 @@ class _Walk:
     def _code_parts(self, code: CodeType) -> Iterator[Any]:
         self._names.update(code.co_names)
         self._note(code.co_code, code.co_names, code.co_varnames[: code.co_argcount])
-        loaded = set()
+        loaded, pieces = set(), []
         for step in dis.get_instructions(code):
             if step.opcode in dis.hasconst:
                 loaded.add(step.arg)
+                pieces += [step.argval] if isinstance(step.argval, str) else []
             elif step.opname == "IMPORT_NAME":
                 yield from self._imported(step.argval)
+        self.texts.update(patterns_from(pieces))
         # A docstring is the one constant that is never loaded.
         yield from (each for place, each in enumerate(code.co_consts) if place in loaded)
         if "argv" in code.co_names:

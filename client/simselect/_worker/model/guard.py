@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from simselect._values.outputs import Failure, Outcome
 from simselect._values.run import Run
+from simselect._worker.batch import BatchOutcomes, add_traceback
 from simselect._worker.link import Link
-from simselect._worker.model.comparison import Comparison, Repeat, Verdict, compare
+from simselect._worker.model.comparison import MOST_FAILURES, Comparison, Repeat, Verdict, compare
 from simselect._worker.model.fingerprint import fingerprint_of
 from simselect._worker.model.samples import Sample, SampleKeeper, records_of, sample_of
 from simselect._worker.progress import say
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.errors import ConflictError, UnknownCallError
+from simselect_protos.errors import ConflictError, SimulatorError, UnknownCallError
 
 # How many runs are repeated when the fingerprint differs, and when there is none to go by.
 _RUNS_AFTER_AN_EDIT = 3
@@ -41,7 +42,9 @@ _passed_here: dict[str, set[_Mark]] = {}
 
 class ModelGuard:
     def __init__(self, link: Link, simulator: object, repeat: Repeat, accepts_change: bool) -> None:
-        self._link, self._simulator, self._repeat = link, simulator, repeat
+        self._link, self._simulator, self._simulate = link, simulator, repeat
+        # The reason and the traceback of each repeat that failed.
+        self._failures: list[tuple[str, str]] = []
         self._accepts_change = accepts_change
         self._fingerprint = fingerprint_of(simulator)
         self._keeper = SampleKeeper()
@@ -55,7 +58,8 @@ class ModelGuard:
     def check(self, *, is_finished: bool) -> None:
         """For a study with results: raise ConflictError if the model has changed.
 
-        Nothing can be mixed into a study that has finished, so there it only sets `warning`.
+        Raise SimulatorError if an edit has broken it, so that no design is blamed. Nothing can be
+        mixed into a study that has finished, so there it only sets `warning`.
         """
         self._is_finished = is_finished
         stored = self._exchange()
@@ -70,6 +74,9 @@ class ModelGuard:
             self._compare_with_history(is_binding=False)
         if self._has_passed and self._keeper.samples():
             self._store()
+        is_broken = not self._has_passed and len(self._failures) >= MOST_FAILURES
+        if is_broken and stored and not is_finished:
+            raise self._broken()
 
     def observe(self, runs: Sequence[Run], outcomes: Sequence[Outcome]) -> None:
         """Take note of results before they are told. Raise ConflictError if they must not be."""
@@ -150,6 +157,22 @@ class ModelGuard:
                 return
         if change:
             self._report_change(change.evidence, is_binding=is_binding)
+
+    def _repeat(self, runs: Sequence[Run]) -> BatchOutcomes:
+        batch = self._simulate(runs)
+        failures = [output for _, output in batch.outcomes if isinstance(output, Failure)]
+        self._failures += [(failure.reason, batch.traceback) for failure in failures]
+        return batch
+
+    def _broken(self) -> SimulatorError:
+        reason, traceback = self._failures[-1]
+        error = SimulatorError(
+            f"The simulator has changed since study {self._link.name!r} stored its results, and "
+            f"fails on every design that was tried again: {reason.rstrip('.')}. "
+            "Nothing was stored. Mend the simulator, and start it again."
+        )
+        add_traceback(error, traceback)
+        return error
 
     def _report_change(self, evidence: str, *, is_binding: bool) -> None:
         changed = (

@@ -1,17 +1,21 @@
 """The files that a simulator names: its programs, the scripts that they load, and its data."""
 
 import contextlib
+import glob
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 _MOST_FILES = 500
 _MOST_TEXTS = 5000
 _MOST_FOLDERS = 10
+_MOST_PATTERNS = 100
+_MOST_MATCHES = 200
 # A larger file is known by its size and date alone.
 _LARGEST_READ = 64 * 2**20
 # A larger file is data, and is not searched for the names of others.
@@ -21,6 +25,10 @@ _DATA_SUFFIXES = {".csv", ".tsv", ".log", ".jsonl", ".out"}
 # Such a path would have Windows look for a machine of that name, and is often part of a URL.
 _ON_A_NETWORK = ("//", "\\\\")
 _PATH = re.compile(r"(?:[A-Za-z]:(?=[/\\]))?[\w./\\~+-]+")
+# The part of a file's name that the run fills in, as in `demand_{day}.csv` or `demand_%d.csv`.
+_BLANK = re.compile(r"\{[^{}]*\}|%\d*[sd]")
+_PATTERN = re.compile(r"(?:[A-Za-z]:)?[\w./\\+-]+\*[\w*+-]*\.\w+")
+_ENDING = re.compile(r"(?:[_-][\w-]*)?\.\w{1,7}")
 _WORD = re.compile(r"[^\W\d]\w+")
 
 
@@ -44,6 +52,7 @@ class Inputs:
         pending = [path for path in dict.fromkeys(named) if not path.startswith(_ON_A_NETWORK)]
         folders = list(filter(os.path.isdir, pending))[:_MOST_FOLDERS]
         pending += [os.path.join(each, path) for each in folders for path in pending if "." in path]
+        pending += _matches(short[:_MOST_TEXTS], folders)
         for path in pending:  # which grows
             if path.endswith("*.py") and os.path.isdir(folder := path.removesuffix("*.py")):
                 pending += sorted(map(str, Path(folder).rglob("*.py")))[:_MOST_FILES]
@@ -92,6 +101,29 @@ class Inputs:
     def _paths_in(self, text: str) -> list[str]:
         self.words.update(_WORD.findall(text))
         return sorted({each for each in _PATH.findall(text) if not each.startswith(_ON_A_NETWORK)})
+
+
+def patterns_from(pieces: Sequence[str]) -> Iterator[str]:
+    """File names that code may join from its texts: f"day_{n}.csv" holds "day_" and ".csv"."""
+    for place, piece in enumerate(pieces):
+        if _ENDING.fullmatch(piece):
+            # Keys may lie between, as in f"day_{params['n']}.csv".
+            for start in pieces[max(0, place - 3) : place]:
+                yield f"{start}/*{piece}" if _is_folder(start) else f"{start}*{piece}"
+
+
+def _matches(texts: Iterable[str], folders: list[str]) -> list[str]:
+    """The files that fit a name with a blank or a wildcard in it."""
+    starred = (_BLANK.sub("*", text) for text in texts)
+    found = [each for text in starred if "*" in text for each in _PATTERN.findall(text)]
+    found += [os.path.join(folder, each) for folder in folders for each in found]
+    patterns = [each for each in dict.fromkeys(found) if not each.startswith(_ON_A_NETWORK)]
+    paths = (path for each in patterns[:_MOST_PATTERNS] for path in sorted(glob.glob(each)))
+    return list(islice(paths, _MOST_MATCHES))
+
+
+def _is_folder(text: str) -> bool:
+    return not text.startswith(_ON_A_NETWORK) and os.path.isdir(text)
 
 
 def _is_database(path: str) -> bool:
