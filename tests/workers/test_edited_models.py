@@ -9,12 +9,14 @@ import shutil
 import sys
 import textwrap
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import simselect
+from simselect._worker.model import comparison
 from simselect_protos.errors import UnknownCallError
 from simselect_server.api.service import Service
 from tests.faults import cases
@@ -109,6 +111,12 @@ class Project:
     @property
     def spent(self):
         return simselect.load_study("s").info().spent
+
+
+@pytest.fixture(autouse=True)
+def _no_wait_for_the_clock(monkeypatch, request):
+    if "clock" not in request.node.name:
+        monkeypatch.setattr(comparison, "_CLOCK_SEED_SECONDS", 0)
 
 
 @pytest.fixture
@@ -273,6 +281,13 @@ def test_a_simulator_that_ignores_its_seed_raises_no_alarm(create, draw, capsys)
         study.extend(budget=44)
         assert study.optimize(lambda run: 0 + draw(rng)).finished  # noqa: B023
     assert "cannot be checked" in capsys.readouterr().err
+
+
+def test_a_simulator_that_is_seeded_by_the_clock_raises_no_alarm(create):
+    study = create(budget=20)
+    study.optimize(lambda run: random.Random(int(time.time()) - 60).random())
+    study.extend(budget=24)
+    assert study.optimize(lambda run: random.Random(int(time.time())).random()).finished
 
 
 def test_an_edit_shows_in_outputs_of_zero_and_one(create):

@@ -19,6 +19,8 @@ _SECONDS = 20.0
 MOST_FAILURES = 5
 _MOST_CONFIRMATIONS = 200
 _CONFIRMATION_SECONDS = 5.0
+# A program that calls srand(time(NULL)) repeats itself for this long.
+_CLOCK_SEED_SECONDS = 1.0
 
 
 class Verdict(enum.Enum):
@@ -91,6 +93,7 @@ def _repeats_itself(
 
     The repeats share a process, so that a generator which is seeded only once moves on.
     """
+    time.sleep(_CLOCK_SEED_SECONDS)
     started, done, size = time.monotonic(), 0, 4 if _is_round(now) else 2
     while True:
         values = [_asked(each, names)[place] for each in _simulate(repeat, [run] * size)]
