@@ -64,7 +64,7 @@ def test_an_output_that_the_question_names_must_be_one_number(create, value, mes
 
 @pytest.mark.parametrize(
     "question",
-    [{"objective": "wait"}],
+    [{"objective": "wait"}, {"objective": "cost", "constraints": ["wait <= 10"]}],
 )
 def test_a_missing_output_is_named_with_the_nearest_that_was_given(create, question):
     study, outputs = create(**question), {"cost": 1.0, "waits": 2.0}
