@@ -1,12 +1,13 @@
 """Kill a busy server again and again, and see whether anything acknowledged is lost.
 
-python -m benchmarks.kill_server [--kills 200] [--workers 8]
+python -m benchmarks.kill_server [--kills 1000] [--workers 8] [--out DIR] [CASE ...]
 
 Each worker writes down every result that the server has acknowledged. Outputs ignore the seed, so
 a result that was lost cannot be hidden by running it again.
 """
 
 import argparse
+import json
 import os
 import random
 import sqlite3
@@ -20,10 +21,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import simselect
-from benchmarks.processes import ForkedServer, children, wait_until
+from benchmarks.processes import PRELOADED, ForkedServer, children, context, wait_until
+from simselect_server.procedures import PROCEDURES, procedure_class
 
 # The budget is kept this far ahead of what is spent, so that every kill meets a busy server.
 _AHEAD = 401
+_LOADED_LATE = ["grpc._channel", "grpc._server"]
+_TEN_DESIGNS = simselect.grid(x=range(10), y=[0])
+# The arguments of `create_study`.
+CASES = {
+    "plain": {"designs": _TEN_DESIGNS},
+    "constrained": {"designs": _TEN_DESIGNS, "constraints": ["wait <= 10"]},
+    "search": {"designs": simselect.grid(x=range(100), y=range(100)), "procedure": "search"},
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,15 @@ class Audit:
         return exact and not (self.lost or self.doubled) and self.integrity == "ok"
 
 
+def simulate(run: simselect.Run, rng: random.Random) -> dict[str, float]:
+    x, y = run.params["x"], run.params["y"]
+    return {"cost": rng.gauss((x + y) / 10), "wait": rng.gauss(12 - x / 2)}
+
+
+def receipt(run_id: int, outputs: dict[str, float]) -> str:
+    return f"{run_id} {json.dumps(outputs, sort_keys=True)}"
+
+
 def work(storage: str, receipts: Path, batch: int, last_call: Path) -> None:
     study, rng = simselect.load_study("kills", storage), random.Random()
     file = os.open(receipts, os.O_WRONLY | os.O_APPEND)
@@ -55,16 +74,16 @@ def work(storage: str, receipts: Path, batch: int, last_call: Path) -> None:
             time.sleep(0.02)
             continue
         time.sleep(0.02 * len(runs) * rng.random())
-        results = [(run.id, rng.gauss(run.params["mean"])) for run in runs]
+        results = [(run.id, simulate(run, rng)) for run in runs]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             study.tell_many(results)
         # A killed worker's last tell can arrive after its runs have gone to another.
         if not any("already told" in str(warning.message) for warning in caught):
-            os.write(file, "".join(f"{run} {value!r}\n" for run, value in results).encode())
+            os.write(file, "".join(f"{receipt(*result)}\n" for result in results).encode())
 
 
-def trial(folder: Path, kills: int, workers: int, seed: int = 0) -> Audit:
+def trial(folder: Path, kills: int, workers: int, case: str = "plain", seed: int = 0) -> Audit:
     rng, last_call, worker_kills = random.Random(seed), folder / "last call", 0
     receipts = [folder / f"{number}.receipts" for number in range(workers)]
     with children() as spawn:
@@ -74,14 +93,14 @@ def trial(folder: Path, kills: int, workers: int, seed: int = 0) -> Audit:
             return spawn(work, server.storage, receipts[number], 1 + number % 3, last_call)
 
         server = ForkedServer(spawn, str(folder / "studies.db"), folder)
-        designs, budget = simselect.grid(mean=[step / 10 for step in range(10)]), _AHEAD
+        budget = _AHEAD
         study = simselect.create_study(
-            "kills", designs, budget=budget, procedure="ocba", storage=server.storage
+            "kills", **CASES[case], objective="cost", budget=budget, storage=server.storage
         )
         team = [start_worker(number) for number in range(workers)]
         for kill in range(kills):
             budget = _keep_busy(study, receipts, budget)
-            time.sleep(rng.uniform(0, 0.05))
+            time.sleep(rng.uniform(0, 0.02))
             if kill % 4 == 0:
                 victim, worker_kills = rng.randrange(workers), worker_kills + 1
                 team[victim].kill()
@@ -100,31 +119,31 @@ def trial(folder: Path, kills: int, workers: int, seed: int = 0) -> Audit:
 
 
 def _keep_busy(study: simselect.Study, receipts: list[Path], budget: int) -> int:
-    """Wait until every worker has told this server a result. Returns the budget."""
+    """Wait until two workers have told this server a result, and return the budget."""
     sizes = {path: path.stat().st_size for path in receipts}
 
-    def all_have_told() -> bool:
+    def have_told() -> bool:
         nonlocal budget
-        if budget - study.info().spent < _AHEAD // 2:
-            budget += _AHEAD
+        if (spent := study.info().spent) > budget - _AHEAD // 2:
+            budget = spent + _AHEAD
             study.extend(budget=budget)
-        return all(path.stat().st_size > size for path, size in sizes.items())
+        time.sleep(0.05)
+        return sum(path.stat().st_size > size for path, size in sizes.items()) >= 2
 
-    wait_until(all_have_told, "every worker to tell a result")
+    wait_until(have_told, "two workers to tell a result")
     return budget
 
 
 def _audit(
     database: str, receipts: list[Path], kills: int, worker_kills: int, budget: int
 ) -> Audit:
-    lines = [line.split() for path in receipts for line in path.read_text().splitlines()]
-    acknowledged = [(int(run), float(value)) for run, value in lines]
+    acknowledged = [line for path in receipts for line in path.read_text().splitlines()]
     with closing(sqlite3.connect(database)) as connection:
         (integrity,) = connection.execute("PRAGMA integrity_check").fetchone()
     study = simselect.load_study("kills", database)
     records = list(study.history())
     tallies = (
-        Counter(run for run, _ in acknowledged),
+        Counter(line.split()[0] for line in acknowledged),
         Counter((record.design, record.replication) for record in records),
         Counter(record.value for record in records),
     )
@@ -135,22 +154,39 @@ def _audit(
         spent=study.result().spent,
         stored=len(records),
         acknowledged=len(acknowledged),
-        lost=len(set(acknowledged) - {(record.id, record.value) for record in records}),
-        doubled=sum(builder.total() - len(builder) for builder in tallies),
+        lost=len(set(acknowledged) - {receipt(record.id, record.outputs) for record in records}),
+        doubled=sum(tally.total() - len(tally) for tally in tallies),
         integrity=integrity,
     )
 
 
 def main() -> None:
+    # Not at the top, where every worker of the tests would load matplotlib with it.
+    from benchmarks.papers.page import DOCS, Page
+
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    parser.add_argument("--kills", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=8)
+    parser.add_argument("--out", type=Path, default=DOCS, help="a folder to use in place of docs/")
     arguments = parser.parse_args()
-    with TemporaryDirectory() as folder:
-        audit = trial(Path(folder), arguments.kills, arguments.workers)
-    for name, value in vars(audit).items():
-        print(f"{name.replace('_', ' '):<13} {value}")
-    sys.exit(0 if audit.passed else "FAILED")
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(unknown)}")
+    if arguments.out == DOCS and (arguments.kills, arguments.workers) != (1000, 8):
+        parser.error("the page is for the full size: send other figures elsewhere with --out")
+    # Loading these would take longer than all else that a server does between two kills.
+    procedures = [procedure_class(name).__module__ for name in PROCEDURES]
+    context.set_forkserver_preload([*PRELOADED, *procedures, *_LOADED_LATE])
+    (arguments.out / "measurements").mkdir(parents=True, exist_ok=True)
+    page, failed = Page(arguments.out, "measurements/kills.md"), []
+    for case in arguments.cases or CASES:
+        with TemporaryDirectory() as folder:
+            audit = trial(Path(folder), arguments.kills, arguments.workers, case)
+        heads = [name.replace("_", " ").capitalize() for name in vars(audit)]
+        cells = [each if isinstance(each, str) else f"{each:,}" for each in vars(audit).values()]
+        page.table(case, heads, [cells])
+        failed += [] if audit.passed else [case]
+    sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import random
 import socket
-import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -96,6 +95,7 @@ class ForkedServer:
         self.launch()
         wait_until(lambda: "Serving" in self.log or not self.child.process.is_alive(), "a server")
         if "Serving" not in self.log:
+            self.child.result()  # raises what ended it
             raise ChildProcessError(self.log)
 
     def kill(self) -> None:
@@ -110,11 +110,11 @@ def _call(sender, function: Callable, arguments: tuple) -> None:
 
 
 def _serve(database: str, port: int, log: Path) -> None:
-    from simselect.cli import main
+    # Parsing a command line would take longer than the rest of the start.
+    from simselect.cli.server import serve
 
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
-    sys.argv = ["simselect", "serve", "--storage", database, "--port", str(port)]
-    main()
+    serve(database, port=port)
 
 
 def free_port() -> int:
