@@ -1,72 +1,110 @@
 """A result as text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from simselect._api.design_result import DesignResult
-from simselect_protos.figures import ColumnFormat, plural
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.columns import Column, columns, output_column
+from simselect_protos.display.labels import labels
+from simselect_protos.display.terms import Terms, known
+from simselect_protos.figures import plural
 
 ROWS = 8
-HEADINGS = ("design", "runs", "mean", "95% interval", "behind by", "")
 _NAME_WIDTH = 60
+_MOST_OUTPUTS = 20
+# With more figures than this, only the objective's and the improvement's intervals are shown.
+_FEW_COLUMNS = 2
+
+
+class Table(NamedTuple):
+    """The first column is set flush left, and so is any column without a heading."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    # The places of the rows that stand out.
+    selected: Sequence[int] = ()
+
+    def is_flush_right(self, column: int) -> bool:
+        return bool(column and self.headings[column])
 
 
 class Excerpt(NamedTuple):
     """The part of a result that is shown."""
 
     summary: str
-    leaders: Sequence[DesignResult]
-    designs_left_out: int
+    tables: Sequence[Table]
     warnings: Sequence[str]
 
 
 def describe(excerpt: Excerpt) -> str:
     lines = [excerpt.summary]
-    if excerpt.leaders:
-        lines += ["", *aligned([HEADINGS, *cells(excerpt.leaders)], right={1, 2, 3, 4})]
-    if excerpt.designs_left_out:
-        lines.append(f"... and {plural(excerpt.designs_left_out, 'more design')}")
+    for table in excerpt.tables:
+        right = set(filter(table.is_flush_right, range(len(table.headings))))
+        body = aligned([table.headings, *table.rows], right)
+        lines += ["", *filter(None, [table.title]), *body, *table.notes]
     if excerpt.warnings:
         lines += ["", *(f"Warning: {warning}" for warning in excerpt.warnings)]
     return "\n".join(lines)
 
 
-def cells(designs: Sequence[DesignResult]) -> list[tuple[str, ...]]:
-    """Each design's entries under `HEADINGS`."""
-    mean = ColumnFormat.of((each.mean for each in designs), (each.std_error for each in designs))
-    gap_intervals = filter(None, (each.gap_interval for each in designs))
-    gap = ColumnFormat.of(
-        (each.gap for each in designs), ((high - low) / 4 for low, high in gap_intervals)
+def tables(
+    result: pb.Result, terms: Terms, shown: Mapping[int, pb.DesignResult]
+) -> Iterator[Table]:
+    """The designs that are `shown`, by their ranks, and then every output of the first."""
+    if not shown:
+        return
+    yield _designs(result, terms, shown)
+    first = shown[0]
+    if not terms.is_front and (len(first.outputs) > 1 or (first.outputs and terms.only_measures)):
+        baseline = next((each for each in shown.values() if each.baseline), None)
+        yield _outputs(terms, first, None if first.baseline else baseline)
+
+
+def _designs(result: pb.Result, terms: Terms, shown: Mapping[int, pb.DesignResult]) -> Table:
+    designs = list(shown.values())
+    names = labels(shown, lambda text: len(text) <= _NAME_WIDTH)
+    cells = [["design", *names.texts], ["runs", *(f"{design.n:,}" for design in designs)]]
+    figures = list(columns(terms, designs))
+    for column in figures:
+        cells.append([column.heading, *(_cell(column, design) for design in designs)])
+        is_wanted = column.key in ("mean", "improvement") or len(figures) <= _FEW_COLUMNS
+        if column.has_intervals and is_wanted and column.key != "gap":
+            cells.append(["95% interval", *map(column.interval, designs)])
+    cells.append(["", *(_standing(design, result, terms) for design in designs)])
+    headings, *rows = zip(*cells, strict=True)
+    more = result.designs_run - len(designs)
+    notes = [f"... and {plural(more, 'more design')}"] * bool(more) + [names.note] * bool(
+        names.note
     )
-    names = _telling_names([design.name for design in designs])
-    return [
-        (
-            _short(name),
-            f"{design.n:,}",
-            mean(design.mean),
-            " to ".join(map(mean, design.interval)) if design.interval else "-",
-            gap(design.gap) if design.gap else "",
-            _standing(design),
-        )
-        for name, design in zip(names, designs, strict=True)
-    ]
+    return Table("", headings, rows, notes, [at for at, d in enumerate(designs) if d.selected])
 
 
-def _telling_names(names: Sequence[str]) -> Sequence[str]:
-    """Names too long to show, without the parameters in which they all agree."""
-    if len(names) < 2 or max(map(len, names)) <= _NAME_WIDTH:
-        return names
-    parts = [name.split(", ") for name in names]
-    shared = set(parts[0]).intersection(*parts)
-    return [", ".join(part for part in own if part not in shared) or own[0] for own in parts]
+def _cell(column: Column, design: pb.DesignResult) -> str:
+    """A design is not compared with itself."""
+    is_itself = {"gap": not design.gap, "improvement": design.baseline}.get(column.key)
+    return "" if is_itself else column.text(design)
 
 
-def _short(name: str) -> str:
-    if not name.isprintable():
-        name = repr(name)
-    if len(name) > _NAME_WIDTH:
-        name = f"{name[: _NAME_WIDTH // 2]}...{name[3 - _NAME_WIDTH // 2 :]}"
-    return name
+def _outputs(terms: Terms, design: pb.DesignResult, baseline: pb.DesignResult | None) -> Table:
+    names = [each for each in terms.outputs if each in design.outputs]
+    names += sorted(design.outputs.keys() - set(names))
+    rows = []
+    for name in names[:_MOST_OUTPUTS]:
+        column = output_column(terms, name, [design, baseline] if baseline else [design])
+        single_runs = (known(design.outputs[name], each) for each in ("p5", "median", "p95"))
+        row = [terms.heading(name, ""), column.text(design), column.interval(design)]
+        row += map(column.written, single_runs)
+        rows.append([*row, column.text(baseline)] if baseline else row)
+    headings = ["output", "mean", "95% interval", "p5", "median", "p95"]
+    more = len(names) - len(rows)
+    return Table(
+        "Outputs of the first design, with percentiles of single runs:",
+        headings + ["baseline's mean"] * bool(baseline),
+        rows,
+        [f"... and {plural(more, 'more output')}"] * bool(more),
+    )
 
 
 def aligned(rows: Sequence[Sequence[str]], right: set[int] | None = None) -> list[str]:
@@ -82,11 +120,17 @@ def aligned(rows: Sequence[Sequence[str]], right: set[int] | None = None) -> lis
     return ["  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
 
 
-def _standing(design: DesignResult) -> str:
-    if design.set_aside:
-        return "set aside"
-    if design.selected:
-        return "selected, tied" if design.tied else "selected"
-    if design.tied:
-        return "tied"
-    return "contender" if design.contender else ""
+def _standing(design: pb.DesignResult, result: pb.Result, terms: Terms) -> str:
+    is_infeasible = design.HasField("feasible") and not design.feasible
+    is_closest = design.name == known(result, "closest")
+    is_rival = design.contender and not (design.selected or design.tied or is_closest)
+    words = {
+        "baseline": design.baseline,
+        "set aside": design.set_aside,
+        "front" if terms.is_front else "selected": design.selected,
+        "tied": design.tied,
+        "nearest miss": is_closest,
+        "contender": is_rival and not is_infeasible,
+        "may be feasible" if is_rival else "infeasible": is_infeasible and not is_closest,
+    }
+    return ", ".join(word for word, applies in words.items() if applies)

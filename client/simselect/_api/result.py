@@ -16,6 +16,8 @@ from simselect._api.summaries import (
 from simselect._transport.connection import Connection
 from simselect._values.info import StudyInfo, info_of
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.columns import featured
+from simselect_protos.display.terms import terms_of
 from simselect_protos.errors import Error, NotFoundError
 from simselect_protos.names import did_you_mean
 from simselect_protos.values import read_named
@@ -50,7 +52,6 @@ class Result:
         self.method: str = message.method
         self.assumptions: str = message.assumptions
         self.details: dict[str, Any] = read_named(message.details)
-        self._designs_run: int = message.designs_run
         # A server that knows no summaries gives no revision.
         if connection and message.revision and not message.has_outputs:
             self._fetcher = SummaryFetcher(connection, message, pages)
@@ -147,9 +148,11 @@ class Result:
         return vars(self) | whole | {"_fetcher": None}
 
     def _excerpt(self, rows: int) -> printing.Excerpt:
-        leaders = list(itertools.islice(self._where(lambda _: True), rows))
+        message = self._message
+        terms = terms_of(message, next(self._messages(), None))
+        shown = featured(terms, self._messages(), rows)
         return printing.Excerpt(
-            self.summary, leaders, self._designs_run - len(leaders), self.warnings
+            self.summary, list(printing.tables(message, terms, shown)), self.warnings
         )
 
     @property

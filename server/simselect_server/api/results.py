@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -78,9 +79,10 @@ class Results:
 def _result(cache: StudyCache, answer: Answer, *, has_outputs: bool) -> pb.Result:
     assessment = answer.assessment
     has_best = assessment.selected.size and len(answer.question.objectives) == 1
+    described = study(cache, answer.row, answer.progress)
     message = pb.Result(
-        study=study(cache, answer.row, answer.progress),
-        summary=summary(answer),
+        study=described,
+        summary=summary(answer, described, partial(_design_result, answer)),
         best=answer.name(assessment.selected[0]) if has_best else None,
         closest=None if assessment.closest is None else answer.name(assessment.closest),
         has_outputs=has_outputs,
@@ -95,6 +97,10 @@ def _result(cache: StudyCache, answer: Answer, *, has_outputs: bool) -> pb.Resul
     )
     write_named(message.details, _finite(assessment.details))
     return message
+
+
+def _design_result(answer: Answer, rank: int) -> pb.DesignResult:
+    return next(_design_results(answer, None, rank))
 
 
 def _design_results(answer: Answer, outputs: _Summaries, first: int) -> Iterator[pb.DesignResult]:

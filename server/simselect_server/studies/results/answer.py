@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simselect_protos.display.terms import listed
 from simselect_protos.figures import plural
 from simselect_server.procedures.base import Assessment
 from simselect_server.procedures.data.arrays import Floats, Ints
@@ -41,6 +42,8 @@ class Answer:
     method: str
     assumptions: str
     counts_observations: bool
+    # The procedure tries only some of the designs, and its answer is among those.
+    samples_designs: bool
 
     def name(self, slot: int) -> str:
         return self.catalogue[self.numbers[slot]].name
@@ -50,7 +53,7 @@ class Answer:
         shown = [repr(self.name(slot)) for slot, _ in zip(slots, range(_NAMES_SHOWN), strict=False)]
         if total > len(shown):
             shown.append(f"{total - len(shown):,} more")
-        return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+        return listed(shown)
 
 
 def answer_of(ledger: Ledger, last_failure: str) -> Answer:
@@ -81,6 +84,7 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
         method=procedure.method,
         assumptions=procedure.assumptions,
         counts_observations=procedure.takes_paths,
+        samples_designs=procedure.samples_designs,
     )
     answer.warnings.extend(_failure_warnings(answer, len(builder.replaced), last_failure))
     answer.warnings.extend(_design_warnings(answer, evidence))

@@ -1,0 +1,102 @@
+"""The rows and columns of a table of designs, which depend on the question."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.terms import Reading, Terms, known, reading_of
+from simselect_protos.figures import ColumnFormat, percent
+
+_MOST_SELECTED = 24
+_NEAR_MISSES = 3
+
+
+class Column:
+    """A figure of each design, written with the digits that suit the leading designs."""
+
+    def __init__(
+        self,
+        key: str,
+        heading: str,
+        read: Callable[[pb.DesignResult], Reading],
+        leaders: Sequence[pb.DesignResult],
+    ) -> None:
+        self.key, self.heading, self.read = key, heading, read
+        readings = list(map(read, leaders))
+        self.written = ColumnFormat.of(
+            (each.mean for each in readings), (each.error for each in readings)
+        )
+        self.has_intervals = not all(each.is_constant for each in readings)
+
+    def text(self, design: pb.DesignResult) -> str:
+        return self.written(self.read(design).mean)
+
+    def interval(self, design: pb.DesignResult) -> str:
+        """A dash if the runs are too few for one, and nothing if it has no width."""
+        reading = self.read(design)
+        if reading.interval is None:
+            return "-"
+        ends = reading.interval.low, reading.interval.high
+        return "" if reading.is_constant else " to ".join(map(self.written, ends))
+
+
+class _ChanceColumn(Column):
+    def __init__(self) -> None:
+        read = lambda design: Reading(known(design, "feasibility"))  # noqa: E731
+        super().__init__("feasibility", "chance feasible", read, [])
+
+    def text(self, design: pb.DesignResult) -> str:
+        return percent(design.feasibility) if design.HasField("feasibility") else "-"
+
+
+def output_column(terms: Terms, output: str, leaders: Sequence[pb.DesignResult]) -> Column:
+    key = "mean" if output == terms.objective else f"outputs.{output}"
+    return Column(key, terms.heading(output), partial(terms.reading, output=output), leaders)
+
+
+def columns(terms: Terms, leaders: Sequence[pb.DesignResult]) -> Iterator[Column]:
+    """The figures that answer the question."""
+    limited = (limit.output for limit in terms.limits if limit.output)
+    measured = (name for name in terms.precisions if any(name in each.outputs for each in leaders))
+    for output in dict.fromkeys([*terms.directions, *limited, *measured]):
+        yield output_column(terms, output, leaders)
+    for limit in terms.limits:
+        if limit.output is None:
+            yield Column(f"margins.{limit.text}", f"margin on {limit.text}", limit.margin, leaders)
+    if terms.limits:
+        yield _ChanceColumn()
+    if terms.has_baseline:
+        heading = "improvement" + f" in {terms.label(terms.objective)}" * terms.is_front
+        yield Column("improvement", heading, partial(reading_of, field="improvement"), leaders)
+    elif not (terms.limits or terms.is_front or terms.study.design_count == 1):
+        yield Column("gap", "behind by", partial(reading_of, field="gap"), leaders)
+
+
+def featured(
+    terms: Terms, designs: Iterable[pb.DesignResult], count: int
+) -> dict[int, pb.DesignResult]:
+    """About `count` designs by their ranks from 0: the leaders, the baseline and near misses.
+
+    A near miss is a design that would beat the best, were it feasible.
+    """
+    ranked = enumerate(designs)
+    leaders = dict(itertools.islice(ranked, max(count, _MOST_SELECTED)))
+    extra: dict[int, pb.DesignResult] = {}
+    misses: list[tuple[float, float, int, pb.DesignResult]] = []
+    has_misses = bool(terms.limits and leaders) and leaders[0].selected and not terms.is_front
+    is_searched = has_misses or terms.has_baseline
+    for rank, design in itertools.chain(leaders.items(), ranked) if is_searched else ():
+        if design.baseline:
+            extra[rank] = design
+        elif has_misses and design.gap < 0 and not design.feasible:
+            margins = (each.margin for each in design.constraints)
+            heapq.heappush(misses, (round(design.feasibility, 2), min(margins), -rank, design))
+            if len(misses) > _NEAR_MISSES:
+                heapq.heappop(misses)
+    extra |= {-rank: design for *_, rank, design in misses}
+    others = [rank for rank in leaders if rank not in extra]
+    selected = sum(leaders[rank].selected for rank in others)
+    shown = {rank: leaders[rank] for rank in others[: max(count - len(extra), selected + 1)]}
+    return dict(sorted((shown | extra).items()))

@@ -1,0 +1,110 @@
+"""Short labels for designs. However little room there is, no two designs get the same one."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.values import read_named
+
+_LONGEST_DECIMAL = 12
+
+
+class Labels(NamedTuple):
+    texts: list[str]
+    # What the labels leave out, as sentences.
+    note: str = ""
+
+
+def assignments(design: pb.DesignResult) -> dict[str, str] | None:
+    """Each parameter's value as text, if the design is named by its parameters."""
+    values = {
+        name: value if isinstance(value, str) and value.isprintable() else repr(value)
+        for name, value in read_named(design.params).items()
+    }
+    spelled_out = _joined(values).replace("'", "")
+    start, is_cut, _ = design.name.replace("'", "").partition("... #")
+    is_named_so = spelled_out.startswith(start) if is_cut else spelled_out == start
+    return values if values and is_named_so else None
+
+
+def changes(design: pb.DesignResult, other: pb.DesignResult) -> str | None:
+    """The parameters in which `design` differs from `other`, if both are named by theirs."""
+    own, others = assignments(design), assignments(other)
+    if own is None or others is None:
+        return None
+    return _joined({name: value for name, value in own.items() if others.get(name) != value})
+
+
+def labels(ranked: Mapping[int, pb.DesignResult], fits: Callable[[str], bool]) -> Labels:
+    """For designs that are shown together, given by their ranks from 0."""
+    designs = list(ranked.values())
+    values = [assignments(design) for design in designs]
+    by_parameters = [each for each in values if each is not None]
+    shared = _shared(by_parameters)
+    texts = [
+        design.name if own is None else _joined(_without(own, shared)) or design.name
+        for design, own in zip(designs, values, strict=True)
+    ]
+    texts = [text if text.isprintable() else repr(text) for text in texts]
+    whose = "All" if len(by_parameters) == len(designs) else "Those named by parameters all"
+    note = f"{whose} have {_joined(shared)}." if shared else ""
+    if all(map(fits, texts)) and len(set(texts)) == len(texts):
+        return Labels(texts, note)
+    if len(by_parameters) == len(designs) > 1:
+        return _as_changes(list(ranked), by_parameters, fits)
+    return Labels(list(_cut_names(list(ranked), texts, fits)), note)
+
+
+def _as_changes(
+    ranks: list[int], values: list[dict[str, str]], fits: Callable[[str], bool]
+) -> Labels:
+    """Each design by its rank, and by as many of its changes from the first as fit."""
+    texts = []
+    for rank, own in zip(ranks, values, strict=True):
+        parts = [f"{name}={_rounded(value)}" for name, value in _without(own, values[0]).items()]
+        tries = (
+            f"#{rank + 1} {', '.join(parts[:count])}".strip()
+            + f" +{len(parts) - count} more" * (count < len(parts))
+            for count in range(len(parts), 0, -1)
+        )
+        count = f" ({len(parts)} change{'s' * (len(parts) > 1)})" * bool(parts)
+        texts.append(next(filter(fits, tries), f"#{rank + 1}{count}"))
+    first = f"#{ranks[0] + 1}"
+    return Labels(texts, f"Designs go by their rank and by how they differ from {first}.")
+
+
+def _cut_names(ranks: list[int], names: list[str], fits: Callable[[str], bool]) -> Iterator[str]:
+    """A name that must be cut gets its rank, and keeps the part in which the names differ."""
+    long = [name for name in names if not fits(name)]
+    same = next((at for at, each in enumerate(zip(*long, strict=False)) if len(set(each)) > 1), 0)
+    start = max(long[0].rfind(gap, 0, same) for gap in " _-/") + 1 if same else 0
+    for rank, name in zip(ranks, names, strict=True):
+        if fits(name):
+            yield name if names.count(name) == 1 else f"#{rank + 1} {name}"
+            continue
+        mark, rest = f"#{rank + 1} " + "..." * bool(start), name[start:]
+        cuts = (f"{mark}{rest[:half]}...{rest[-half:]}" for half in range(40, 0, -1))
+        yield mark + rest if fits(mark + rest) else next(filter(fits, cuts), f"#{rank + 1}")
+
+
+def _shared(values: list[dict[str, str]]) -> dict[str, str]:
+    if len(values) < 2:
+        return {}
+    return {
+        name: value
+        for name, value in values[0].items()
+        if all(each.get(name) == value for each in values)
+    }
+
+
+def _without(values: dict[str, str], others: dict[str, str]) -> dict[str, str]:
+    return {name: value for name, value in values.items() if others.get(name) != value}
+
+
+def _joined(values: Mapping[str, str]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values.items())
+
+
+def _rounded(value: str) -> str:
+    is_long_decimal = len(value) > _LONGEST_DECIMAL and value.strip("-0123456789") == "."
+    return f"{float(value):.6g}" if is_long_decimal else value

@@ -1,0 +1,208 @@
+"""A study's question in the reader's terms: its outputs with their labels, units and limits."""
+
+import unicodedata
+from typing import Any, NamedTuple
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.constraints import Comparison
+from simselect_protos.figures import figure
+from simselect_protos.settings import Settings, by_output, half_width, values_of
+
+
+class Reading(NamedTuple):
+    """A mean and its 95% interval. Either is None if the runs are too few."""
+
+    mean: float | None = None
+    interval: pb.Interval | None = None
+    std_error: float | None = None
+
+    @property
+    def error(self) -> float | None:
+        """About one standard error, which decides how many digits are shown."""
+        if self.std_error is not None or self.interval is None:
+            return self.std_error
+        return (self.interval.high - self.interval.low) / 4
+
+    @property
+    def is_constant(self) -> bool:
+        return self.interval is not None and self.interval.low == self.interval.high
+
+    def mapped(self, factor: float, shift: float = 0.0) -> "Reading":
+        """The reading of `factor` times the quantity, plus `shift`."""
+
+        def at(value: float) -> float:
+            moved = factor * value + shift
+            return moved if abs(moved) > 1e-14 * abs(shift) else 0.0  # what is left is rounding
+
+        mean = None if self.mean is None else at(self.mean)
+        if self.interval is None:
+            return Reading(mean)
+        low, high = sorted(map(at, (self.interval.low, self.interval.high)))
+        return Reading(mean, pb.Interval(low=low, high=high))
+
+
+def known(message: Any, field: str) -> Any:
+    """An optional field's value, or None."""
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def reading_of(message: Any, field: str = "mean") -> Reading:
+    """A field with its interval: "mean", "gap", "improvement" or "margin"."""
+    interval = "interval" if field == "mean" else f"{field}_interval"
+    return Reading(known(message, field), known(message, interval))
+
+
+class Limit:
+    """A constraint on outputs. One that names a single output is read in that output's terms."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.text = comparison.text
+        self.output: str | None = None
+        self.bound, self.is_upper, self._factor = 0.0, False, 1.0
+        if len(comparison.weights) == 1:
+            ((self.output, weight),) = comparison.weights.items()
+            self.bound = -comparison.constant / weight + 0.0
+            self.is_upper, self._factor = weight > 0, -1 / weight
+
+    def margin(self, design: pb.DesignResult) -> Reading:
+        """How far the design is inside the limit, in the output's units."""
+        return self._stated_margin(design).mapped(abs(self._factor))
+
+    def reading(self, design: pb.DesignResult) -> Reading:
+        """What `bound` limits: the output's mean, or else the margin."""
+        return self._stated_margin(design).mapped(self._factor, self.bound)
+
+    def is_met(self, design: pb.DesignResult) -> bool:
+        margin = self._stated_margin(design).mean
+        return design.feasible or (margin is not None and margin >= 0)
+
+    def _stated_margin(self, design: pb.DesignResult) -> Reading:
+        found = (each for each in design.constraints if each.constraint == self.text)
+        return next((reading_of(each, "margin") for each in found), Reading())
+
+
+class Terms:
+    def __init__(self, study: pb.Study, lone_output: str = "") -> None:
+        """`lone_output` names the one output that the runs give, if the study itself names none."""
+        self.study = study
+        self.settings = settings = Settings(**values_of(study.settings))
+        named = study.outputs[0] if study.outputs else settings.objective
+        described = list(settings.labels | settings.units)
+        self.objective = named or lone_output or (described[0] if len(described) == 1 else "")
+        self.directions = settings.objectives or {self.objective: settings.direction}
+        self.is_front = len(self.directions) > 1
+        self.limits = [
+            Limit(each) for each in settings.comparisons() if each.weights.keys() & {*study.outputs}
+        ]
+        self.has_baseline = settings.baseline is not None
+        self.indifferences: dict[str, float] = by_output(settings.indifference, self.objective)
+        # By output: the half-width wanted, and whether it is a share of the mean.
+        self.precisions = {
+            output: half_width(precision)
+            for output, precision in by_output(settings.precision, self.objective).items()
+        }
+        # The study is there to measure its designs, and not to choose among them.
+        self.only_measures = study.design_count == 1 or (
+            bool(self.precisions)
+            and not (self.limits or self.has_baseline or self.is_front or settings.top > 1)
+        )
+
+    @property
+    def outputs(self) -> list[str]:
+        """Those that the question names, the objectives first."""
+        return list(dict.fromkeys([*self.directions, *self.study.outputs[1:]]))
+
+    def reading(self, design: pb.DesignResult, output: str) -> Reading:
+        """The estimate that the answer rests on, if there is one, and else the plain mean.
+
+        Under common seeds the two differ. Showing one of them everywhere keeps figures in step.
+        """
+        if output == self.objective:
+            return reading_of(design)._replace(std_error=known(design, "std_error"))
+        for objective in design.objectives:
+            if objective.output == output:
+                return reading_of(objective)
+        for limit in self.limits:
+            if limit.output == output:
+                return limit.reading(design)
+        return reading_of(design.outputs[output]) if output in design.outputs else Reading()
+
+    def better(self, output: str) -> str:
+        return "higher" if self.directions[output] == "maximize" else "lower"
+
+    def label(self, output: str) -> str:
+        return self.settings.labels.get(output) or output or "output"
+
+    def heading(self, output: str, before: str = "mean") -> str:
+        """Such as "mean wait (minutes)"."""
+        label = self.settings.labels.get(output) or output
+        if label.casefold().startswith(("mean ", "mean_", "average ")) and before.lower() == "mean":
+            before = ""
+        return self.with_unit(f"{before} {label}".strip(), output)
+
+    def mean_of(self, output: str) -> str:
+        """Such as "mean wait"."""
+        label = self.label(output)
+        return label if label.casefold().startswith(("mean ", "average ")) else f"mean {label}"
+
+    def with_unit(self, text: str, output: str | None) -> str:
+        unit = self.settings.units.get(output or "")
+        return f"{text} ({unit})" if unit else text
+
+    def amount(self, value: float | None, error: float | None, output: str | None) -> str:
+        """A number with its unit, such as "4.2 minutes", "12%" or "$1,200 a day"."""
+        number, unit = figure(value, error), self.settings.units.get(output or "", "")
+        if not unit or value is None:
+            return number
+        if unicodedata.category(unit[0]) == "Sc":  # a currency's sign
+            return "-" * number.startswith("-") + unit[0] + number.lstrip("-") + unit[1:]
+        return number + " " * (not unit.startswith(("%", "/"))) + unit
+
+    def stated(self, reading: Reading, output: str | None) -> str:
+        return self.amount(reading.mean, reading.error, output)
+
+    def precision_wanted(self, output: str) -> str:
+        width, is_relative = self.precisions[output]
+        return f"{figure(100 * width)}%" if is_relative else self.amount(width, None, output)
+
+    def is_precise(self, reading: Reading, output: str) -> bool:
+        width, is_relative = self.precisions[output]
+        if reading.mean is None or reading.interval is None:
+            return False
+        allowed = width * abs(reading.mean) if is_relative else width
+        return (reading.interval.high - reading.interval.low) / 2 <= allowed
+
+
+def terms_of(result: pb.Result, first: pb.DesignResult | None) -> Terms:
+    """`first` is the result's first design, whose lone output may name the objective."""
+    outputs = list(first.outputs) if first else []
+    return Terms(result.study, outputs[0] if len(outputs) == 1 and outputs != ["value"] else "")
+
+
+def is_improvement(design: pb.DesignResult) -> bool:
+    """Whether the design is shown to beat the baseline: its whole interval lies above 0."""
+    return design.HasField("improvement_interval") and design.improvement_interval.low > 0
+
+
+def share_of_baseline(design: pb.DesignResult, baseline: pb.DesignResult) -> str:
+    """The improvement as a percentage, or nothing where means near 0 would make that mislead."""
+    ends = baseline.interval.low, baseline.interval.high, design.mean
+    if not baseline.HasField("interval") or min(ends) <= 0:
+        return ""
+    share = 100 * abs(design.improvement) / baseline.mean
+    return f"{figure(share, share)}%" if share else ""
+
+
+def span(reading: Reading) -> str:
+    """Such as "95% interval 3.9 to 4.5", or nothing if there is no width to tell of."""
+    if reading.interval is None or reading.is_constant:
+        return ""
+    low, high = (
+        figure(end, reading.error) for end in (reading.interval.low, reading.interval.high)
+    )
+    return f"95% interval {low} to {high}"
+
+
+def listed(phrases: list[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

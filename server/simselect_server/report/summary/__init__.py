@@ -1,0 +1,33 @@
+"""The answer in three short sentences: what to choose, how sure that is, and what to do next."""
+
+from collections.abc import Callable
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.figures import plural
+from simselect_server.report.summary.case import Case
+from simselect_server.report.summary.choice import choice, nothing_feasible
+from simselect_server.report.summary.front import front
+from simselect_server.report.summary.measurement import measurement
+from simselect_server.studies.results.answer import Answer
+
+
+def summary(answer: Answer, study: pb.Study, design_at: Callable[[int], pb.DesignResult]) -> str:
+    """`design_at` gives the design of a rank, from 0, so that its figures are the result's own."""
+    if not answer.assessment.order.size:
+        failed = answer.progress.stop_reason == "failed"
+        return "There is no answer: every design failed." if failed else "There is no result yet."
+    case = Case(answer, study, design_at)
+    first, *rest = _sentences(case)
+    spent = plural(answer.progress.spent, case.unit)
+    if answer.counts_observations:
+        spent += f", at position {answer.assessment.details['point']:,}"
+    others = (f"{each[0].upper()}{each[1:]}." for each in rest if each)
+    return " ".join([f"After {spent}, {first}.", *others])
+
+
+def _sentences(case: Case) -> list[str]:
+    if case.terms.limits and not case.found.selected.size:
+        return nothing_feasible(case)
+    if case.terms.only_measures:
+        return measurement(case)
+    return front(case) if case.terms.is_front and case.found.selected.size else choice(case)

@@ -1,0 +1,90 @@
+"""An answer, with the phrases that all kinds of summary share."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.terms import (
+    Limit,
+    Reading,
+    Terms,
+    listed,
+    span,
+)
+from simselect_protos.figures import plural
+from simselect_server.studies.results.answer import Answer
+
+_LIMITS_NAMED = 2
+
+
+class Case:
+    def __init__(
+        self, answer: Answer, study: pb.Study, design_at: Callable[[int], pb.DesignResult]
+    ) -> None:
+        self.answer, self.found, self.at = answer, answer.assessment, cache(design_at)
+        self.unit = "observation" if answer.counts_observations else "run"
+        self.terms = Terms(study, answer.progress.lone_output or "")
+        self.top, self.units = answer.row.settings.top, f"{self.unit}s"
+        self.stop_reason = answer.progress.stop_reason
+        self.so_far = "" if self.stop_reason else " so far"
+        self.tried = int(np.count_nonzero(answer.count))
+        # The answer is only among the designs that were tried.
+        self.is_partial = answer.samples_designs and self.tried < answer.row.design_count
+
+    def scope(self, count: int) -> str:
+        limits = self.terms.limits
+        if not limits:
+            return self.among()
+        which = {1: limits[0].text, 2: "both constraints"}.get(len(limits))
+        which = which or f"all {len(limits)} constraints"
+        return f" that {'meets' if count == 1 else 'meet'} {which}{self.among()}"
+
+    def among(self) -> str:
+        return f" among the {plural(self.tried, 'design')} tried" if self.is_partial else ""
+
+    def with_means(self, design: pb.DesignResult) -> str:
+        terms = self.terms
+        limited = [limit.output for limit in terms.limits if limit.output]
+        outputs = dict.fromkeys([*terms.directions, *limited * (len(limited) <= _LIMITS_NAMED)])
+        return "with " + listed(
+            [
+                f"{terms.mean_of(output)} {terms.stated(terms.reading(design, output), output)}"
+                for output in outputs
+            ]
+        )
+
+    def difference(self, reading: Reading, output: str | None, share: str = "") -> str:
+        interval = span(reading)
+        return self.terms.stated(reading, output) + share + f" ({interval})" * bool(interval)
+
+    def tightest(self, design: pb.DesignResult) -> Limit:
+        def z_score(limit: Limit) -> float:
+            margin = limit.margin(design)
+            if margin.mean and margin.error:
+                return margin.mean / margin.error
+            return math.copysign(math.inf, margin.mean) if margin.mean else 0.0
+
+        return min(self.terms.limits, key=z_score)
+
+    def baseline(self) -> pb.DesignResult | None:
+        number, answer = self.answer.question.baseline, self.answer
+        if number is None or number not in answer.numbers:
+            return None
+        ranks = np.flatnonzero(answer.listing == answer.numbers.index(number))
+        return self.at(int(ranks[0])) if ranks.size else None
+
+    def baseline_fault(self) -> str:
+        """Why the baseline cannot be kept, if that is so."""
+        baseline = self.baseline()
+        if not self.answer.question.baseline_is_allowed:
+            return "breaks a constraint on parameters"
+        if baseline is None or not baseline.HasField("feasible") or baseline.feasible:
+            return ""
+        return f"misses {self.tightest(baseline).text}"
+
+
+def clauses(*clauses: str) -> str:
+    return ", and ".join(filter(None, clauses))

@@ -1,0 +1,111 @@
+"""Sentences for the best design or the top few, under any constraints and baseline."""
+
+import numpy as np
+
+from simselect_protos.display.labels import changes
+from simselect_protos.display.terms import is_improvement, reading_of, share_of_baseline
+from simselect_protos.figures import plural
+from simselect_server.report.summary.advice import confidence, next_step
+from simselect_server.report.summary.case import Case, clauses
+
+_LONG_NAME = 60
+
+
+def choice(case: Case) -> list[str]:
+    if not case.found.selected.size:
+        return ["no design can be selected yet", next_step(case)]
+    if case.answer.row.design_count <= case.top and not case.terms.limits:
+        return [_selection(case), "there is no other design to compare with"]
+    comparison = _against_baseline(case) or _lead(case) or margin_clause(case)
+    return [_selection(case), clauses(comparison, confidence(case)), next_step(case)]
+
+
+def nothing_feasible(case: Case) -> list[str]:
+    found, answer = case.found, case.answer
+    verdict = f"no design{case.among()} seems feasible{case.so_far}"
+    advice = "loosen a constraint or add designs"
+    if found.closest is None:
+        return [verdict, next_step(case, advice)]
+    closest = case.at(int(np.flatnonzero(answer.listing == found.closest)[0]))
+    limit = case.tightest(closest)
+    miss = case.difference(limit.margin(closest).mapped(-1), limit.output)
+    others = sum(not each.is_met(closest) for each in case.terms.limits) - 1
+    also = f" and {plural(others, 'other constraint')} too" * (others > 0)
+    return [
+        f"{verdict}: the nearest miss is {closest.name!r}, {case.with_means(closest)}",
+        clauses(f"it misses {limit.text} by {miss}{also}", confidence(case)),
+        next_step(case, advice),
+    ]
+
+
+def _selection(case: Case) -> str:
+    found, best, terms = case.found, case.at(0), case.terms
+    if case.top > 1:
+        count = found.selected.size
+        names = case.answer.names(found.selected, count)
+        designs = f"the best {count} designs" if count > 1 else "the only design"
+        scope = f"{case.so_far}{case.scope(count)} by {terms.mean_of(terms.objective)}"
+        return f"{designs}{scope} {'are' if count > 1 else 'is'} {names}"
+    if found.tied:
+        tied = case.answer.names(found.tied, len(found.tied))
+        feasible = "feasible and " * bool(terms.limits)
+        return f"{tied} are {feasible}tied for best so far{case.among()}, {case.with_means(best)}"
+    design = "" if case.is_partial and not terms.limits else " design"
+    name = "the baseline, " * best.baseline + repr(best.name)
+    return f"the best{design}{case.so_far}{case.scope(1)} is {name}, {case.with_means(best)}"
+
+
+def _lead(case: Case) -> str:
+    """Describe the lead of the last selected design over the first that is not selected."""
+    found, top, terms = case.found, case.top, case.terms
+    if found.order.size <= top or (found.tied and top == 1) or terms.limits:
+        return ""
+    last, rival = case.at(top - 1), case.at(top)
+    subject = "it" if top == 1 else "the last of them"
+    name = repr(rival.name)
+    if len(name) > _LONG_NAME and (differences := changes(rival, last)):
+        name = f"the design that differs in {differences}"
+    gap = reading_of(rival, "gap")
+    lead = rival.gap - last.gap
+    if gap.mean is None:
+        return ""
+    if not lead:
+        return f"{subject} is level with {name}"
+    if top > 1 or lead < 0:
+        amount = terms.amount(abs(lead), gap.error, terms.objective)
+        return f"{subject} {'leads' if lead > 0 else 'trails'} {name} by {amount}"
+    return f"{subject} leads {name} by {case.difference(gap, terms.objective)}"
+
+
+def margin_clause(case: Case) -> str:
+    """Describe how the best design stands to the limit that it is nearest to."""
+    if not case.terms.limits or case.top > 1:
+        return ""
+    limit = case.tightest(best := case.at(0))
+    margin = limit.margin(best)
+    which = "that limit" if len(case.terms.limits) == 1 else limit.text
+    if margin.mean is None:
+        return ""
+    if margin.mean <= 0:
+        return f"it lies on the edge of {which}"
+    return f"it is inside {which} by {case.difference(margin, limit.output)}"
+
+
+def _against_baseline(case: Case) -> str:
+    best, baseline, terms = case.at(0), case.baseline(), case.terms
+    if baseline is None or best.baseline or not best.HasField("improvement"):
+        return ""
+    gain, output = reading_of(best, "improvement"), terms.objective
+    subject = "it" if case.top == 1 and not case.found.tied else "the first"
+    fault = case.baseline_fault()
+    other = "the baseline" + f", which {fault}," * bool(fault)
+    if is_improvement(best):
+        share = share_of_baseline(best, baseline)
+        amount = case.difference(gain, output, f", or {share}" * bool(share))
+        return f"{subject} improves on {other} by {amount}"
+    if fault and best.improvement < 0:
+        worse = "lower" if terms.better(output) == "higher" else "higher"
+        amount = case.difference(gain.mapped(-1), output)
+        return f"the baseline {fault}; {terms.mean_of(output)} is now {worse} by {amount}"
+    amount = case.difference(gain, output)
+    return f"{subject} is not shown to beat {other.rstrip(',')}: the improvement is {amount}"

@@ -1,0 +1,39 @@
+"""Sentences for the front of several objectives."""
+
+from simselect_protos.display.terms import listed
+from simselect_server.report.summary.advice import confidence, next_step
+from simselect_server.report.summary.case import Case, clauses
+
+
+def front(case: Case) -> list[str]:
+    return [_members(case), clauses(_extent(case), confidence(case)), next_step(case)]
+
+
+def _members(case: Case) -> str:
+    terms, count = case.terms, case.found.selected.size
+    goals = listed([terms.mean_of(output) for output in terms.directions])
+    if count == 1:
+        best = case.at(0)
+        alone = f"the only design on the front{case.so_far}{case.scope(1)}"
+        return f"{alone} is {best.name!r}, {case.with_means(best)}"
+    designs = f"{count:,} {'feasible ' * bool(terms.limits)}designs"
+    return f"the best trade-offs{case.so_far} of {goals} are {designs}" + (
+        f"{case.among()}: the front" if case.is_partial else f" of {case.tried:,}: the front"
+    )
+
+
+def _extent(case: Case) -> str:
+    """Describe the two ends of the front."""
+    terms, selected = case.terms, case.found.selected
+    if selected.size < 2:
+        return ""
+    ends = case.at(0), case.at(selected.size - 1)
+    first, *others = (
+        (
+            terms.label(output),
+            *(terms.stated(terms.reading(end, output), output) for end in ends),
+        )
+        for output in terms.directions
+    )
+    text = "along it, {} goes from {} to {}".format(*first)
+    return text + " as {} goes from {} to {}".format(*others[0]) * (len(others) == 1)
