@@ -109,6 +109,16 @@ READ_RIGHTLY = {
         ),
         COST,
     ),
+    "hours": (steps("beds,rep,hour,cost", lambda _, b, r, s, c: (b, r, s, c)), COST),
+    "times between ticks": (steps("beds,rep,t,cost", lambda _, b, r, s, c: (b, r, s / 4, c)), COST),
+    "uneven weeks": (wide("week,A,B,C", lambda r, *costs: (r * r + 1, *costs)), COLUMNS),
+    "outputs by name, under any heading": (
+        lines(
+            "design,rep,kpi_name,kpi_value",
+            ((b, r, *each) for b, r, c in RUNS for each in (("cost", c), ("served", 90 - c))),
+        ),
+        COST,
+    ),
     "one unit": (long("design,cost,unit", lambda b, _, c: (b, c, "ms")), {}),
     "hospital units": (long("unit,cost", lambda b, _, c: (f"ward{b}", c)), {}),
 }
@@ -156,6 +166,17 @@ ASKED_ABOUT = {
         {},
         "as in",
     ),
+    "a difference that comes first": (
+        wide("Verschil,A,B,C", lambda _, a, b, c: (round(a - b, 1), a, b, c)),
+        COLUMNS,
+        "as in",
+    ),
+    "a parameter down the side": (pivot("beds,r1,r2,r3,r4", lambda b: [b]), {}, "across, give"),
+    "an unknown word for seed": (
+        long("beds,z,cost", lambda b, r, c: (b, 71 * r, c)),
+        COST,
+        "as in",
+    ),
     "a saving in percent": (
         wide("A,B,C,%", lambda _, a, b, c: (a, b, c, round(100 * (a - b) / b, 2))),
         COLUMNS,
@@ -181,7 +202,10 @@ def test_following_the_advice_gives_the_right_answer(read, case):
             "'ms', 'ns'",
         ),
         (wide("A,B,C", lambda _, a, b, c: (f"{a} min", f"{b} s", f"{c} s")), "one unit"),
-        (wide("cost,wait,busy", lambda _, a, b, c: (a * 90, b, c / 40)), "different scales"),
+        (wide("A (h),B (min),C (min)", lambda _, *costs: costs), "one unit"),
+        (long("design,cost", lambda b, _, c: (b, f"{c} {'sh'[b % 2]}")), "one unit"),
+        (wide("cost,wait,queue", lambda _, *costs: costs), "layout is not clear"),
+        (wide("x,y,z", lambda _, a, b, c: (a * 90, b, c / 40)), "different scales"),
         (long("design,k,note", lambda b, r, c: (b, r, f"about {c}")), "no column clearly holds"),
         (NETLOGO + '"[run number]","1","1","2","2"\n"beds","3",,"4"\n', "'Table output'"),
         ('{\n "results": [\n  {"command": "a", "times": [1, 2]}\n ]\n}', "JSON document.*Export"),
@@ -208,6 +232,8 @@ STATES = long("design,cost,state", lambda b, _, c: (b, c, "COMPLETE"))
     [
         (STATES + "6,1.5,PRUNED\n6,2.5,FAIL\n", "2 runs whose 'state' is 'FAIL', 'PRUNED'"),
         (long("design,cost,completed", lambda b, _, c: (b, c, True)) + "6,1,False\n", "finish"),
+        (STATES.replace("state", "result_status") + "6,1.5,Timeout\n", "did not finish"),
+        (long("design,cost,error", lambda b, _, c: (b, c, "")) + "6,1,deadlock\n", "not finish"),
         (NUMBERED + "4,7,Inf\n4,8,\n", "2 rows with no result.*'4' went badly"),
         (NUMBERED + "9,1,NaN\n9,2,NaN\n", "designs with no result: '9'"),
         (NUMBERED + "4,,3.5\n", "1 row with no replication"),
@@ -220,6 +246,13 @@ def test_what_is_left_out_and_could_matter_is_a_warning(read, content, warning):
     found = read(content, objective="cost")
     assert list(found.values.values()) == RIGHT
     assert re.search(warning, "\n".join(found.results.warnings))
+
+
+def test_results_that_all_appear_equally_often_may_be_copies(read):
+    content = lines("design,cost", ((beds, cost) for beds, _, cost in RUNS * 5))
+    assert "appears 5 times" in read(content).results.warnings[0]
+    zeros_and_ones = lines("design,cost", ((beds, rep % 2) for beds, rep, _ in RUNS))
+    assert not read(zeros_and_ones).results.warnings
 
 
 def test_summaries_and_earlier_steps_draw_no_warning(read):

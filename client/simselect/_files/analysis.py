@@ -15,11 +15,11 @@ from simselect_protos.names import unknown
 def analysis_of(results: Results, **question: Any) -> "simselect.Study":
     """A study in memory that holds these results. `question` is as for `create_study`.
 
-    Runs that the question cannot use are taken out of `results`, with a warning.
+    The runs move out of `results`, which gets a warning for any that the question cannot use.
     """
     from simselect._transport import local
 
-    if len(results.designs) < 2:
+    if len(results.designs) < 2 and not (question.get("precision") or question.get("constraints")):
         mend = "Give --design with the columns that tell designs apart."
         if len(results.file_sizes) > 1:
             mend = f"If each file is a design, give --layout files. If not, g{mend[1:]}"
@@ -35,14 +35,13 @@ def analysis_of(results: Results, **question: Any) -> "simselect.Study":
     runs, info = results.runs, study.info()
     places = {design: count(1) for design in results.designs}
     objective = next(iter(info.objectives), info.objective or "")
-    outputs = {name: _column(runs, name) for name in results.outputs()}
-    local.load(
-        study._connection._backend,
-        study.name,
-        designs=[run.design for run in runs],
-        replications=results.pairing or [next(places[run.design]) for run in runs],
-        outputs={**outputs, objective: [run.value for run in runs]},
-    )
+    outputs: dict[str, list[Any]] = {name: _column(runs, name) for name in results.outputs()}
+    outputs[objective] = [run.value for run in runs]
+    designs = [run.design for run in runs]
+    replications = results.pairing or [next(places[design]) for design in designs]
+    runs.clear()  # frees most of a large file's memory
+    backend = study._connection._backend
+    local.load(backend, study.name, designs=designs, replications=replications, outputs=outputs)
     return study
 
 

@@ -12,7 +12,7 @@ from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.figures import plural
 from simselect_protos.names import unknown
-from simselect_protos.settings import Settings
+from simselect_protos.settings import Settings, by_output
 
 Columns = dict[str, list[Any]]
 
@@ -20,7 +20,7 @@ Columns = dict[str, list[Any]]
 def analyze(
     table: Any,
     *,
-    design: str | Sequence[str],
+    design: str | Sequence[str] | None = None,
     objective: str | None = None,
     seed: str | None = None,
     direction: str = "minimize",
@@ -37,7 +37,8 @@ def analyze(
 
     Args:
         table: A pandas table or a list of dicts, with a row for each run.
-        design: The column of the designs' names, or the columns of their parameters.
+        design: The column of the designs' names, or the columns of their parameters. With a
+            `precision` it may be left out, if all rows are runs of one design.
         objective: The column to optimize. Every other column of numbers is summarised too.
         seed: The column that shows which runs shared their random numbers: seeds, or replication
             numbers under common seeds. Without it the runs are taken as independent.
@@ -53,8 +54,9 @@ def analyze(
 
     columns = _columns(table)
     varied = [design] if isinstance(design, str) else list(design or ())
+    objective = objective or next(iter(by_output(settings.precision)), None) or None
     wanted = list(settings.objectives) or [objective]
-    if not varied or wanted == [None]:
+    if not (varied or precision) or wanted == [None]:
         raise InvalidArgumentError(
             f"Give design= and objective=, each naming a column of {', '.join(columns):.300}."
         )
@@ -65,7 +67,7 @@ def analyze(
         if named.count(name) > 1:
             raise InvalidArgumentError(f"The column {name!r} is named twice. Give it one role.")
     found = _results(columns, varied, [str(name) for name in wanted], seed)
-    if len(found.designs) < 2:
+    if len(found.designs) < 2 and not (precision or settings.constraints):
         raise InvalidArgumentError("The table has only one design. Check design=.")
     results = combined([found], said_paired=False, say=lambda _: None)
     question = {name: getattr(settings, name) for name in arguments}
@@ -123,6 +125,8 @@ def _designs(columns: Columns, varied: list[str]) -> list[tuple[str, dict[str, A
     """Each row's design, as its name and its parameters."""
     from simselect._files.tables.cells import spelled
 
+    if not varied:
+        return [("all runs", {})] * len(next(iter(columns.values())))
     known: dict[str, tuple[str, dict[str, Any]]] = {}
     designs = []
     for at, values in enumerate(zip(*(columns[name] for name in varied), strict=True)):

@@ -81,7 +81,9 @@ def analyze(
     header_row: options.HeaderRow = None,
 ) -> None:
     """Find the best design in results that you already have, and what to run next."""
-    objectives = options.texts(objective)
+    # A precision alone says which output is wanted.
+    measured = [each.rpartition("=")[0].strip() for each in options.texts(precision) if "=" in each]
+    objectives = options.texts(objective) or tuple(measured[:1])
     choices = Choices(
         next(iter(objectives), None), options.texts(design), layout, paired, objectives[1:]
     )
@@ -98,7 +100,7 @@ def analyze(
             precision=question.by_output("--precision", precision, first),
             indifference=question.by_output("--indifference", indifference, first),
         )
-    result = result_of(study, results)
+        result = result_of(study, results)
     if report is not None:
         write_report(study, report, files, results.warnings)
     advice = None if next_runs is None else _advice(study, next_runs)

@@ -75,6 +75,11 @@ def _insert_numbered(table: Table) -> Any:
     return insert(table).values({name: bindparam(name) for name in _others(table)}).inline()
 
 
+def insert_runs(columns: list[str]) -> Statement:
+    """For rows of just these columns, in the table's order. A NULL is slow to pass to SQLite."""
+    return Statement(insert(runs).values({name: bindparam(name) for name in columns}).inline())
+
+
 def _of_study(table: Table) -> Any:
     return table.c.study_id == bindparam("study")
 

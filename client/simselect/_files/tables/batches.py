@@ -9,7 +9,7 @@ from typing import Any
 from simselect._files.tables import words
 from simselect._files.tables.cells import plain_number, text_of, whole_number
 from simselect._files.tables.columns import decimal_mark, is_numeric, numbers, results
-from simselect._files.tables.source import Row, Source, names, quoted
+from simselect._files.tables.source import Row, Source, quoted
 from simselect._files.tables.summaries import SUMMARY_ROW
 from simselect._files.tables.table import Table
 from simselect._files.tables.text import CODE_PAGES, tidy
@@ -159,11 +159,9 @@ def _result_columns(table: Table, ids: int, expected: Expected) -> tuple[int, li
         result = table.column(expected.column, "--objective")
     else:
         result = _result_by_name(table, candidates, numeric, expected.objective)
-    others = [
-        each for each in numeric if each != result and key(table.columns[each]) not in words.VALUE
-    ]
+    others = [at for at in numeric if at != result and key(table.columns[at]) not in words.VALUE]
     if others and expected.objective is None:
-        left = names(table.columns[column] for column in others)
+        left = table.names(others)
         table.source.note(f"Left out {left}: a study with no objective takes one number a run.")
         return result, []
     return result, others
@@ -173,9 +171,7 @@ def _result_by_name(
     table: Table, candidates: list[int], numeric: list[int], objective: str | None
 ) -> int:
     for wanted in ({key(objective or "")}, words.VALUE):
-        found = [
-            at for at in candidates if key(table.columns[at].removeprefix("outputs.")) in wanted
-        ]
+        found = [at for at in candidates if key(table.output_name(at)) in wanted]
         if found and all(table.cells(column) == table.cells(found[0]) for column in found):
             return found[0]
     if len(numeric) == 1 and objective is None:
@@ -199,7 +195,7 @@ def _outputs(
     values = results(table, result)
     if expected.objective is None or any(type(each) is tuple for each in values):
         return [list(each) if isinstance(each, tuple) else each for each in values]
-    named = {table.columns[at].removeprefix(words.OUTPUT_PREFIX): at for at in others}
+    named = {table.output_name(at): at for at in others}
     for name in expected.outputs:
         if (column := table.find(name)) is None:
             advice = f"{did_you_mean(name, named)} Add it, or rename the column that holds it."

@@ -9,12 +9,13 @@ from typing import Any
 
 from simselect._files.tables import cells as read
 from simselect._files.tables.cells import COMMA, POINT, TRUTH, Exact, is_missing, plain_number
-from simselect._files.tables.source import HEAD_ROWS, FileError, Row, quoted
+from simselect._files.tables.source import HEAD_ROWS, FileError, Row, names, quoted
 from simselect._files.tables.table import Table
 from simselect._files.tables.words import PARAM_PREFIX, UNIT_HEADING, UNITS, key
 from simselect_protos import limits
 
 _ORDINARY = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]+)?(?:[eE](?:-[0-9]+|\+?[0-5]?[0-9]))?")
+_UNIT_IN_HEADING = re.compile(r"[(\[](\S{1,9})[)\]]$")
 _MARK_NAMES = {POINT: "decimal point", COMMA: "decimal comma"}
 
 
@@ -48,6 +49,8 @@ def numbers(table: Table, column: int, are_results: bool = False) -> list[float 
     cells = table.cells(column)
     if are_results and (at := table.with_role(UNIT_HEADING)) is not None:
         table.source.units.update(UNITS.intersection(map(key, set(table.cells(at)))))
+    if are_results and (stated := _UNIT_IN_HEADING.search(table.columns[column])):
+        table.source.units.update(UNITS.intersection([stated[1].casefold()]))
     # The usual column, of a program's own output, needs none of the slower care below.
     if all(map(_ORDINARY.fullmatch, cells)) and decimal_mark(table, column, cells) == POINT:
         return list(map(float, cells))
@@ -59,6 +62,8 @@ def numbers(table: Table, column: int, are_results: bool = False) -> list[float 
         table.source.note(f"Read {_title(table, column)} as seconds: 1:02:03 is 3723, 2:03 is 123.")
         cells = [cell if (time := read.seconds_in(cell)) is None else Exact(time) for cell in cells]
     units = {unit for _, unit in bare.values()}
+    if len(known := sorted(UNITS & units)) > 1:
+        raise table.source.error(f"{_title(table, column)} is in {names(known)}. Use one unit.")
     if len(units) == 1 and (unit := units.pop()):
         table.source.units.update([unit] * are_results)
         table.source.note(f"Left the unit {quoted(unit)} off {_title(table, column)}.")

@@ -6,7 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 
 from simselect._files.tables import counting, words
@@ -90,6 +90,8 @@ def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
     reader = _reader(_lines(content), separator)
     # The lines are read a second time only to check a row that spans several.
     again, lines_read_again, last = _lines(content), 0, 0
+    # Cells that recur share one text, which saves a third of a large table's memory.
+    trimmed = lru_cache(maxsize=2**15)(str.strip)
     for raw in reader:
         line, last = last + 1, reader.line_num
         if last > line:
@@ -98,11 +100,11 @@ def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
             if not _is_well_quoted(record, separator):
                 what = 'a quote (") opens and is never closed. Close or remove it.'
                 raise source.error(what, line)
-        cells = [*map(str.strip, raw)]
+        cells = [*map(trimmed, raw)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, cells, len(raw))
+            yield Row(line, cells.copy(), len(raw))  # a copy has no spare room
 
 
 def _is_well_quoted(lines: list[str], separator: str) -> bool:

@@ -40,7 +40,7 @@ def read_long(table: Table, choices: Choices, file_design: str) -> Results:
     params = dict.fromkeys(param for each in designs.values() for param in each)
     free = roles.free(table, objective, *design, *map(table.find, params))
     free[:0] = [at for at in map(table.find, choices.outputs) if at is not None]
-    name = _output_name(table, objective) if table.has_header else choices.objective
+    name = table.output_name(objective) if table.has_header else choices.objective
     name, outputs = _outputs(table, free, values, name, choices.needs_every_output)
     how = f"the whole file is design {quoted(file_design)}"
     how = f"designs by {table.names(design)}" if design else how
@@ -200,10 +200,6 @@ def _runs(
     return runs
 
 
-def _output_name(table: Table, column: int) -> str:
-    return table.source.check_name(table.columns[column].removeprefix(words.OUTPUT_PREFIX))
-
-
 def _outputs(
     table: Table, free: Sequence[int], values: object, objective: str | None, needs_all: bool
 ) -> tuple[str | None, dict[str, list[float | None]]]:
@@ -216,7 +212,7 @@ def _outputs(
     outputs = {}
     for column in numeric[:room]:
         try:
-            name, found = _output_name(table, column), columns.numbers(table, column)
+            name, found = table.output_name(column), columns.numbers(table, column)
         except InvalidArgumentError as error:
             table.source.note(f"Left out column {quoted(table.columns[column])}. {error}")
             continue
@@ -233,7 +229,8 @@ def _without_repeats(
 ) -> list[FileRun]:
     """Each run once. Two results for one replication mean that designs are being mixed up."""
     numbered = (run for run in runs if run.replication is not None or run.seed is not None)
-    again = repeats(numbered, attrgetter("design", "replication", "seed"))
+    fields = [name for name in ("replication", "seed") if getattr(roles, name) is not None]
+    again = repeats(numbered, attrgetter(*fields)) if fields else {}
     for run, first in again.items():
         if run.value != first.value:
             raise _two_results(table, roles, design, first, run)

@@ -77,7 +77,11 @@ def lengthened(table: Table, across: dict[int, int], choices: Choices) -> tuple[
 
 def widened(table: Table, choices: Choices) -> tuple[Table, Choices]:
     """A table with a row for each output of each run, rewritten with a column for each output."""
-    value = table.with_role(words.VALUE)
+    value, last = table.with_role(words.VALUE), len(table.columns) - 1
+    if value is None and last > 1 and is_numeric(table, last) and not is_numeric(table, last - 1):
+        # A last column of numbers beside one of outputs' names, whatever its heading.
+        named = choices.objective or choices.study_objective()
+        value = None if named and table.find(named) is not None else last
     texts = [at for at in table.named() if value is not None and not is_numeric(table, at)]
     statistic = _statistic_column(table, texts, choices)
     if value is None or statistic is None or table.columns[statistic] in choices.design:

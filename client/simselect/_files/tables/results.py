@@ -60,6 +60,9 @@ def combined(tables: Sequence[Results], said_paired: bool, say: Callable[[str], 
     if copies:
         what = f"Skipped {plural(len(copies), 'run')} with the design, seed and result of another"
         results.warnings.append(f"{what}. Give each replication its own seed.")
+    elif times := _times_repeated(results.runs):
+        what = f"Every result appears {times} times in its design, and each counts as a run"
+        results.warnings.append(f"{what}. If they are copies, the confidence is too high.")
     counts = Counter(run.design for run in results.runs)
     limits.check_count(len(counts), limits.LISTED_DESIGNS, "designs", "Check --design.")
     if empty := [name for name in results.designs if name not in counts]:
@@ -128,9 +131,17 @@ def _copied_runs(runs: Sequence[FileRun]) -> tuple[dict[FileRun, FileRun], bool]
     A seed that gives a design several results is a base seed: the replication picks the stream.
     """
     seeded = [run for run in runs if run.seed is not None]
-    again = repeats(seeded, attrgetter("design", "seed"))
+    again = repeats(seeded, attrgetter("seed"))
     is_base = any(run.value != first.value for run, first in again.items())
     return repeats(seeded, FileRun.content) if is_base else again, is_base
+
+
+def _times_repeated(runs: Sequence[FileRun]) -> int:
+    """How often each result appears, if all do so equally often and that is not by chance."""
+    counts = Counter((run.design, run.value) for run in runs[:20_000])
+    designs, values = map(set, zip(*counts, strict=True))
+    times = set(counts.values()) if len(values) == len(counts) >= 2 * len(designs) else set()
+    return times.pop() if len(times) == 1 and times != {1} else 0
 
 
 def _pairing(

@@ -164,6 +164,7 @@ def _inferred(table: Table, roles: Roles, objective: int, several_files: bool) -
     if factors or restarts or (not several_files and (repeating or labels)):
         likely = _identifying(table, repeating[:12], restarting, objective)
         likely = likely or [each for each in ordered if not is_counter(table.cells(each))]
+        likely = likely[:-1] if likely[1:] and table.count(likely) == len(table.rows) else likely
         raise _unclear_designs(table, likely or factors or repeating or labels, factors)
     return []
 
@@ -171,7 +172,7 @@ def _inferred(table: Table, roles: Roles, objective: int, several_files: bool) -
 def _identifying(table: Table, columns: list[int], numbers: list[int], objective: int) -> list[int]:
     """The columns that identify each row beside its numbers, and any that follow from those.
 
-    An output with few values is not needed for that. Empty if a design would have only one row.
+    An output with few values is not needed for that. Empty if designs would have too few rows.
     """
     needed = columns
     if not numbers or table.count([*needed, *numbers]) < len(table.rows):
@@ -180,7 +181,7 @@ def _identifying(table: Table, columns: list[int], numbers: list[int], objective
         rest = [each for each in needed if each != column]
         needed = rest if table.count([*rest, *numbers]) == len(table.rows) else needed
     groups = table.groups(needed)
-    is_replicated = min(Counter(groups).values()) > 1
+    is_replicated = 2 * len(set(groups)) <= len(groups)
     return [each for each in columns if is_replicated and constant_within(table, each, groups)]
 
 

@@ -1,5 +1,6 @@
 """What the user says about files of results, and what is found in them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -82,6 +83,7 @@ class Results:
 def repeats(
     runs: Iterable[FileRun], identity: Callable[[FileRun], Hashable]
 ) -> dict[FileRun, FileRun]:
-    """Each run that has the identity of an earlier one, with the first that had it."""
-    firsts: dict[Hashable, FileRun] = {}
-    return {run: old for run in runs if (old := firsts.setdefault(identity(run), run)) is not run}
+    """Each run with the identity of an earlier one of its design, and the first that had it."""
+    firsts: defaultdict[str, dict[Hashable, FileRun]] = defaultdict(dict)
+    pairs = ((run, firsts[run.design].setdefault(identity(run), run)) for run in runs)
+    return {run: first for run, first in pairs if first is not run}

@@ -51,10 +51,14 @@ class Table:
 
     def count(self, columns: Sequence[int]) -> int:
         """How many different combinations of cells these columns have."""
-        return len(set(self.groups(columns)))
+        rows = zip(*map(self.cells, columns), strict=True) if columns[1:] else self.groups(columns)
+        return len(set(rows))
 
-    def names(self, columns: Iterable[int]) -> str:
-        return names(self.columns[at] or f"column {at + 1}" for at in columns)
+    def names(self, columns: Iterable[int], most: int = 12) -> str:
+        return names((self.columns[at] or f"column {at + 1}" for at in columns), most)
+
+    def output_name(self, column: int) -> str:
+        return self.source.check_name(self.columns[column].removeprefix(words.OUTPUT_PREFIX))
 
     def named(self) -> list[int]:
         return [column for column, name in enumerate(self.columns) if name]

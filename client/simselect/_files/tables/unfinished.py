@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from simselect._files.tables import words
-from simselect._files.tables.cells import whole_number
+from simselect._files.tables.columns import is_numeric, numbers
 from simselect._files.tables.source import names
 from simselect._files.tables.table import Table
 from simselect._files.tables.words import key
@@ -14,7 +14,10 @@ from simselect_protos.figures import plural
 def without_unfinished(table: Table, columns: Sequence[int]) -> Table:
     """Without the runs that one of these columns marks as pruned, failed or still running."""
     for column in columns:
-        if states := words.UNFINISHED.get(key(table.columns[column]).removeprefix("run")):
+        heading = key(table.columns[column]).removeprefix("run")
+        if states := words.UNFINISHED.get(
+            "status" if heading.endswith("status") and "exit" not in heading else heading
+        ):
             bad = {cell for cell in set(table.cells(column)) if states.fullmatch(key(cell))}
             why = f" whose {table.names([column])} is {names(sorted(bad))}"
             risk = "They did not finish. To count them, remove that column."
@@ -25,8 +28,8 @@ def without_unfinished(table: Table, columns: Sequence[int]) -> Table:
 def last_steps(table: Table, step: int, design: Sequence[int], numbering: Sequence[int]) -> Table:
     """If the table has a row for each step of each run, just the rows of the runs' last steps."""
     runs, heading = table.groups([*design, *numbering]), table.names([step])
-    steps = list(map(whole_number, table.cells(step)))
-    ends: dict[object, int] = {}
+    steps = numbers(table, step) if is_numeric(table, step) else [None] * len(runs)
+    ends: dict[object, float] = {}
     for run, number in zip(runs, steps, strict=True):
         ends[run] = max(number or 0, ends.get(run, 0))
     if None in steps or table.count([*design, *numbering, step]) == len(ends):
@@ -40,7 +43,7 @@ def last_steps(table: Table, step: int, design: Sequence[int], numbering: Sequen
         aborted = short == list(ends)[-len(short) :] and finished == set(designs.values())
         ends |= dict.fromkeys(short * aborted, usual)
         fate = "were skipped as cut short" if aborted else "count. If cut short, remove them"
-        what = f"{plural(len(short), 'run')} ended before the usual {heading} of {usual}"
+        what = f"{plural(len(short), 'run')} ended before the usual {heading} of {usual:.15g}"
         table.source.warn(f"{what}. They {fate}.")
     # Unless the file numbers all of its runs, the steps could be a parameter's values.
     is_sure = table.count(numbering) == len(ends)

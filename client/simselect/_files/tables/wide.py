@@ -34,7 +34,14 @@ def has_column_per_design(table: Table, choices: Choices) -> bool:
         return False
     restarts = index is not None and is_factor(table, index)
     has_labels = index is None and not table.columns[0] and is_words(table.rows[0].cell(0))
-    if restarts or has_labels or any(_looks_set(table, column) for column in columns[:10]):
+    measures = (words.MEASURE.search(key(table.columns[at])) for at in columns[:100])
+    has_outputs = len({each[0] for each in measures if each}) > 1
+    if (
+        restarts
+        or has_labels
+        or has_outputs
+        or any(_looks_set(table, column) for column in columns[:10])
+    ):
         raise _unclear(table, "the layout is not clear")
     return True
 
@@ -65,7 +72,7 @@ def read_columns(table: Table, choices: Choices) -> Results:
             else:
                 seed = None if roles.seed is None else whole_number(row.cell(roles.seed))
                 results.runs.append(FileRun(name, value, row.line, at, seed=seed, position=at))
-    table.source.note(f"Each column is a design ({table.names(columns[:4])}), each row a run.")
+    table.source.note(f"Each column is a design ({table.names(columns, 4)}), each row a run.")
     table.source.warn_of_missing(sorted(missing))
     return results
 
@@ -84,15 +91,18 @@ def _check_comparable(
     """Ask about a column that is worked out from two before it, or is on another scale."""
     rows = [row for row in zip(*columns.values(), strict=True) if None not in row][:30]
     full: list[Sequence[float]] = list(zip(*rows, strict=True)) if len(rows) > 3 else []
-    for at, column in enumerate(list(columns)[: min(8, len(full))]):
+    for at in range(min(8, len(full))):
         for (a, b), compare in product(permutations(full[:at], 2), _COMPARISONS):
             slack = min(max(each) - min(each) for each in (a, b, full[at])) / 20
             pairs = zip(map(compare, a, b), full[at], strict=True)
             if len(set(full[at])) > 2 and all(abs(abs(x) - abs(y)) < slack for x, y in pairs):
-                raise table.source.error(
-                    f"column {table.names([column])} follows from two others. Name the designs, as "
-                    f"in --layout columns {design_flags(table, list(columns)[:at])}."
-                )
+                # Any of the three follows from the other two. A difference is much the smallest.
+                low, middle, _ = sorted((a, b, full[at]), key=lambda own: abs(sum(own)))
+                odd = low if 2 * abs(sum(low)) < abs(sum(middle)) else full[at]
+                designs = [each for each, own in zip(columns, full, strict=True) if own is not odd]
+                what = f"column {table.names(columns.keys() - designs)} follows from two others"
+                mend = f"Name the designs, as in --layout columns {design_flags(table, designs)}"
+                raise table.source.error(f"{what}. {mend}.")
     sizes = {max(map(abs, filter(None, own)), default=0): at for at, own in columns.items()}
     for small, large in pairwise(sorted(sizes)):
         if 0 < 10 * small < large and not is_layout_given:
@@ -116,11 +126,15 @@ def _is_remark(table: Table, column: int) -> bool:
     return is_remark and not is_numeric(table, column)
 
 
-def _counts_up(table: Table, column: int) -> bool:
+def _is_label(table: Table, column: int) -> bool:
+    """Whether a column counts up, or is the first and alone has whole numbers among decimals."""
     cells = [cell for cell in table.cells(column)[:1_000] if not is_missing(cell)]
     whole = [number for cell in cells if (number := whole_number(cell)) is not None]
     steps = {after - before for before, after in pairwise(whole)}
-    return is_counter(cells) or (len(whole) == len(cells) > 2 and len(steps) == 1 and steps != {0})
+    others = [cell.isdecimal() for row in table.rows[:20] for cell in row.cells[1:20]]
+    stands_out = not column and "".join(cells).isdecimal() and 5 * sum(others) + 7 < len(others)
+    is_even = len(whole) == len(cells) > 2 and len(steps) == 1 and steps != {0}
+    return is_counter(cells) or is_even or stands_out
 
 
 def _looks_set(table: Table, column: int) -> bool:
@@ -129,7 +143,7 @@ def _looks_set(table: Table, column: int) -> bool:
     levels, most_levels = len(set(cells)), max(table.count([at]) for at in table.named()[:10])
     has_few = 1 < levels <= len(cells) / 3 and most_levels >= len(cells) > len(table.columns)
     is_set = is_factor(table, column) and most_levels >= 1.5 * levels
-    return has_few or is_set or _counts_up(table, column)
+    return has_few or is_set or _is_label(table, column)
 
 
 def _design_columns(table: Table, roles: Roles, index: int | None) -> list[int]:
@@ -137,9 +151,7 @@ def _design_columns(table: Table, roles: Roles, index: int | None) -> list[int]:
     free = [at for at in roles.free(table, index) if table.columns[at] not in totals]
     columns = [at for at in free if is_numeric(table, at)]
     odd = [
-        at
-        for at in columns[:10]
-        if key(table.columns[at]) in words.DERIVED or _counts_up(table, at)
+        at for at in columns[:10] if key(table.columns[at]) in words.DERIVED or _is_label(table, at)
     ]
     if 0 < len(odd) <= len(columns) - 2:
         columns = [at for at in columns if at not in odd]

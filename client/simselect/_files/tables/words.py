@@ -49,8 +49,8 @@ REPLICATION = _keys(
 # These may count the replications of each design, or all the runs of a file.
 RUN = _keys("run trial iteration observation lauf", "number", "num", "no", "nr", "index")
 RUN_ID = _keys("id runid")
-SEED = _keys("seed randomseed rngseed randomnumberseed graine semilla")
-STEP = _keys("step tick timestep time simtime t day")
+SEED = _keys("seed randomseed rngseed randomnumberseed rng rngstream randomstream graine semilla")
+STEP = _keys("step tick timestep time simtime t day hour minute clock epoch generation")
 VALUE = _keys("value result")
 STATISTIC = _keys("stat statistic output metric response measure kpi variable dataitem", "name")
 # What `ask` and `export` write beside a run.
@@ -69,7 +69,9 @@ SPREAD = _keys(
     "cv halfwidth ci 95ci ci95 écarttype standardabweichung"
 )
 SUMMARY = TOTAL | MEAN | SPREAD | _keys("count n min max minimum maximum median")
-DERIVED = _keys("difference diff delta gap ratio improvement saving savings change differenz")
+DERIVED = _keys("difference diff delta gap ratio improvement saving gain change differenz", "s")
+# Columns that are headed by several of these hold different outputs, not different designs.
+MEASURE = re.compile("cost|wait|queue|throughput|utili[sz]|profit|revenue|delay|latency|served")
 UNITS = _keys(
     "ns us µs s sec secs seconds ms min mins minutes h hr hrs hours d days weeks m km cm mm kg g "
     "t kw kwh usd eur gbp units unit pcs count percent text $ € £ % -"
@@ -80,8 +82,9 @@ REPLICATION_HEADING = re.compile(r"(?:replication|replicate|rep|run|trial|iterat
 # By a column's heading, the cells that say that a run did not reach its end.
 _STATES = "prune|fail|abort|cancel|crash|kill|error|interrupt|time[do]|running|wait|pend|incompl"
 UNFINISHED = {
-    **dict.fromkeys(_keys("state status trialstate jobstatus"), re.compile(f"({_STATES}).*")),
+    **dict.fromkeys(_keys("state status trialstate"), re.compile(f"({_STATES}).*")),
     **dict.fromkeys(_keys("erroroccurred aborted crashed pruned timedout"), re.compile("true|yes")),
     **dict.fromkeys(_keys("complete completed finished converged"), re.compile("false|no")),
     **dict.fromkeys(_keys("exitcode returncode exitstatus"), re.compile("[1-9][0-9]*")),
+    **dict.fromkeys(_keys("error exception errormessage"), re.compile(r"(?!no|false|nul)\D{4}.*")),
 }

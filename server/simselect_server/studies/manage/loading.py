@@ -53,9 +53,10 @@ def load(cache: StudyCache, name: str, table: ResultTable) -> None:
             columns["outputs"] = _as_json(table.outputs)
         if asked[1:]:
             columns["more_values"] = map(packed, np.array(asked[1:]).T)
-        defaults = RunRow._field_defaults
-        in_order = (columns.get(field, repeat(defaults.get(field))) for field in RunRow._fields)
-        session.run_many(sql.SAVE_RUN, zip(*in_order, strict=False))
+        fields = [field for field in RunRow._fields if field in columns]
+        session.run_many(
+            sql.insert_runs(fields), zip(*(columns[each] for each in fields), strict=False)
+        )
         builder.note_results(np.array([designs, table.replications, *asked], dtype=float).T)
         np.maximum(builder.evidence.issued, builder.evidence.latest, out=builder.evidence.issued)
         progress.next_run_id += size
@@ -72,8 +73,9 @@ def _as_json(outputs: Mapping[str, Sequence[float | None]]) -> Iterator[str]:
     """Each run's outputs. Filling in a template takes a quarter of the time of encoding a dict."""
     names = sorted(outputs)
     template = "{" + ",".join(to_json(name).replace("%", "%%") + ":%r" for name in names) + "}"
+    has_gaps = any(type(None) in set(map(type, column)) for column in outputs.values())
     for values in zip(*(outputs[name] for name in names), strict=True):
-        if None in values:
+        if has_gaps and None in values:
             pairs = zip(names, values, strict=True)
             yield to_json({name: value for name, value in pairs if value is not None})
         else:
