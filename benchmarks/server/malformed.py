@@ -34,6 +34,8 @@ GUARANTEE = {"confidence": 0.9, "indifference": 0.5}
 TRUTH = {"options": {"means": [0.0, 1.0, 2.0, 3.0], "stds": [1.0, 1.0, 1.0, 1.0]}}
 SETTINGS = {
     "auto-guarantee": GUARANTEE,
+    "auto-front": {"objectives": {"cost": "minimize", "wait": "minimize"}},
+    "auto-precision": {"precision": "5%"},
     "kn": GUARANTEE,
     "nsgs": GUARANTEE,
     "rinott": GUARANTEE,

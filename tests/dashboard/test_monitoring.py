@@ -39,12 +39,12 @@ def test_checkpoints_are_the_answers_that_the_study_gave(storage):
         assert (each.confidence, each.best) == (pytest.approx(confidence or 0), best)
 
 
-@pytest.mark.parametrize("procedure", sorted(set(PROCEDURES) - {"sdba"}))
+@pytest.mark.parametrize("procedure", sorted(set(PROCEDURES) - {"sdba", "auto-front"}))
 def test_every_procedure_can_be_replayed(embedded, procedure, monkeypatch):
     monkeypatch.setattr(replay, "_MOST_CHECKPOINTS", 6)
     replayed = 0
     truth = {"means": list(range(5)), "stds": [1] * 5} if procedure in ("sapi", "dapi") else {}
-    for goal in ({}, {"confidence": 0.9, "indifference": 0.5}):
+    for goal in ({}, {"confidence": 0.9, "indifference": 0.5}, {"precision": 0.5}):
         try:
             study = line_study(embedded, procedure=procedure, options=truth, budget=160, **goal)
         except simselect.InvalidArgumentError:

@@ -4,6 +4,7 @@ import random
 
 import simselect
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.settings import Settings
 from simselect_protos.values import write_named
 from simselect_server.procedures import PROCEDURES, build
 from simselect_server.procedures.base import Goal
@@ -24,8 +25,16 @@ _SPECIAL = {
 }
 
 
+_QUESTIONS = {
+    "auto-front": _BUDGET | {"objectives": {"cost": "minimize", "service": "maximize"}},
+    "auto-precision": _BUDGET | {"precision": 0.1},
+}
+
+
 def _case(procedure):
     """A new procedure needs no entry here if a plain budget or a plain guarantee suits it."""
+    if procedure in _QUESTIONS:
+        return _QUESTIONS[procedure] | {"procedure": procedure}
     for goal in filter(None, (_SPECIAL.get(procedure), _BUDGET, _GUARANTEE)):
         fields = {name: value for name, value in goal.items() if name != "options"}
         try:
@@ -49,11 +58,8 @@ CASES = {procedure: _case(procedure) for procedure in PROCEDURES} | {
 
 
 def creation(name, case):
-    fields = {key: value for key, value in case.items() if key != "options"}
-    request = pb.CreateStudyRequest(
-        study=name, settings=pb.Settings(seed=1, **fields), request_id="creation"
-    )
-    write_named(request.settings.options, case["options"])
+    settings = Settings(seed=1, **case).to_message()
+    request = pb.CreateStudyRequest(study=name, settings=settings, request_id="creation")
     for design, params in DESIGNS.items():
         write_named(request.designs.designs.add(name=design).params, params)
     return request
@@ -66,6 +72,13 @@ def simulate(run):
     if run.length:
         return [mean + 0.1 * step + rng.gauss() for step in range(run.length)]
     return mean + rng.gauss()
+
+
+def simulator(case):
+    """`simulate`, with a second output if the case has objectives."""
+    if "objectives" not in case:
+        return simulate
+    return lambda run: {"cost": simulate(run), "service": simulate(run) + run.seed % 3}
 
 
 def create(storage, budget=200, name="study", **arguments):

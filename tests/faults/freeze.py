@@ -14,7 +14,7 @@ from simselect._values.outputs import outcome_message
 from simselect_protos import simselect_pb2 as pb
 from simselect_server.api.service import Service
 from simselect_server.storage.schema import VERSION
-from tests.faults.cases import CASES, creation, simulate
+from tests.faults.cases import CASES, creation, simulator
 from tests.faults.clock import FakeClock
 
 FOLDER = Path(__file__).with_name("frozen")
@@ -27,7 +27,7 @@ def ask(service, name, count=1):
 
 def work(service, name, most):
     """Returns how many runs were made."""
-    made = 0
+    made, simulate = 0, simulator(CASES[name])
     while made < most and (runs := ask(service, name)):
         outcomes = [outcome_message(run.id, simulate(run)) for run in runs]
         service.tell(pb.TellRequest(study=name, outcomes=outcomes))

@@ -15,7 +15,7 @@ from simselect_server.procedures import PROCEDURES
 from simselect_server.storage import schema, versions
 from simselect_server.storage.database import Database
 from simselect_server.storage.location import Location
-from tests.faults.cases import simulate
+from tests.faults.cases import CASES, simulator
 from tests.faults.freeze import FOLDER
 from tests.support import postgres
 
@@ -99,7 +99,7 @@ def stored_results(path):
 
 def results_of(study):
     return {
-        run.id: (run.design, run.replication, run.seed, run.path or run.value)
+        run.id: (run.design, run.replication, run.seed, run.path or run.outputs or run.value)
         for run in study.history()
     }
 
@@ -113,7 +113,7 @@ def test_every_study_of_a_frozen_database_finishes(version, tmp_path):
         study = simselect.load_study(name, path)
         assert results_of(study) == before, name
         assert not study.result().finished, name
-        result, after = study.optimize(simulate), results_of(study)
+        result, after = study.optimize(simulator(CASES[name])), results_of(study)
         assert len(after) > len(before), name
         assert {run_id: after[run_id] for run_id in before} == before, name
         assert_finished_properly(result, list(study.history()))

@@ -25,7 +25,7 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import ConflictError, InvalidArgumentError, StorageError
 from simselect_server.api.service import Service
 from simselect_server.storage.session import Session
-from tests.faults.cases import CASES, DESIGNS, creation, simulate
+from tests.faults.cases import CASES, DESIGNS, creation, simulator
 from tests.faults.clock import FakeClock
 from tests.faults.model import Model
 
@@ -104,6 +104,7 @@ class History(RuleBasedStateMachine):
         self.length = 5 if case["procedure"] == "sdba" else None  # of imported runs
         self.latest = {}  # id -> as last handed out
         self.most_designs = 4 if "means" in case["options"] else 6
+        self.simulate = simulator(case)
         self.pair.call("CreateStudy", creation("s", case), "lost reply")
 
     def call(self, name, request, mishap=None):
@@ -142,7 +143,7 @@ class History(RuleBasedStateMachine):
         )
 
     def outputs(self, run_ids):
-        outputs = {run_id: simulate(self.latest[run_id]) for run_id in run_ids}
+        outputs = {run_id: self.simulate(self.latest[run_id]) for run_id in run_ids}
         return (
             {run_id: np.clip(np.round(each), 0, 1).tolist() for run_id, each in outputs.items()}
             if self.coarse
@@ -273,7 +274,7 @@ class History(RuleBasedStateMachine):
                 design=run.design,
                 key=str(run.seed),
                 replication=1 + place // 4,
-                **output_field(simulate(run)),
+                **output_field(self.simulate(run)),
             )
         try:
             assert self.call("ImportResults", request, mishap).added == count

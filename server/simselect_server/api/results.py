@@ -175,7 +175,7 @@ def _summary_messages(summaries: Mapping[str, Summary]) -> dict[str, pb.OutputSu
             n=each.n,
             mean=_known(each.mean),
             std=_known(each.std),
-            interval=_interval(each.mean - each.half_width, each.mean + each.half_width),
+            interval=_interval(each.low, each.high),
             p5=_known(each.p5),
             median=_known(each.median),
             p95=_known(each.p95),

@@ -13,6 +13,8 @@ PROCEDURES = {
     "auto-budget": "auto.budget.AutoBudget",
     "auto-guarantee": "auto.guarantee.AutoGuarantee",
     "auto-constrained": "auto.constrained.AutoConstrained",
+    "auto-front": "auto.front.AutoFront",
+    "auto-precision": "auto.precision.AutoPrecision",
     "ocba": "budget.ocba.Ocba",
     "equal": "budget.equal.Equal",
     "ptv": "budget.ptv.Ptv",

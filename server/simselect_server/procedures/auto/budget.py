@@ -49,7 +49,11 @@ class AutoBudget(Procedure):
 
     def __init__(self, goal: Goal, options: AutoOptions) -> None:
         super().__init__(goal, options)
-        self._wants_guarantee = goal.confidence is not None and bool(goal.indifference)
+        indifferences = [
+            goal.indifference,
+            *(each.indifference for each in goal.question.objectives),
+        ]
+        self._wants_guarantee = goal.confidence is not None and any(indifferences)
         if self._wants_guarantee:
             self.budget = goal.budget or MOST_RUNS
         else:

@@ -11,6 +11,10 @@ _MOST_DESIGNS_IN_A_RACE = 20_000
 class Auto(AutoBudget):
     @classmethod
     def stands_for(cls, goal: Goal) -> str:
+        if "precision" in goal.question.parts:
+            return "auto-precision"
+        if "objectives" in goal.question.parts:
+            return "auto-front"
         if goal.question.parts:
             return "auto-constrained"
         # No procedure here has a guarantee for several designs; the result says so.

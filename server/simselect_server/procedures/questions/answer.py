@@ -7,9 +7,10 @@ from simselect_server.procedures.inference import estimate
 from simselect_server.procedures.questions.baseline import improvement
 from simselect_server.procedures.questions.constrained import Selection
 from simselect_server.procedures.questions.feasible import Feasibility, is_constrained
+from simselect_server.procedures.questions.front import Front, assess_front
 
 # The parts of a question that `assess` honours.
-ANSWERS = frozenset({"constraints", "baseline"})
+ANSWERS = frozenset({"constraints", "baseline", "objectives"})
 
 
 def assess(
@@ -22,12 +23,14 @@ def assess(
     adaptive: bool = True,
     feasibility: Feasibility | None = None,
 ) -> Assessment:
-    """Rank by `estimates`, an entry a slot, or else by the sample means.
+    """Rank by `estimates`, an entry a slot, or else by the sample means. A front makes its own.
 
     A procedure with a guarantee passes its `winner`, and its own verdicts in `feasibility`.
     `adaptive` tells the forecast that further runs would go only to the designs in doubt.
     """
-    if is_constrained(goal):
+    if "objectives" in goal.question.parts:
+        answer = assess_front(feasibility or Feasibility.of(evidence, goal), adaptive=adaptive)
+    elif is_constrained(goal):
         feasibility = feasibility or Feasibility.of(evidence, goal)
         answer = Selection.of(feasibility, estimates, winner).assess(adaptive=adaptive)
     else:
@@ -42,6 +45,9 @@ def sure_enough(evidence: Evidence, goal: Goal, estimates: Floats | None = None)
     """Say whether a study with a budget and a `confidence` may stop now."""
     if goal.confidence is None:
         return False
+    if "objectives" in goal.question.parts:
+        has_results = bool(evidence.count[evidence.active].any())
+        return has_results and Front.of(Feasibility.of(evidence, goal)).may_stop(goal.confidence)
     if is_constrained(goal):
         return Selection.of(Feasibility.of(evidence, goal), estimates).may_stop(goal.confidence)
     return estimate.sure_enough(evidence, goal, estimates)

@@ -124,6 +124,13 @@ def _design_warnings(answer: Answer, evidence: Evidence) -> Iterable[str]:
             "No design's output has varied between its runs. The simulator may ignore its seed: "
             "check that it seeds its random numbers with the run's seed."
         )
+    settings = answer.row.settings
+    if answer.row.design_count == 1 and settings.confidence and not answer.question.constraints:
+        yield (
+            "With one design there is nothing to choose, so the confidence says nothing of how "
+            "well its mean is known. To measure the mean, give a precision, such as "
+            "precision='5%', in place of the confidence and the indifference."
+        )
     if answer.progress.stop_reason in ("budget", "stopped") and not evidence.sampled:
         untried = answer.count == 0
         untried[list(answer.set_aside)] = False

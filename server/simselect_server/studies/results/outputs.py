@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simselect_protos import limits
+from simselect_protos.settings import by_output
 from simselect_server.procedures.data.arrays import Floats, Ints, ranges
+from simselect_server.procedures.inference.proportions import exact_interval, is_zero_one
 from simselect_server.storage import statements as sql
 from simselect_server.storage.database import Database
 from simselect_server.storage.rows import Progress, StudyRow
@@ -23,7 +25,8 @@ class Summary(NamedTuple):
     n: int
     mean: float
     std: float
-    half_width: float
+    low: float
+    high: float
     p5: float
     median: float
     p95: float
@@ -47,14 +50,18 @@ class OutputTable:
             owners, numbers = np.array(designs.pop(name)), np.array(values.pop(name))
             order = np.lexsort((numbers, owners))
             self.columns[name] = owners[order], numbers[order]
+        # A precision on a probability is judged by the exact interval, so that one is shown.
+        precise = by_output(row.settings.precision, lone_name).keys() & self.columns.keys()
+        self._zero_one = {name for name in precise if is_zero_one(self.columns[name][1])}
 
     def summaries(self, designs: Ints) -> list[dict[str, Summary]]:
         found: list[dict[str, Summary]] = [{} for _ in designs]
         for name, (owners, values) in self.columns.items():
             starts = owners.searchsorted(designs)
             counts = owners.searchsorted(designs, "right") - starts
-            present = counts.nonzero()[0]
-            figures = _figures(values, starts[present], counts[present]) if present.size else []
+            if not (present := counts.nonzero()[0]).size:
+                continue
+            figures = _figures(values, starts[present], counts[present], name in self._zero_one)
             for place, row in zip(present.tolist(), figures, strict=True):
                 found[place][name] = Summary(int(counts[place]), *row)
         return found
@@ -88,7 +95,7 @@ class OutputTables:
             return self._last[1]
 
 
-def _figures(values: Floats, starts: Ints, counts: Ints) -> list[list[float]]:
+def _figures(values: Floats, starts: Ints, counts: Ints, zero_one: bool) -> list[list[float]]:
     """For each sorted stretch of `values`, the fields of a `Summary` after `n`."""
     from scipy.special import stdtrit
 
@@ -101,7 +108,11 @@ def _figures(values: Floats, starts: Ints, counts: Ints) -> list[list[float]]:
         shift = np.add.reduceat(deviations, firsts) / counts
         std = np.sqrt(np.add.reduceat((deviations - shift.repeat(counts)) ** 2, firsts) / degrees)
         distinct, places = np.unique(degrees, return_inverse=True)
-        figures = [least + shift, std, stdtrit(distinct, 0.975)[places] * std / np.sqrt(counts)]
+        mean, half_width = least + shift, stdtrit(distinct, 0.975)[places] * std / np.sqrt(counts)
+        interval = (
+            exact_interval(mean, counts) if zero_one else (mean - half_width, mean + half_width)
+        )
+        figures = [mean, std, *interval]
         for share in (0.05, 0.5, 0.95):
             rank = share * (counts - 1)
             below, above = (values[starts + end(rank).astype(int)] for end in (np.floor, np.ceil))

@@ -1,0 +1,162 @@
+"""What `auto` becomes with a precision: run each design until its intervals are narrow enough."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simselect_server.procedures.allocation import apportion, stage_of, top_up
+from simselect_server.procedures.auto.budget import AutoOptions
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    WAIT,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+    Procedure,
+)
+from simselect_server.procedures.budget.base import refuse_small_budget
+from simselect_server.procedures.data.arrays import Bools, Floats
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.guarantee.base import runs_in_words
+from simselect_server.procedures.options import RefusalError
+from simselect_server.procedures.questions.answer import ANSWERS, assess
+from simselect_server.procedures.questions.precision import Widths
+
+# Fewer runs cannot show whether an output is skewed.
+_INITIAL = 20
+# No design is given up on before it has this many runs.
+_RUNS_BEFORE_GIVING_UP = 1000
+# With no budget, a mean near zero is given up on if it would need this many times its runs so far.
+_MOST_GROWTH_NEAR_ZERO = 100
+# While the study runs, the result warns of a forecast above this many runs.
+_COSTLY = 10_000
+
+
+class AutoPrecision(Procedure):
+    method = "Each design is run until its 95% interval is as narrow as the precision asks."
+    assumptions = (
+        "Replications are independent. Each interval holds for its own design and output, "
+        "and the confidence in the selection is an estimate."
+    )
+    options_class = AutoOptions
+    answers = ANSWERS | {"precision"}
+    prefers_common_seeds = True
+
+    def __init__(self, goal: Goal, options: AutoOptions) -> None:
+        super().__init__(goal, options)
+        if not goal.question.precisions:
+            raise RefusalError(f"Procedure {options.procedure!r} needs a precision, such as '5%'.")
+        if goal.confidence is not None:
+            raise RefusalError(
+                "A precision and a confidence are two ways to end a study. To measure each design "
+                "with a 95% interval, leave the confidence out. To be that sure of which design is "
+                "best, leave the precision out."
+            )
+        self.budget = goal.budget or MOST_RUNS
+        self.initial = options.initial or _INITIAL
+        self.increment = options.increment
+        refuse_small_budget(self.budget, goal.designs - goal.added, options.initial or 2)
+
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        widths = self._widths(evidence)
+        needed = self._runs_needed(evidence, widths)
+        unmet = evidence.active & (evidence.count < needed)
+        if not unmet.any():
+            return Finished("precision")
+        slots = np.flatnonzero(unmet & ~self._given_up(evidence, widths))
+        left = self.budget - evidence.committed
+        if left <= 0 or not slots.size:
+            return Finished("budget")
+        if first_stage := top_up(evidence, slots, self.initial, left):
+            return first_stage
+        count, needed = evidence.count[slots], np.minimum(needed[slots], MOST_RUNS)
+        have = count + evidence.pending[slots]
+        # A forecast from few runs is rough, so runs at most double unless workers would be idle.
+        idle = np.where(count >= self.initial, have + -(-wanted // slots.size), 0) * (wanted > 1)
+        target = np.minimum(np.ceil(needed), np.maximum(2 * count, idle)).astype(np.int64)
+        extra = np.maximum(target - have, 0)
+        if not extra.any():
+            return WAIT
+        if (needed - have).clip(0).sum() > left:
+            # The budget will not stretch, so bring all intervals equally near to their targets.
+            near_zero = np.any([each.near_zero[slots] for each in widths], axis=0)
+            weights = np.minimum(needed, needed[~near_zero].max(initial=have.max() + 1.0))
+            extra = apportion(
+                weights, have, min(int(extra.sum()), int(count.min()) * slots.size, left)
+            )
+        most = max(self.increment or left, wanted)
+        if extra.sum() > most:
+            extra = apportion(extra.astype(np.float64), np.zeros_like(extra), most)
+        return stage_of(slots, extra)
+
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        answer = assess(evidence, self.goal, stop_reason)
+        widths = self._widths(evidence)
+        for each in widths:
+            if each.precision.column == 0:
+                answer.estimate, answer.low, answer.high = each.intervals
+            else:
+                answer.columns[each.precision.column] = each.intervals
+            answer.notes += self._notes(each, stop_reason)
+        lacking = (self._runs_needed(evidence, widths) - evidence.count)[evidence.active].clip(0)
+        answer.details["precise_designs"] = int(np.count_nonzero(lacking == 0))
+        answer.details["runs_to_precision"] = (
+            int(np.ceil(lacking).sum()) if lacking.sum() < MOST_RUNS else None
+        )
+        return replace(answer, runs_to_95=None)
+
+    def _widths(self, evidence: Evidence) -> list[Widths]:
+        return [Widths.of(evidence, each) for each in self.goal.question.precisions]
+
+    def _runs_needed(self, evidence: Evidence, widths: list[Widths]) -> Floats:
+        needed: Floats = np.max([each.runs_needed for each in widths], axis=0)
+        return np.maximum(needed, self.initial)
+
+    def _given_up(self, evidence: Evidence, widths: list[Widths]) -> Bools:
+        """Return the designs that lack only precisions which are out of reach."""
+        done = [(evidence.count >= each.runs_needed) | self._out_of_reach(each) for each in widths]
+        given_up: Bools = np.all(done, axis=0) & (evidence.count >= _RUNS_BEFORE_GIVING_UP)
+        return given_up
+
+    def _out_of_reach(self, widths: Widths) -> Bools:
+        if self.goal.budget is not None:
+            return widths.near_zero & (widths.forecast > self.goal.budget)
+        most = np.where(widths.near_zero, _MOST_GROWTH_NEAR_ZERO * widths.column.count, MOST_RUNS)
+        return widths.forecast > most
+
+    def _notes(self, widths: Widths, stop_reason: str | None) -> list[Note]:
+        column, precision = widths.column, widths.precision
+        output = repr(precision.output) if precision.output else "the output"
+        judged = column.active & (column.count >= min(self.initial, column.count.max()))
+        unmet = judged & (column.count < widths.runs_needed)
+        near_zero, others = unmet & widths.near_zero, unmet & ~widths.near_zero
+        notes = []
+        if near_zero.any():
+            text = (
+                f"The mean of {output} may be zero for {{designs}}, and no number of runs finds a "
+                f"mean of zero to within {100 * precision.half_width:g}% of itself. Give the "
+                "precision as a number in the output's units."
+            )
+            notes.append(_note(text, near_zero))
+        lacking = float((widths.runs_needed - column.count)[others].sum())
+        if others.any() and (stop_reason or lacking > _COSTLY):
+            text = (
+                f"The precision of {output} is not {'' if stop_reason else 'yet '}met for "
+                f"{{designs}}, which would take {runs_in_words(max(lacking, 1), exact=False)} more "
+                "runs. A precision twice as wide needs about a quarter of the runs."
+            )
+            notes.append(_note(text, others))
+        if stop_reason and (constant := judged & widths.constant).any() and column.variance.any():
+            text = (
+                f"Every run of {{designs}} gave the same value of {output}, so its interval has no "
+                "width. An event too rare to have been seen could still change the mean."
+            )
+            notes.append(_note(text, constant))
+        return notes
+
+
+def _note(text: str, designs: Bools) -> Note:
+    return Note(text, tuple(np.flatnonzero(designs).tolist()))
