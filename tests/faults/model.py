@@ -5,6 +5,10 @@ from collections import Counter
 from simselect_protos import simselect_pb2 as pb
 
 
+def output_of(record):
+    return list(record.path) or dict(record.outputs) or record.value
+
+
 class Model:
     def __init__(self, clock, budget, designs):
         self.clock, self.budget, self.designs = clock, budget, designs
@@ -94,7 +98,7 @@ class Model:
 
     def took_in(self, record):
         self.runs[record.run.id] = record.run
-        self.results[record.run.id] = list(record.path) or record.value
+        self.results[record.run.id] = output_of(record)
         self.counted.add(record.run.id)
         self.imported += 1
 

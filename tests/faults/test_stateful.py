@@ -27,7 +27,7 @@ from simselect_server.api.service import Service
 from simselect_server.storage.session import Session
 from tests.faults.cases import CASES, DESIGNS, creation, simulator
 from tests.faults.clock import FakeClock
-from tests.faults.model import Model
+from tests.faults.model import Model, output_of
 
 HISTORIES = int(os.environ.get("SIMSELECT_TEST_HISTORIES", 5))
 
@@ -95,6 +95,12 @@ def difference(*replies):
     return "\n".join(difflib.unified_diff(*(str(each).splitlines() for each in replies)))
 
 
+def coarsened(output):
+    if isinstance(output, dict):
+        return {key: coarsened(each) for key, each in output.items()}
+    return np.clip(np.round(output), 0, 1).tolist()
+
+
 class History(RuleBasedStateMachine):
     def __init__(self, case, path):
         super().__init__()
@@ -144,11 +150,7 @@ class History(RuleBasedStateMachine):
 
     def outputs(self, run_ids):
         outputs = {run_id: self.simulate(self.latest[run_id]) for run_id in run_ids}
-        return (
-            {run_id: np.clip(np.round(each), 0, 1).tolist() for run_id, each in outputs.items()}
-            if self.coarse
-            else outputs
-        )
+        return coarsened(outputs) if self.coarse else outputs
 
     @initialize(coarse=st.booleans())
     def choose_outputs(self, coarse):
@@ -307,7 +309,7 @@ class History(RuleBasedStateMachine):
     def checked_result(self, mishap):
         model = self.model
         records = self.call("ListRuns", pb.ListRunsRequest(), mishap).records
-        assert {each.run.id: list(each.path) or each.value for each in records} == model.results
+        assert {each.run.id: output_of(each) for each in records} == model.results
         assert {each.run.id for each in records if each.counted} == model.counted
         reply = self.call("GetResult", pb.GetResultRequest())
         assert reply == (fresh := self.pair.fresh_result()), difference(reply, fresh)
