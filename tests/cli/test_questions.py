@@ -89,3 +89,50 @@ def test_a_batch_from_another_study_of_the_same_name_is_refused_by_its_seeds(cli
     assert "has the seed" in cli("tell", "s", wrong, "--storage", "2.db", status=1).err
     assert simselect.load_study("s", storage="2.db").info().spent == 0
     assert "Told 4 results" in cli("tell", "s", right, "--storage", "2.db").err
+
+
+def test_analyze_finds_the_cheapest_design_within_a_limit_and_its_gain(cli, file):
+    found = cli("analyze", file, *LIMITED, "--baseline", "Nurses=6", "--json").json
+    assert found["best"]["name"] == "nurses=4"
+    assert found["best"]["improvement"] == pytest.approx(7, abs=0.5)
+    assert [each["name"] for each in found["designs"] if not each["feasible"]] == ["nurses=3"]
+
+
+def test_names_in_the_question_match_in_any_case(cli, file):
+    limits = ("--constraint", "cost <= 1.7e1", "--constraint", "`WAIT` <= 2 * Nurses + 1")
+    flags = ("--objective", "cost", "--maximize", "--indifference", "Wait=0.1", "--baseline", 3)
+    assert cli("analyze", file, *limits, *flags, "--json").json["best"]["name"] == "nurses=5"
+
+
+def test_runs_with_a_fixed_objective_are_told_apart_by_their_other_outputs(cli, write):
+    def day(number, seed):
+        rows = (
+            f"n{n},{rep},{seed},{30 * n},{outputs(n, (number, rep))['wait']}\n"
+            for n in MEANS
+            for rep in range(5)
+        )
+        return write(f"{number}.csv", "design,rep,seed,cost,wait\n" + "".join(rows))
+
+    for study, seed in (("unseeded", ""), ("base seed", 7)):
+        first, second = day(1, seed), day(2, seed)
+        assert cli("analyze", first, second, *LIMITED, "--json").json["spent"] == 40
+        assert "Imported 20 results" in cli("import", study, first, *LIMITED).err
+        assert "Imported 20 results" in cli("import", study, second).err
+        assert "Imported 0 results" in cli("import", study, first, second).err
+
+
+def test_a_constrained_study_runs_in_batches(cli, write):
+    study = 'budget = 80\nseed = 1\nobjective = "cost"\nconstraints = ["wait <= 10"]\n'
+    cli("create", write("s.toml", study + "baseline = {nurses = 6}\n[grid]\nnurses = [3, 4, 5]"))
+    batch = cli("ask", "s", "-n", 80).out
+    assert batch.splitlines()[0].endswith(",study,cost,wait")
+    renamed = write("b.csv", filled(batch).replace("wait", "wiat"))
+    assert "Did you mean 'wiat'" in cli("tell", "s", renamed, status=1).err
+    while batch.count("\n") > 1:
+        cli("tell", "s", write("b.csv", filled(batch)))
+        batch = cli("ask", "s", "-n", 80).out
+    result = cli("status", "s", "--json").json
+    assert (result["best"]["name"], result["spent"]) == ("nurses=4", 80)
+    cli("export", "s", "-o", "all.csv")
+    again = cli("analyze", "all.csv", *LIMITED, "--json").json["best"]
+    assert again["outputs"]["wait"] == result["best"]["outputs"]["wait"]

@@ -9,6 +9,7 @@ from simselect._files.importing import study_for
 from simselect._files.tables.cells import spelled
 from simselect._files.tables.runs import FileRun, Params, Results
 from simselect._files.tables.source import FileError, quoted
+from simselect._files.tables.words import key
 from simselect_protos.names import unknown
 
 
@@ -64,9 +65,12 @@ def _design_named(baseline: object, designs: dict[str, Params]) -> str:
         found = [name for name, params in designs.items() if _has(params, baseline)]
     else:
         parts = (part.partition("=") for part in str(baseline).split(","))
-        given = {param.strip(): value.strip() for param, _, value in parts}
-        texts = {name: {k: spelled(v) for k, v in each.items()} for name, each in designs.items()}
+        given = {key(param): value.strip() for param, _, value in parts}
+        texts = {
+            name: {key(k): spelled(v) for k, v in each.items()} for name, each in designs.items()
+        }
         found = [name for name, params in texts.items() if _has(params, given)]
+        found = found or [name for name, own in texts.items() if [*own.values()] == [str(baseline)]]
     if len(found) != 1:
         raise FileError(f"The baseline must have results. {unknown('design', baseline, designs)}")
     return found[0]

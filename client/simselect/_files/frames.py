@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import simselect
-from simselect._files.tables.runs import FileRun, Results
+from simselect._files.tables.runs import FileRun, Results, mark_if_fixed
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.figures import plural
@@ -112,6 +112,7 @@ def _results(columns: Columns, varied: list[str], wanted: list[str], seed: str |
             results.runs.append(FileRun(name, value, at, at, seed=number, columns=outputs))
     if not results.runs:
         raise InvalidArgumentError(f"The column {wanted[0]!r} holds no number. Check objective=.")
+    mark_if_fixed(results.runs)
     if missing := [row_designs[at][0] for at, value in enumerate(values) if value is None]:
         results.warnings.append(
             f"Skipped {plural(len(missing), 'row')} with no finite {wanted[0]!r}. If those runs of "

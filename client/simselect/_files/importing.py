@@ -3,7 +3,7 @@
 import hashlib
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from itertools import accumulate, compress, pairwise, product, starmap
 from typing import Any
 
@@ -62,7 +62,8 @@ def keep_complete(results: Results, outputs: Sequence[str]) -> None:
     for name in dict.fromkeys(each for each in outputs if each not in ("", objective)):
         if name not in known:
             if (found := spelled_as(name, known)) is None:
-                raise FileError(unknown("output", name, [objective, *known]))
+                params = next(iter(results.designs.values()))
+                raise FileError(unknown("column", name, [objective, *known, *params]))
             for run in results.runs:
                 if found in run.columns:
                     run.columns[name] = run.columns.pop(found)
@@ -118,8 +119,8 @@ def add_results(
         _keep(results, [run.design not in ruled_out for run in results.runs])
         new_designs = {name: each for name, each in new_designs.items() if name not in ruled_out}
     records = list(study.history()) if info.spent else []
-    is_new = _are_new(results, own_name, records, all_new)
-    budget, objective = info.budget, next(iter(asked_outputs(study))) or None
+    budget, (objective, *others) = info.budget, asked_outputs(study)
+    is_new = _are_new(results, own_name, records, others, all_new)
     is_full = (budget or 0) <= info.spent or budget == 2 * info.design_count
     grows = may_grow and is_full and bool(records) and all(each.imported for each in records)
     if grows and budget is not None and budget >= 2 * info.design_count:
@@ -135,7 +136,7 @@ def add_results(
         imports = (
             simselect.ImportedResult(
                 design=own_name[run.design],
-                value=_output(run, objective),
+                value=_output(run, objective or None),
                 key=import_key,
                 replication=replication,
                 seed=run.seed if run.seed is not None and abs(run.seed) < 2**63 else None,
@@ -184,47 +185,47 @@ def _keys(results: Results, all_new: bool) -> Iterator[str]:
 
 
 def _are_new(
-    results: Results, own_name: dict[str, str], records: list["simselect.Record"], all_new: bool
+    results: Results,
+    own_name: dict[str, str],
+    records: list["simselect.Record"],
+    others: Sequence[str],
+    all_new: bool,
 ) -> list[bool]:
-    """For each run, whether the study lacks it."""
+    """For each run, whether the study lacks it. `others` are the question's further outputs."""
     is_new = [True] * len(results.runs)
     if not records:
         return is_new
-    exported = {(each.id, each.design, each.seed, _result(each)) for each in records}
-    seeded = {(each.design, each.seed, _result(each)) for each in records if each.seed is not None}
+
+    def result(value: Hashable, outputs: Callable[[], Mapping[str, float]]) -> Hashable:
+        return (value, *map(outputs().get, others)) if others else value
+
+    exported, seeded = set(), set()
     stored: defaultdict[str, list[Hashable]] = defaultdict(list)
     for record in records:
+        outcome = result(tuple(record.path) if record.path else record.value, record.outputs.copy)
+        exported.add((record.id, record.design, record.seed, outcome))
+        seeded.add((record.design, record.seed, outcome))
         if record.imported:
-            stored[record.design].append(_result(record))
+            stored[record.design].append(outcome)
+    outcomes = [result(run.value, run.outputs) for run in results.runs]
     seeds = Counter((run.design, run.seed) for run in results.runs)
     for places in _files(results):
         unsettled: defaultdict[str, list[int]] = defaultdict(list)
         for at in places:
             run = results.runs[at]
-            mark = own_name[run.design], run.seed, run.value
+            mark = own_name[run.design], run.seed, outcomes[at]
             if (run.run_id, *mark) in exported and run.seed is not None:
                 is_new[at] = False
             elif run.seed is not None and seeds[run.design, run.seed] == 1:
                 is_new[at] = mark not in seeded
             elif not all_new:
                 unsettled[own_name[run.design]].append(at)
-        runs = {name: [results.runs[at] for at in own] for name, own in unsettled.items()}
-        for name, flags in _repeated(runs, stored).items():
+        series = {name: [outcomes[at] for at in own] for name, own in unsettled.items()}
+        numbers = (results.runs[at].replication or 0 for own in unsettled.values() for at in own)
+        for name, flags in repeated(series, stored, min(numbers, default=0) <= 1).items():
             for at, is_repeat in zip(unsettled[name], flags, strict=True):
                 is_new[at] = not is_repeat
     return is_new
-
-
-def _repeated(
-    runs: dict[str, list[FileRun]], stored: dict[str, list[Hashable]]
-) -> dict[str, list[bool]]:
-    series = {name: [run.value for run in own] for name, own in runs.items()}
-    first = min((run.replication or 0 for own in runs.values() for run in own), default=0)
-    return repeated(series, stored, may_restart=first <= 1)
-
-
-def _result(record: "simselect.Record") -> Hashable:
-    return tuple(record.path) if record.path else record.value
 
 
 def _output(run: FileRun, objective: str | None) -> Output:

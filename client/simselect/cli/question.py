@@ -1,16 +1,18 @@
 """The flags that say what is asked of existing results, and their meaning for `create_study`."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
-from simselect._files.tables.words import key
+from simselect._files.tables.words import key, spelled_as
 from simselect.cli import options
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.names import unknown
 
 _PANEL = "The question"
+_NAME = re.compile(r"`[^`]*`|(?<![\w.])[^\W\d][\w.]*")
 
 
 def _flag(name: str, metavar: str, text: str) -> Any:
@@ -64,8 +66,18 @@ def goal(objectives: Sequence[str], maximize: bool, maximized: list[str] | None)
     return {"direction": "maximize" if maximize or larger else "minimize"}
 
 
-def by_output(flag: str, given: list[str] | None, objective: str) -> Any:
-    """`X` as one value, or any `NAME=X` as a dict in which a bare `X` is the objective's."""
+def limits(constraints: list[str] | None, known: Sequence[str]) -> list[str]:
+    """The constraints, with each name spelled as among the `known` ones."""
+
+    def respelled(match: re.Match[str]) -> str:
+        name = spelled_as(match[0].strip("`"), known)
+        return match[0] if name is None else name if name.isidentifier() else f"`{name}`"
+
+    return [_NAME.sub(respelled, text) for text in options.texts(constraints)]
+
+
+def by_output(flag: str, given: list[str] | None, known: Sequence[str]) -> Any:
+    """`X` as one value, or any `NAME=X` as a dict in which a bare `X` is the first output's."""
     values: dict[str, float | str] = {}
     for text in options.texts(given):
         name, _, value = (part.strip() for part in text.rpartition("="))
@@ -76,4 +88,4 @@ def by_output(flag: str, given: list[str] | None, objective: str) -> Any:
             raise typer.BadParameter(f"{value!r} is not a number.", param_hint=flag) from None
     if not any(values):
         return values.get("")
-    return {name or objective: value for name, value in values.items()}
+    return {spelled_as(name or known[0], known) or name: value for name, value in values.items()}

@@ -90,15 +90,15 @@ def analyze(
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
     with _without_garbage_collection():
         results = read_results(files, file_format, choices, say)
-        first, *_ = objectives = _as_in_files(objectives, results)
+        known = _names_in(results)
         study = analysis_of(
             results,
-            **question.goal(objectives, maximize, maximized),
+            **question.goal(_as_in_files(objectives, known), maximize, maximized),
             top=top,
-            constraints=options.texts(constraints),
+            constraints=question.limits(constraints, known),
             baseline=options.as_typed(baseline),
-            precision=question.by_output("--precision", precision, first),
-            indifference=question.by_output("--indifference", indifference, first),
+            precision=question.by_output("--precision", precision, known),
+            indifference=question.by_output("--indifference", indifference, known),
         )
         result = result_of(study, results)
     if report is not None:
@@ -160,8 +160,9 @@ def import_(
     file_format = options.file_format(encoding, separator, decimal, sheet, header_row)
     with _without_garbage_collection():
         results = read_results(files, file_format, choices, say)
-    asked = question.goal(_as_in_files(objectives, results), maximize, maximized)
-    asked["constraints"] = list(options.texts(constraints))
+    names = _names_in(results)
+    asked = question.goal(_as_in_files(objectives, names), maximize, maximized)
+    asked["constraints"] = question.limits(constraints, names)
     if (study := existing()) is None:
         study = study_for(name, results, budget, storage=storage, **asked)
     else:
@@ -206,11 +207,14 @@ def _without_garbage_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _as_in_files(objectives: Sequence[str], results: Results) -> tuple[str, ...]:
-    """The objectives' names as the files spell them."""
-    known = results.outputs() if objectives[1:] else []
-    others = (spelled_as(name, known) or name for name in objectives[1:])
-    return (results.objective or "value", *others)
+def _names_in(results: Results) -> list[str]:
+    """The objective, the other outputs and the parameters, as the files spell them."""
+    params = dict.fromkeys(name for each in results.designs.values() for name in each)
+    return [results.objective or "value", *results.outputs(), *params]
+
+
+def _as_in_files(objectives: Sequence[str], known: Sequence[str]) -> list[str]:
+    return [known[0], *(spelled_as(name, known) or name for name in objectives[1:])]
 
 
 def _existing(name: str, storage: str | None) -> "simselect.Study | None":

@@ -114,9 +114,7 @@ def _check_study(table: Table, study: str) -> None:
     column = table.find("study")
     # A spreadsheet may have saved the name in one code page, and it may have been read in another.
     pages = product(("utf-8", *CODE_PAGES), repeat=2)
-    forms = {
-        _plain(study.encode(saved, "replace").decode(read, "replace")) for saved, read in pages
-    }
+    forms = {_plain(study.encode(old, "replace").decode(new, "replace")) for old, new in pages}
     for row in table.rows if column is not None else ():
         named = text_of(row.cell(column or 0))
         if named and _plain(named) not in forms:
@@ -139,12 +137,8 @@ def _result_columns(table: Table, ids: int, expected: Expected) -> tuple[int, li
     # runs that give a path.
     params = [name for name in expected.params if table.find(words.PARAM_PREFIX + name) is None]
     has_paths = any(cell.startswith("[") for cell in table.cells(table.with_role(words.VALUE) or 0))
-    taken = (
-        words.OF_A_RUN
-        | {"design"}
-        | set(map(key, params)) - words.VALUE
-        | ({"length"} if has_paths else set())
-    )
+    taken = words.OF_A_RUN | (set(map(key, params)) - words.VALUE)
+    taken |= {"design", "length"} if has_paths else {"design"}
     taken -= {key(name) for name in (expected.objective or "", *expected.outputs)}
     candidates = [
         column

@@ -10,7 +10,7 @@ from simselect._files.tables import columns, summaries, words
 from simselect._files.tables import roles as judge
 from simselect._files.tables.cells import TRUTH, replication_number, spelled, text_of
 from simselect._files.tables.roles import Roles, design_flags
-from simselect._files.tables.runs import Choices, FileRun, Params, Results, repeats
+from simselect._files.tables.runs import Choices, FileRun, Params, Results, mark_if_fixed, repeats
 from simselect._files.tables.source import FileError, Row, names, quoted
 from simselect._files.tables.spellings import with_slips_mended
 from simselect._files.tables.summaries import SUMMARY_ROW
@@ -55,8 +55,8 @@ def _single_runs(
     table: Table, roles: Roles, objective: int, choices: Choices
 ) -> tuple[Table, Roles]:
     """The table without summaries, unfinished runs, and the steps before a run's last."""
-    step = table.with_role(words.STEP)
-    step = None if step in (objective, *map(table.find, choices.design)) else step
+    step, named = table.with_role(words.STEP), (objective, *map(table.find, choices.design))
+    step = None if step in named else step
 
     def likely_design() -> list[int]:
         stated = judge.stated_design(table, roles, objective, choices)
@@ -75,9 +75,7 @@ def _single_runs(
         is_log = is_known or ((design or choices.several_files) and judge.is_factor(table, step))
         if is_log and (last := last_steps(table, step, design, roles.numbering)) is not table:
             table, roles = last, replace(roles, reserved=roles.reserved | {step})
-    table = without_unfinished(
-        table, roles.free(table, objective, *map(table.find, choices.design))
-    )
+    table = without_unfinished(table, roles.free(table, *named))
     if roles.name is not None:
         table = with_slips_mended(table, roles.name, roles.replication)
     return table, roles
@@ -167,12 +165,11 @@ def _check_not_means(table: Table, roles: Roles, objective: int, has_one_row_eac
     has_statistics = any(each & words.MEAN and each & words.SPREAD for each in labels)
     if not is_numbered and (has_statistics or has_one_row_each):
         flags = design_flags(table, roles.factors(table, objective) * (not has_statistics))
+        other = f" If each row is one run, give {flags}." if flags else ""
         raise table.source.error(
             "this looks like one mean for each design, with no single runs to show how much "
             "results vary. Export the result of each replication; or give --layout rows if the "
-            "cells of a row are its replications."
-            + f" If each row is one run, give {flags}."
-            * bool(flags)
+            f"cells of a row are its replications.{other}"
         )
 
 
@@ -197,6 +194,7 @@ def _runs(
         else:
             runs.append(FileRun(design, value, row.line, at, number, seed, own_id, outputs, place))
     table.source.warn_of_missing(missing)
+    mark_if_fixed(runs)
     return runs
 
 
@@ -232,7 +230,7 @@ def _without_repeats(
     fields = [name for name in ("replication", "seed") if getattr(roles, name) is not None]
     again = repeats(numbered, attrgetter(*fields)) if fields else {}
     for run, first in again.items():
-        if run.value != first.value:
+        if run.result() != first.result():
             raise _two_results(table, roles, design, first, run)
     table.source.note_skipped([run.line for run in again], "repeated row")
     return [run for run in runs if run not in again]

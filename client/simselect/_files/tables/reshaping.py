@@ -51,9 +51,8 @@ def _result_columns(table: Table, choices: Choices) -> list[int]:
 
 def lengthened(table: Table, across: dict[int, int], choices: Choices) -> tuple[Table, Choices]:
     """A table with replications across its rows, rewritten with a row for each of its results."""
-    labels = [
-        at for at in range(min(across)) if table.columns[at] or not is_counter(table.cells(at))
-    ]
+    before = range(min(across))
+    labels = [at for at in before if table.columns[at] or not is_counter(table.cells(at))]
     statistic = _statistic_column(table, labels, choices)
     design = [table.column(name, "--design") for name in choices.design]
     design = design or [at for at in [table.with_role(words.DESIGN)] if at is not None]
@@ -95,11 +94,10 @@ def widened(table: Table, choices: Choices) -> tuple[Table, Choices]:
     columns = [*table.columns, *rows_of]
     columns[value], columns[statistic] = wanted, ""
     rows = [Row(row.line, [*map(row.cell, range(len(table.columns)))]) for row in base.rows]
+    labels = [at for at in table.named() if at != value]
     # A run's rows are matched by the columns whose cells recur, and then by their order.
     for other in (replace(table, rows=own) for own in rows_of.values()):
-        shared = [
-            at for at in table.named() if at != value and set(base.cells(at)) & {*other.cells(at)}
-        ]
+        shared = [at for at in labels if set(base.cells(at)) & set(other.cells(at))]
         found = dict(zip(_run_labels(other, shared), other.cells(value), strict=True))
         for row, label in zip(rows, _run_labels(base, shared), strict=True):
             row.cells.append(found.get(label, ""))

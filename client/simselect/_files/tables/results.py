@@ -77,10 +77,8 @@ def combined(tables: Sequence[Results], said_paired: bool, say: Callable[[str], 
     each = plural(most, "run") if least == most else f"{least} to {most} runs"
     say(f"Found {plural(len(counts), 'design')} of {each}, {how}.")
     if results.pairing is None and (twins := _twins(results.runs)):
-        say(
-            f"Designs {names(twins, 8)} have the same results, run for run. Either they shared "
-            "random numbers (give --paired) or one was copied."
-        )
+        what = f"Designs {names(twins, 8)} have the same results, run for run"
+        say(f"{what}. Either they shared random numbers (give --paired) or one was copied.")
     return results
 
 
@@ -132,7 +130,7 @@ def _copied_runs(runs: Sequence[FileRun]) -> tuple[dict[FileRun, FileRun], bool]
     """
     seeded = [run for run in runs if run.seed is not None]
     again = repeats(seeded, attrgetter("seed"))
-    is_base = any(run.value != first.value for run, first in again.items())
+    is_base = any(run.result() != first.result() for run, first in again.items())
     return repeats(seeded, FileRun.content) if is_base else again, is_base
 
 

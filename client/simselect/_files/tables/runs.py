@@ -51,13 +51,18 @@ class FileRun:
     columns: dict[str, list[float | None]] = field(default_factory=dict)
     # Its place among its design's rows, counting those that have no result.
     position: int = 0
+    # The objective never varies within a design, so only the other outputs tell runs apart.
+    is_fixed: bool = False
 
     def outputs(self) -> dict[str, float]:
         at = self.index
         return {name: each for name, own in self.columns.items() if (each := own[at]) is not None}
 
+    def result(self) -> Hashable:
+        return (self.value, *sorted(self.outputs().items())) if self.is_fixed else self.value
+
     def content(self) -> tuple[str, int | None, int | None, Hashable]:
-        return self.design, self.replication, self.seed, self.value
+        return self.design, self.replication, self.seed, self.result()
 
 
 @dataclass
@@ -80,9 +85,14 @@ class Results:
         return list(dict.fromkeys(name for columns in tables for name in columns))
 
 
-def repeats(
-    runs: Iterable[FileRun], identity: Callable[[FileRun], Hashable]
-) -> dict[FileRun, FileRun]:
+def mark_if_fixed(runs: Sequence[FileRun]) -> None:
+    firsts: dict[str, Hashable] = {}
+    if all(firsts.setdefault(run.design, run.value) == run.value for run in runs):
+        for run in runs:
+            run.is_fixed = bool(run.columns)
+
+
+def repeats(runs: Iterable[FileRun], identity: Callable[[FileRun], Any]) -> dict[FileRun, FileRun]:
     """Each run with the identity of an earlier one of its design, and the first that had it."""
     firsts: defaultdict[str, dict[Hashable, FileRun]] = defaultdict(dict)
     pairs = ((run, firsts[run.design].setdefault(identity(run), run)) for run in runs)

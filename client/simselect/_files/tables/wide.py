@@ -57,7 +57,7 @@ def read_columns(table: Table, choices: Choices) -> Results:
     table = summaries.without_unlabelled(table.skipping(flags, summaries.SUMMARY_ROW), columns)
     found = {column: numbers(table, column, are_results=True) for column in columns}
     if table.has_header and not choices.design:
-        _check_comparable(table, found, is_layout_given=choices.layout is not None)
+        _check_comparable(table, found, is_told=choices.layout is not None)
     results, missing = Results({}, [], choices.objective), []
     for column, values in found.items():
         name = table.source.check_name(table.columns[column])
@@ -85,9 +85,7 @@ def _unclear(table: Table, cause: str) -> Exception:
     )
 
 
-def _check_comparable(
-    table: Table, columns: dict[int, list[float | None]], is_layout_given: bool
-) -> None:
+def _check_comparable(table: Table, columns: dict[int, list[float | None]], is_told: bool) -> None:
     """Ask about a column that is worked out from two before it, or is on another scale."""
     rows = [row for row in zip(*columns.values(), strict=True) if None not in row][:30]
     full: list[Sequence[float]] = list(zip(*rows, strict=True)) if len(rows) > 3 else []
@@ -105,7 +103,7 @@ def _check_comparable(
                 raise table.source.error(f"{what}. {mend}.")
     sizes = {max(map(abs, filter(None, own)), default=0): at for at, own in columns.items()}
     for small, large in pairwise(sorted(sizes)):
-        if 0 < 10 * small < large and not is_layout_given:
+        if 0 < 10 * small < large and not is_told:
             apart = table.names([sizes[small], sizes[large]])
             raise _unclear(table, f"columns {apart} are on different scales, as outputs are")
 
@@ -150,9 +148,8 @@ def _design_columns(table: Table, roles: Roles, index: int | None) -> list[int]:
     totals = summaries.summary_names(table.columns)
     free = [at for at in roles.free(table, index) if table.columns[at] not in totals]
     columns = [at for at in free if is_numeric(table, at)]
-    odd = [
-        at for at in columns[:10] if key(table.columns[at]) in words.DERIVED or _is_label(table, at)
-    ]
+    derived = [at for at in columns if key(table.columns[at]) in words.DERIVED]
+    odd = [at for at in columns[:10] if at in derived or _is_label(table, at)]
     if 0 < len(odd) <= len(columns) - 2:
         columns = [at for at in columns if at not in odd]
         mend = "If it is a design, name every design's column with --design."
