@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+import re
 
 import pytest
 
@@ -136,3 +137,38 @@ def test_a_constrained_study_runs_in_batches(cli, write):
     cli("export", "s", "-o", "all.csv")
     again = cli("analyze", "all.csv", *LIMITED, "--json").json["best"]
     assert again["outputs"]["wait"] == result["best"]["outputs"]["wait"]
+
+
+def test_repeated_objectives_give_the_front_within_the_limits(cli, file):
+    flags = ("--objective", "cost", "--objective", "served", "--maximize-output", "served")
+    found = cli("analyze", file, *flags, "--indifference", "cost=0.1", "--json").json
+    assert [each["name"] for each in found["selected"]] == ["nurses=3", "nurses=4", "nurses=5"]
+    limited = (*flags, "--constraint", "wait <= 10")
+    cli("import", "s", file, *limited)
+    for command in (("analyze", file, *limited), ("status", "s")):
+        selected = cli(*command, "--json").json["selected"]
+        assert [each["name"] for each in selected] == ["nurses=4", "nurses=5"]
+
+
+def test_a_precision_says_which_designs_need_more_runs_and_how_many(cli, write):
+    draw = random.Random(1)
+    spreads = {"calm": 0.1, "wild": 2}
+    rows = (f"{name},{draw.gauss(10, sd)},1\n" for name, sd in spreads.items() for _ in range(100))
+    file = write("r.csv", "design,wait,cost\n" + "".join(rows))
+    found = cli("analyze", file, "--precision", "wait=1%", "--next", 50, "--json").json
+    designs = {each["name"]: each for each in found["designs"]}
+    assert (designs["calm"]["precise"], designs["calm"]["runs_to_precision"]) == (True, 0)
+    wild = designs["wild"]["outputs"]["wait"]
+    needed = (1.98 * wild["std"] / (0.01 * wild["mean"])) ** 2 - 100
+    assert designs["wild"]["runs_to_precision"] == pytest.approx(needed, rel=0.03)
+    assert [(each["design"], each["runs"]) for each in found["next"]] == [("wild", 50)]
+    printed = cli("analyze", file, "--precision", "wait=1%").out
+    assert re.search(r"calm +yes +none", printed)
+    assert re.search(r"wild +no +about 1,\d\d\d", printed)
+
+
+def test_a_precision_is_asked_of_a_single_design(cli, write):
+    file = write("r.csv", "wait\n" + "".join(f"{outputs(3, rep)['wait']}\n" for rep in range(8)))
+    assert re.search("r +no +about", cli("analyze", file, "--precision", "0.01").out)
+    runs = [outputs(3, rep) for rep in range(8)]
+    assert not simselect.analyze(runs, precision={"wait": 0.01}).best.details["precise"]

@@ -5,6 +5,8 @@ import functools
 import gc
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,6 +28,7 @@ from simselect_protos.errors import InvalidArgumentError, NotFoundError
 from simselect_protos.figures import plural
 
 _MOST_NEXT_RUNS = 1_000_000
+_DESIGNS_SHOWN = 50
 
 Files = Annotated[
     list[Path],
@@ -91,6 +94,10 @@ def analyze(
     with _without_garbage_collection():
         results = read_results(files, file_format, choices, say)
         known = _names_in(results)
+        if objectives[1:] and any("=" not in each for each in indifference or ()):
+            raise InvalidArgumentError(
+                f"Each objective has its own units. Name it: --indifference '{known[0]}=1'."
+            )
         study = analysis_of(
             results,
             **question.goal(_as_in_files(objectives, known), maximize, maximized),
@@ -103,11 +110,15 @@ def analyze(
         result = result_of(study, results)
     if report is not None:
         write_report(study, report, files, results.warnings)
-    advice = None if next_runs is None else _advice(study, next_runs)
+    advice = None
+    if next_runs is not None:
+        advice = _toward_precision(result, next_runs) if precision else _advice(study, next_runs)
     if as_json:
         print_json(result.to_dict() | ({} if advice is None else {"next": advice}))
         return
     print_result(result, as_json)
+    if precision:
+        _print_precision(result)
     if advice is not None:
         print(f"\nThe next {plural(sum(each['runs'] for each in advice), 'run')}:")
         print_table(
@@ -246,3 +257,30 @@ def _advice(study: "simselect.Study", count: int) -> list[dict[str, Any]]:
     params = {run.design: run.params for run in runs}
     tally = Counter(run.design for run in runs).most_common()
     return [{"design": design, "params": params[design], "runs": runs} for design, runs in tally]
+
+
+def _toward_precision(result: "simselect.Result", count: int) -> list[dict[str, Any]]:
+    """At most `count` runs, shared in proportion to what each design lacks for its precision."""
+    lacking = [each.details.get("runs_to_precision") or 0 for each in result.designs]
+    total = sum(lacking) or 1
+    # Rounding the running totals keeps the sum exact.
+    ends = (min(count, total) * each // total for each in accumulate(lacking, initial=0))
+    advice = [
+        {"design": each.name, "params": each.params, "runs": end - start}
+        for each, (start, end) in zip(result.designs, pairwise(ends), strict=True)
+        if end > start
+    ]
+    return sorted(advice, key=itemgetter("runs"), reverse=True)
+
+
+def _print_precision(result: "simselect.Result") -> None:
+    rows = [("design", "precise enough", "more runs needed")]
+    for design in result.designs[:_DESIGNS_SHOWN]:
+        runs, is_precise = design.details["runs_to_precision"], design.details["precise"]
+        needed = "too many" if runs is None else f"about {runs:,}" if runs else "none"
+        needed += ", to confirm" if is_precise and runs else ""
+        rows.append((design.name, "yes" if is_precise else "no", needed))
+    print()
+    print_table(rows)
+    if len(result.designs) > _DESIGNS_SHOWN:
+        print("--json has the other designs.")

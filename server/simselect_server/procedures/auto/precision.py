@@ -33,6 +33,8 @@ _RUNS_BEFORE_GIVING_UP = 1000
 _MOST_GROWTH_NEAR_ZERO = 100
 # While the study runs, the result warns of a forecast above this many runs.
 _COSTLY = 10_000
+# This many of the best designs each say how many runs they lack.
+_DESIGNS_DETAILED = 10_000
 
 
 class AutoPrecision(Procedure):
@@ -101,7 +103,16 @@ class AutoPrecision(Procedure):
             else:
                 answer.columns[each.precision.column] = each.intervals
             answer.notes += self._notes(each, stop_reason)
-        lacking = (self._runs_needed(evidence, widths) - evidence.count)[evidence.active].clip(0)
+        lacking = (self._runs_needed(evidence, widths) - evidence.count).clip(0)
+        is_narrow = np.all([each.forecast <= evidence.count for each in widths], axis=0)
+        is_narrow &= evidence.count > 1
+        for slot in answer.order[:_DESIGNS_DETAILED].tolist():
+            runs = int(np.ceil(lacking[slot])) if lacking[slot] < MOST_RUNS else None
+            answer.design_details[slot] = {
+                "precise": bool(is_narrow[slot]),
+                "runs_to_precision": runs,
+            }
+        lacking = lacking[evidence.active]
         answer.details["precise_designs"] = int(np.count_nonzero(lacking == 0))
         answer.details["runs_to_precision"] = (
             int(np.ceil(lacking).sum()) if lacking.sum() < MOST_RUNS else None
@@ -133,6 +144,8 @@ class AutoPrecision(Procedure):
         judged = column.active & (column.count >= min(self.initial, column.count.max()))
         unmet = judged & (column.count < widths.runs_needed)
         near_zero, others = unmet & widths.near_zero, unmet & ~widths.near_zero
+        unconfirmed = others & (widths.forecast <= column.count) & (column.count > 1)
+        others &= ~unconfirmed
         notes = []
         if near_zero.any():
             text = (
@@ -141,7 +154,7 @@ class AutoPrecision(Procedure):
                 "precision as a number in the output's units."
             )
             notes.append(_note(text, near_zero))
-        lacking = float((widths.runs_needed - column.count)[others].sum())
+        lacking = float(np.ceil(widths.runs_needed - column.count)[others].sum())
         if others.any() and (stop_reason or lacking > _COSTLY):
             text = (
                 f"The precision of {output} is not {'' if stop_reason else 'yet '}met for "
@@ -149,6 +162,12 @@ class AutoPrecision(Procedure):
                 "runs. A precision twice as wide needs about a quarter of the runs."
             )
             notes.append(_note(text, others))
+        if stop_reason and unconfirmed.any():
+            text = (
+                f"The precision of {output} looks met for {{designs}}, but an interval from so few "
+                "runs may be narrow by luck. A few more runs would confirm it."
+            )
+            notes.append(_note(text, unconfirmed))
         if stop_reason and (constant := judged & widths.constant).any() and column.variance.any():
             text = (
                 f"Every run of {{designs}} gave the same value of {output}, so its interval has no "

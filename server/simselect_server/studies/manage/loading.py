@@ -52,7 +52,7 @@ def load(cache: StudyCache, name: str, table: ResultTable) -> None:
         if builder.outputs[0]:
             columns["outputs"] = _as_json(table.outputs)
         if asked[1:]:
-            columns["more_values"] = map(packed, np.array(asked[1:]).T)
+            columns["more_values"] = map(packed, zip(*asked[1:], strict=True))
         fields = [field for field in RunRow._fields if field in columns]
         session.run_many(
             sql.insert_runs(fields), zip(*(columns[each] for each in fields), strict=False)
