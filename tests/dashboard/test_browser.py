@@ -75,7 +75,7 @@ def test_markup_shows_as_text(site, page, tmp_path, view):
     expect(page.locator("h1")).to_have_text(name)
     expect(page.locator(".winners")).to_have_text(designs[0])
     expect(page.locator(NAMES)).to_have_text(designs)
-    expect(page.locator("thead")).to_contain_text(parameter)
+    expect(page.locator("#rows thead")).to_contain_text(parameter)
     expect(page.locator("summary code")).to_have_text(reason)
     expect(page.locator("details pre")).to_have_text(f"{reason}\n{reason}")
     for chart in ("estimates", "gaps", "runs"):

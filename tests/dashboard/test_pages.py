@@ -12,8 +12,8 @@ import pytest
 import simselect
 from simselect_server.api.service import Service
 from simselect_server.web.dashboard import pages
-from simselect_server.web.dashboard.drawer import Drawer
-from simselect_server.web.dashboard.wish import Wish
+from simselect_server.web.dashboard.page_request import PageRequest
+from simselect_server.web.dashboard.renderer import PageRenderer
 from tests.dashboard.site import advance, line_study, noisy
 
 _NO_CHARTS = {"leaders": [], "curves": [], "parameters": []}
@@ -71,25 +71,25 @@ def test_pages_come_from_another_process_that_needs_no_lock_and_is_replaced(embe
     advance(study, 30)
     service = Service(embedded)
     others = set(psutil.Process().children())
-    drawer = Drawer(service)
+    renderer = PageRenderer(service)
     with pytest.raises(simselect.NotFoundError):
-        drawer.make(Wish("page", "lime"))
+        renderer.make(PageRequest("page", "lime"))
     (first,) = set(psutil.Process().children()) - others
     first.kill()
     # Made in the midst of a write, which holds the study's lock and the database's.
-    page = service.cache.write("line", lambda *_: drawer.make(Wish("page", "line")))
+    page = service.cache.write("line", lambda *_: renderer.make(PageRequest("page", "line")))
     assert b"After 30 runs" in page
     (second,) = set(psutil.Process().children()) - others
-    drawer._process.stdin.close()  # as when the server is killed
+    renderer._process.stdin.close()  # as when the server is killed
     assert second.wait(60) == 0
 
 
 def test_the_other_process_reads_postgresql_too(postgresql):
     advance(line_study(postgresql), 30)
     service = Service(postgresql)
-    drawer = Drawer(service)
-    assert b"After 30 runs" in drawer.make(Wish("page", "line"))
-    drawer._discard()
+    renderer = PageRenderer(service)
+    assert b"After 30 runs" in renderer.make(PageRequest("page", "line"))
+    renderer._discard()
     service.close()
 
 
@@ -114,7 +114,7 @@ def test_redrawing_keeps_to_its_share_of_the_time(embedded, monkeypatch):
             clock.now += 5
             for study in studies:
                 advance(study, running)
-                shown = [make(Wish("page", study.name)).decode() for _ in range(2)]
+                shown = [make(PageRequest("page", study.name)).decode() for _ in range(2)]
         return clock.work, shown[-1]
 
     watch(15, running=10)
@@ -126,7 +126,7 @@ def test_redrawing_keeps_to_its_share_of_the_time(embedded, monkeypatch):
 
     watch(5, running=1)
     studies[1].stop()
-    assert "Best design</h2>" in make(Wish("page", "b")).decode()  # the end does not wait
+    assert "Best design</h2>" in make(PageRequest("page", "b")).decode()  # the end does not wait
 
 
 def test_a_page_is_not_sent_what_it_has(site):

@@ -52,7 +52,7 @@ def test_a_report_from_any_storage_has_the_answer_the_method_and_the_failures(st
     assert "Seed 123456789" in text_of(page)
     assert "1 \N{MULTIPLICATION SIGN} KeyError: 3" in text_of(page)
     assert "Estimated confidence" in page
-    assert charts_in(page) == ["estimates", "gaps", "runs", "confidence", "parameter0"]
+    assert charts_in(page) == ["estimates", "gaps", "runs", "confidence", "parameter0", "spread"]
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:href|src)="(.*?)"', page))
     ids = re.findall(r' id="(.*?)"', page)
     assert len(ids) == len(set(ids))
@@ -89,7 +89,7 @@ def test_studies_with_little_to_show(embedded, report):
     line_study(embedded, "new")
     assert "No result yet" in report("new", embedded)
     advance(line_study(embedded, "one run"), 1)
-    assert charts_in(report("one run", embedded)) == ["estimates"]
+    assert charts_in(report("one run", embedded)) == ["estimates", "spread"]
     with pytest.raises(simselect.SimulatorError):
         line_study(embedded, "broken").optimize(lambda run: 1 / 0)
     page = text_of(report("broken", embedded))
@@ -114,7 +114,7 @@ def test_parameters_of_every_kind_can_be_charted(embedded, report):
     }
     simselect.create_study("kinds", designs, budget=24, storage=embedded).optimize(noisy)
     page = report("kinds", embedded)
-    assert re.findall("<h3><bdi>(.*?)</bdi>", page)[-3:] == ["x", "any", "rate"]
+    assert re.findall(r'chart-parameter\d">\s*<h3><bdi>(.*?)</bdi>', page) == ["x", "any", "rate"]
     assert "rate (log scale)" in page
 
 

@@ -1,5 +1,6 @@
 """A result as text."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,9 @@ from simselect_protos.figures import plural
 
 ROWS = 8
 _NAME_WIDTH = 60
+# In a table that is wider than this, headings are set on several lines.
+_PAGE_WIDTH = 90
+_HEADING_WIDTH = 12
 _MOST_OUTPUTS = 20
 # With more figures than this, only the objective's and the improvement's intervals are shown.
 _FEW_COLUMNS = 2
@@ -43,10 +47,22 @@ def describe(excerpt: Excerpt) -> str:
     for table in excerpt.tables:
         right = set(filter(table.is_flush_right, range(len(table.headings))))
         body = aligned([table.headings, *table.rows], right)
+        if max(map(len, body)) > _PAGE_WIDTH:
+            body = aligned([*_folded(table), *table.rows], right)
         lines += ["", *filter(None, [table.title]), *body, *table.notes]
     if excerpt.warnings:
         lines += ["", *(f"Warning: {warning}" for warning in excerpt.warnings)]
     return "\n".join(lines)
+
+
+def _folded(table: Table) -> Iterator[Sequence[str]]:
+    """The lines of the headings, each heading about as narrow as its column."""
+    folded = [
+        textwrap.wrap(heading, max(_HEADING_WIDTH, *map(len, cells)), break_long_words=False)
+        for heading, *cells in zip(table.headings, *table.rows, strict=True)
+    ]
+    height = max(map(len, folded))
+    return zip(*([""] * (height - len(lines)) + lines for lines in folded), strict=True)
 
 
 def tables(
@@ -78,6 +94,8 @@ def _designs(result: pb.Result, terms: Terms, shown: Mapping[int, pb.DesignResul
     notes = [f"... and {plural(more, 'more design')}"] * bool(more) + [names.note] * bool(
         names.note
     )
+    if names.texts[0] == "#1" and designs[0].name not in result.summary:
+        notes.append(f"#1 is {designs[0].name!r}.")
     return Table("", headings, rows, notes, [at for at, d in enumerate(designs) if d.selected])
 
 
@@ -96,12 +114,12 @@ def _outputs(terms: Terms, design: pb.DesignResult, baseline: pb.DesignResult | 
         single_runs = (known(design.outputs[name], each) for each in ("p5", "median", "p95"))
         row = [terms.heading(name, ""), column.text(design), column.interval(design)]
         row += map(column.written, single_runs)
-        rows.append([*row, column.text(baseline)] if baseline else row)
+        rows.append([*row, column.text(baseline), column.interval(baseline)] if baseline else row)
     headings = ["output", "mean", "95% interval", "p5", "median", "p95"]
     more = len(names) - len(rows)
     return Table(
         "Outputs of the first design, with percentiles of single runs:",
-        headings + ["baseline's mean"] * bool(baseline),
+        headings + ["baseline's mean", "95% interval"] * bool(baseline),
         rows,
         [f"... and {plural(more, 'more output')}"] * bool(more),
     )
@@ -124,6 +142,8 @@ def _standing(design: pb.DesignResult, result: pb.Result, terms: Terms) -> str:
     is_infeasible = design.HasField("feasible") and not design.feasible
     is_closest = design.name == known(result, "closest")
     is_rival = design.contender and not (design.selected or design.tied or is_closest)
+    if terms.only_measures and not (terms.limits or design.set_aside):
+        return ""
     words = {
         "baseline": design.baseline,
         "set aside": design.set_aside,

@@ -1,6 +1,7 @@
 """A study's answer."""
 
 import itertools
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -34,12 +35,17 @@ class Result:
     """A study's answer at one moment. It prints as a few sentences and a short table."""
 
     _fetcher: SummaryFetcher | None = None
+    # Weak, or a script that keeps a thousand results would keep a thousand files open.
+    _connection: "weakref.ref[Connection] | None" = None
+    _storage: str | None = None
 
     def __init__(
         self, message: pb.Result, pages: Sequence[bytes], connection: Connection | None = None
     ) -> None:
         # A million designs are small as they came, and are unpacked only if they are read.
         self._pages = pages
+        if connection:
+            self._connection, self._storage = weakref.ref(connection), connection.storage
         self.study: StudyInfo = info_of(message.study)
         self.summary: str = message.summary
         self.spent: int = self.study.spent
@@ -121,13 +127,18 @@ class Result:
             parts += ["baseline", "improvement", "improvement_interval"]
         return tables.data_frame(tables.design_row(design, parts) for design in self.designs)
 
-    def plot(self) -> Any:
-        """A matplotlib `Figure` of the leading designs' estimates and gaps, with 95% intervals."""
+    def plot(self, chart: str | None = None, *of: str) -> Any:
+        """A matplotlib `Figure`: the chart that best shows the answer, or the one that is named.
+
+        The charts are those of the report: "estimates", "gaps", "improvement", "constraint",
+        "front", "spread", "runs", "confidence", "progress", "parameter", "map" and "curve".
+        `of` names its outputs or parameters, as in `plot("spread", "wait")`.
+        """
         if not self.selected and self.closest is None:
             raise Error("There is no result to plot yet. Tell some runs first.")
         from simselect._transport import local
 
-        return local.plot(self._message, self._messages())
+        return local.plot(self._message, self._messages(), self._call, chart, of)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
@@ -142,10 +153,23 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy cannot reach the study, so it takes every summary along."""
+        state = vars(self) | {"_connection": None, "_storage": None}
         if self._fetcher is None:
-            return vars(self)
+            return state
         whole = {name: getattr(self, name) for name in ("designs", "selected", "contenders")}
-        return vars(self) | whole | {"_fetcher": None}
+        return state | whole | {"_fetcher": None}
+
+    def _call(self, name: str, request: Any) -> Any:
+        connection = self._connection() if self._connection else None
+        if connection and not connection.closed:
+            return connection.call(name, request)
+        if self._storage in (None, ":memory:"):
+            raise Error(
+                "This chart reads the study's runs, which this result can no longer reach. "
+                "Plot study.result() while the study is open."
+            )
+        with Connection(self._storage) as reopened:
+            return reopened.call(name, request)
 
     def _excerpt(self, rows: int) -> printing.Excerpt:
         message = self._message

@@ -60,10 +60,16 @@ def report(call: Callable[[str, Any], Any], study: str, sources: Sequence[str]) 
     return report(call, study, sources)
 
 
-def plot(result: pb.Result, designs: Iterable[pb.DesignResult]) -> Any:
+def plot(
+    result: pb.Result,
+    designs: Iterable[pb.DesignResult],
+    call: Callable[[str, Any], Any],
+    chart: str | None,
+    subject: Sequence[str],
+) -> Any:
     from simselect_server.report.charts.figure import plot
 
-    return plot(result, designs)
+    return plot(result, designs, call, chart, subject)
 
 
 def _database(storage: Storage, command: str) -> str:

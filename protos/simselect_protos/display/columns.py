@@ -25,9 +25,10 @@ class Column:
     ) -> None:
         self.key, self.heading, self.read = key, heading, read
         readings = list(map(read, leaders))
-        self.written = ColumnFormat.of(
-            (each.mean for each in readings), (each.error for each in readings)
-        )
+        # The surest of the selected designs sets the digits, or else the first with an error.
+        selected = sorted(read(design).error or 0 for design in leaders if design.selected)
+        errors = [*selected, *(each.error for each in readings)]
+        self.written = ColumnFormat.of((each.mean for each in readings), errors)
         self.has_intervals = not all(each.is_constant for each in readings)
 
     def text(self, design: pb.DesignResult) -> str:

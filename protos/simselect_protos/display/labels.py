@@ -1,6 +1,6 @@
 """Short labels for designs. However little room there is, no two designs get the same one."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
@@ -35,8 +35,13 @@ def changes(design: pb.DesignResult, other: pb.DesignResult) -> str | None:
     return _joined({name: value for name, value in own.items() if others.get(name) != value})
 
 
-def labels(ranked: Mapping[int, pb.DesignResult], fits: Callable[[str], bool]) -> Labels:
-    """For designs that are shown together, given by their ranks from 0."""
+def labels(
+    ranked: Mapping[int, pb.DesignResult], fits: Callable[[str], bool], fixed: Container[str] = ()
+) -> Labels:
+    """For designs that are shown together, given by their ranks from 0.
+
+    The note does not mention the parameters in `fixed`, which the reader is told of elsewhere.
+    """
     designs = list(ranked.values())
     values = [assignments(design) for design in designs]
     by_parameters = [each for each in values if each is not None]
@@ -47,7 +52,8 @@ def labels(ranked: Mapping[int, pb.DesignResult], fits: Callable[[str], bool]) -
     ]
     texts = [text if text.isprintable() else repr(text) for text in texts]
     whose = "All" if len(by_parameters) == len(designs) else "Those named by parameters all"
-    note = f"{whose} have {_joined(shared)}." if shared else ""
+    told = {name: value for name, value in shared.items() if name not in fixed}
+    note = f"{whose} have {_joined(told)}." if told else ""
     if all(map(fits, texts)) and len(set(texts)) == len(texts):
         return Labels(texts, note)
     if len(by_parameters) == len(designs) > 1:

@@ -170,7 +170,10 @@ class Terms:
         if reading.mean is None or reading.interval is None:
             return False
         allowed = width * abs(reading.mean) if is_relative else width
-        return (reading.interval.high - reading.interval.low) / 2 <= allowed
+        return (
+            max(reading.interval.high - reading.mean, reading.mean - reading.interval.low)
+            <= allowed
+        )
 
 
 def terms_of(result: pb.Result, first: pb.DesignResult | None) -> Terms:

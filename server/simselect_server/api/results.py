@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -74,6 +75,14 @@ class Results:
             return answer, None
         numbers = [answer.numbers[slot] for slot in answer.listing.tolist()]
         return answer, table.summaries(np.array(numbers, dtype=np.int64))
+
+
+def selection(cache: StudyCache, name: str, uid: str) -> tuple[pb.Result, list[pb.DesignResult]]:
+    """A study's result with only its first design and those that it selects, and no outputs."""
+    answer = queries.answer(cache, name, uid)
+    count = max(answer.assessment.selected.size, len(answer.assessment.tied), 1)
+    designs = list(islice(_design_results(answer, None, 0), count))
+    return _result(cache, answer, has_outputs=False), designs
 
 
 def _result(cache: StudyCache, answer: Answer, *, has_outputs: bool) -> pb.Result:

@@ -1,26 +1,17 @@
-"""The page's headline, its figures of progress, its failures and its record of the method."""
+"""The page's figures of progress, its failures and its record of the method."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.figures import figure, percent, plural
+from simselect_protos.display.terms import Terms, known, listed
+from simselect_protos.figures import plural
 from simselect_protos.values import read_named
 from simselect_server.report import words
-from simselect_server.report.reading import Activity, Findings, known
+from simselect_server.report.reading import Activity, Findings
 
-_NAMES_IN_HEADLINE = 3
 _REASONS_SHOWN = 8
 _LATELY_SECONDS = 15
-
-
-class Headline(NamedTuple):
-    label: str
-    names: list[str]
-    more_names: int
-    # None where there is nothing to be sure of, or no way to say.
-    confidence: str | None
-    claim: str
 
 
 class Tile(NamedTuple):
@@ -38,35 +29,6 @@ class Reason(NamedTuple):
     designs: int
 
 
-def headline(findings: Findings) -> Headline:
-    result, study = findings.result, findings.study
-    top = study.settings.top
-    chosen = [each for each in findings.designs if each.selected or each.tied]
-    if not chosen:
-        return Headline("No answer" if study.finished else "No result yet", [], 0, None, "")
-    is_tie = top == 1 and len(chosen) > 1
-    if study.design_count == 1:
-        label = "The only design"
-    elif top > 1:
-        label = f"Best {top:,} designs"
-    else:
-        label = "Tied for best" if is_tie else "Best design"
-    has_choice = study.design_count > top
-    confidence = known(result, "confidence") if has_choice else None
-    claim = "that this is right"
-    if indifference := known(study.settings, "indifference"):
-        claim += f" to within {figure(indifference)}"
-    # "And 1 more" would take the line that its name could have.
-    named = len(chosen) if len(chosen) <= _NAMES_IN_HEADLINE + 1 else _NAMES_IN_HEADLINE
-    return Headline(
-        label + " so far" * (is_tie or (has_choice and not study.finished)),
-        [each.name for each in chosen[:named]],
-        len(chosen) - named,
-        None if confidence is None else percent(confidence),
-        claim,
-    )
-
-
 def state(study: pb.Study, activity: Activity) -> tuple[str, str]:
     idle = known(activity.progress, "idle_seconds")
     return words.state(study, lately_active=idle is not None and idle < _LATELY_SECONDS)
@@ -74,7 +36,7 @@ def state(study: pb.Study, activity: Activity) -> tuple[str, str]:
 
 def tiles(study: pb.Study, findings: Findings, activity: Activity) -> Iterator[Tile]:
     budget = known(study.settings, "budget")
-    at_most = "at most " * study.settings.HasField("confidence")
+    at_most = "at most " * _may_stop_early(study)
     yield Tile(
         f"{words.unit(study).capitalize()}s",
         f"{study.spent:,}",
@@ -93,6 +55,10 @@ def tiles(study: pb.Study, findings: Findings, activity: Activity) -> Iterator[T
     )
 
 
+def _may_stop_early(study: pb.Study) -> bool:
+    return study.settings.HasField("confidence") or study.settings.HasField("precision")
+
+
 def _time_left(study: pb.Study, activity: Activity) -> Tile:
     pace, idle = (known(activity.progress, name) for name in ("spent_per_second", "idle_seconds"))
     if not pace or study.stalled:
@@ -101,7 +67,7 @@ def _time_left(study: pb.Study, activity: Activity) -> Tile:
     note = _pace(pace, words.unit(study))
     if not study.settings.HasField("budget"):
         return Tile("Time left", "until sure", note)
-    label = "Time left, at most" if study.settings.HasField("confidence") else "Time left, about"
+    label = "Time left, at most" if _may_stop_early(study) else "Time left, about"
     return Tile(label, words.duration((study.settings.budget - study.spent) / pace), note)
 
 
@@ -131,17 +97,47 @@ def _gist(reason: str) -> str:
     return line if len(line) <= 200 else line[:199] + "…"
 
 
-def definition(study: pb.Study, sources: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """What a reader needs to repeat the study. `sources` are the files that an analysis read."""
-    settings = study.settings
-    selects = "the design" if settings.top == 1 else f"the {settings.top:,} designs"
-    extreme = "highest" if words.better(study) == "higher" else "lowest"
-    aim = "Estimate the" if study.design_count == 1 else f"Select {selects} with the {extreme}"
-    yield "Goal", f"{aim} mean {settings.objective or 'output'}"
-    if settings.HasField("confidence"):
+def _goal(terms: Terms) -> str:
+    if terms.only_measures:
+        return f"Estimate the {listed([terms.mean_of(each) for each in terms.outputs])}"
+    extremes = [
+        f"the {'highest' if direction == 'maximize' else 'lowest'} {terms.mean_of(output)}"
+        for output, direction in terms.directions.items()
+    ]
+    if terms.is_front:
+        return f"Find the best trade-offs between {listed(extremes)}"
+    top = terms.settings.top
+    return f"Select {'the design' if top == 1 else f'the {top:,} designs'} with {extremes[0]}"
+
+
+def _question(findings: Findings) -> Iterator[tuple[str, str]]:
+    terms, settings = findings.terms, findings.terms.settings
+    yield "Goal", _goal(terms)
+    if settings.constraints:
+        yield "Constraints", "; ".join(settings.constraints)
+    if baseline := settings.baseline:
+        yield "Baseline", baseline if isinstance(baseline, str) else _spelled_out(baseline)
+    if wanted := [f"{terms.precision_wanted(x)} of {terms.mean_of(x)}" for x in terms.precisions]:
+        yield "Precision wanted", f"Within {listed(wanted)}"
+    if settings.confidence is not None:
         yield "Confidence wanted", f"{100 * settings.confidence:.10g}%"
-    if settings.HasField("indifference"):
-        yield "Indifference", f"{figure(settings.indifference)}: the smallest gap that matters"
+    if gaps := [
+        terms.amount(gap, None, output) + f" in {terms.label(output)}" * (len(terms.outputs) > 1)
+        for output, gap in terms.indifferences.items()
+    ]:
+        yield "Indifference", f"{listed(gaps)}: the smallest gap that matters"
+    if findings.fixed:
+        yield "Same in every design", _spelled_out(findings.fixed)
+
+
+def _spelled_out(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={words.spelled(value)}" for name, value in values.items())
+
+
+def definition(findings: Findings, sources: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """What a reader needs to repeat the study. `sources` are the files that an analysis read."""
+    study, settings = findings.study, findings.study.settings
+    yield from _question(findings)
     if sources:
         yield "Results from", ", ".join(sources)
         yield "Seed", "None: the runs were made outside simselect"

@@ -1,16 +1,26 @@
 """All that the view shows, read through the contract's calls, so that any storage will do."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
+from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.columns import featured
+from simselect_protos.display.labels import assignments
+from simselect_protos.display.terms import Terms, terms_of
 from simselect_protos.errors import ExpiredPageError
+from simselect_protos.values import read_named
+from simselect_server.report import words
 
+Item = TypeVar("Item")
 # Takes a call's name and its request.
 Call = Callable[[str, Any], Any]
 
 _FAILURES_READ = 500
+_DESIGNS_SAMPLED = 5000
+_FEATURED = 10
 
 
 @dataclass(frozen=True)
@@ -21,10 +31,85 @@ class Findings:
     designs: Sequence[pb.DesignResult]  # best first
     checkpoints: Sequence[pb.Checkpoint] = ()
     failures: Sequence[pb.Failure] = ()  # the latest
+    # Reaches the study, for the summaries that a large result does not carry.
+    call: Call | None = None
 
     @property
     def study(self) -> pb.Study:
         return self.result.study
+
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_of(self.result, self.designs[0] if self.designs else None)
+
+    @cached_property
+    def featured(self) -> dict[int, pb.DesignResult]:
+        """The leading designs, the baseline and the near misses, by their ranks from 0."""
+        found = featured(self.terms, self.designs, max(_FEATURED, self.study.settings.top + 3))
+        return {rank: design for rank, design in found.items() if design.HasField("mean")}
+
+    @cached_property
+    def baseline(self) -> pb.DesignResult | None:
+        return next((design for design in self.featured.values() if design.baseline), None)
+
+    @cached_property
+    def sample(self) -> list[tuple[pb.DesignResult, dict[str, Any]]]:
+        """Designs with their parameters: all of a small study's, or else an even sample."""
+        return [(each, read_named(each.params)) for each in thinned(self.designs, _DESIGNS_SAMPLED)]
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The parameters whose value is not the same in all designs of the sample."""
+        rows = [params for _, params in self.sample]
+        return [
+            name
+            for name in dict.fromkeys(name for params in rows for name in params)
+            if any(name not in row or repr(row[name]) != repr(rows[0].get(name)) for row in rows)
+        ]
+
+    @cached_property
+    def fixed(self) -> dict[str, Any]:
+        """The other parameters, with their values."""
+        first = self.sample[0][1] if len(self.sample) > 1 else {}
+        return {name: value for name, value in first.items() if name not in self.varying}
+
+    def title(self, design: pb.DesignResult) -> str:
+        """The design's name, without the parameters that do not vary."""
+        if not self.fixed or (values := assignments(design)) is None:
+            return design.name
+        params = read_named(design.params)
+        kept = (
+            name for name in values if name not in self.fixed or params[name] != self.fixed[name]
+        )
+        return ", ".join(f"{name}={values[name]}" for name in kept) or design.name
+
+    def standing(self, design: pb.DesignResult) -> words.Standing:
+        return words.standing(design, self.result, self.terms)
+
+    def summarize(self, designs: Iterable[pb.DesignResult]) -> None:
+        """Give these designs their outputs' summaries, if they came without."""
+        if self.result.has_outputs or self.call is None or not self.result.revision:
+            return
+        lacking = {design.number: design for design in designs if design.n and not design.outputs}
+        numbers = list(lacking)
+        while numbers:
+            request = pb.SummarizeOutputsRequest(
+                study=self.study.name,
+                study_uid=self.study.uid,
+                revision=self.result.revision,
+                designs=numbers[: limits.RUNS_PER_MESSAGE],
+            )
+            found = self.call("SummarizeOutputs", request).designs
+            for each in found:
+                lacking[each.number].outputs.MergeFrom(each.outputs)
+            del numbers[: len(found)]
+
+    def output_names(self) -> list[str]:
+        """Every output of the featured designs, those of the question first."""
+        self.summarize(self.featured.values())
+        found = {name for design in self.featured.values() for name in design.outputs}
+        named = [name for name in self.terms.outputs if name in found]
+        return named + sorted(found.difference(named))
 
 
 @dataclass(frozen=True)
@@ -47,7 +132,7 @@ def read_study(call: Call, name: str) -> tuple[Findings, Activity]:
     activity = read_activity(call, name)
     failures = call("ListFailures", pb.ListFailuresRequest(study=name, page_size=_FAILURES_READ))
     earlier = [each for each in activity.progress.checkpoints if each.spent <= result.study.spent]
-    return Findings(result, designs, earlier, failures.failures), activity
+    return Findings(result, designs, earlier, failures.failures, call), activity
 
 
 def _read_result(call: Call, name: str) -> tuple[pb.Result, list[pb.DesignResult]]:
@@ -64,6 +149,10 @@ def _read_result(call: Call, name: str) -> tuple[pb.Result, list[pb.DesignResult
             return page.result, designs
 
 
-def known(message: Any, field: str) -> Any:
-    """An optional field's value, or None."""
-    return getattr(message, field) if message.HasField(field) else None
+def thinned(items: Sequence[Item], most: int) -> Sequence[Item]:
+    """The first few, and the rest at even steps up to the last."""
+    if len(items) <= most:
+        return items
+    first = most // 10
+    step = (len(items) - 1 - first) / (most - 1 - first)
+    return [*items[:first], *(items[first + round(at * step)] for at in range(most - first))]

@@ -1,22 +1,25 @@
-"""The table of designs: its columns, its order, its pages and its CSV."""
+"""The table of designs: its columns, its order and its pages."""
 
-import csv
-import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.figures import ColumnFormat
-from simselect_protos.values import read_named, read_value
+from simselect_protos.display import columns as figures
+from simselect_protos.display.labels import assignments
+from simselect_protos.values import read_value
 from simselect_server.report import words
-from simselect_server.report.reading import Findings, known
+from simselect_server.report.reading import Findings
 
 PAGE_ROWS = 25
-_PARAMETERS_SHOWN = 6
-_LONGEST_VALUE = 60
-_FIGURES = ("n", "mean", "sample_mean", "std", "std_error", "gap", "failures")
-_INTERVALS = ("interval", "gap_interval")
-_FLAGS = ("selected", "contender", "tied", "set_aside")
+# Widths are reckoned in letters. A page that is 1,280 pixels wide has room for this many.
+_PAGE_LETTERS = 140
+_PADDING = 3
+_RANK, _STANDING = 9, 20
+_LONGEST_UNBROKEN_NAME = 40
+_MOST_PARAMETERS = 40
+# With more parameters than this, a column for each is easier to read than a name.
+_PARAMETERS_IN_A_NAME = 3
+_LONGEST_UPRIGHT_HEADING = 32
 
 
 class Column(NamedTuple):
@@ -25,14 +28,33 @@ class Column(NamedTuple):
     text: Callable[[pb.DesignResult], str]
     # What to sort by. A design for which it is None comes last either way.
     value: Callable[[pb.DesignResult], Any]
+    interval: Callable[[pb.DesignResult], str] = lambda _: ""
+
+    def width(self, designs: Sequence[pb.DesignResult]) -> int:
+        """A heading wraps between its words, and an interval is in smaller type."""
+        widths = [len(word) + 2 for word in self.heading.split()]
+        for design in designs:
+            widths += len(self.text(design)), round(0.8 * len(self.interval(design)))
+        return _PADDING + max(widths, default=0)
+
+
+class Layout(NamedTuple):
+    """How a table says which design is which, in the room that its figures leave."""
+
+    parameters: list[Column]
+    # Without names, the parameters' columns take their place. With them, they follow the figures.
+    has_names: bool
+    # For the style sheet: "compact" cells, "upright" headings or "unbroken" names.
+    style: str
 
 
 class Table:
     def __init__(self, findings: Findings, most_rows: int | None = None) -> None:
-        self.designs = findings.designs[:most_rows]
-        self.columns = list(_columns(findings))
+        self.findings, self.designs = findings, findings.designs[:most_rows]
+        self.columns = list(_figure_columns(findings))
+        self.parameters, self.has_names, self.style = _layout(findings, self.columns)
         self._values = {"name": lambda design: design.name.casefold()}
-        self._values |= {column.key: column.value for column in self.columns}
+        self._values |= {column.key: column.value for column in (*self.columns, *self.parameters)}
         self._orders: dict[str, tuple[list[int], list[int]]] = {}
 
     @property
@@ -63,98 +85,66 @@ class Table:
             self._orders[key] = sorted(having, key=values.__getitem__), lacking
         return self._orders[key]
 
-    def csv(self) -> bytes:
-        """In full precision, with the mark that makes a spreadsheet read it as UTF-8."""
-        names = parameter_names(self.designs)
-        out = io.StringIO()
-        writer = csv.writer(out)
-        ends = [f"{interval}_{end}" for interval in _INTERVALS for end in ("low", "high")]
-        params = [f"params.{name}" for name in names]
-        writer.writerow(["rank", "name", *params, *_FIGURES, *ends, *_FLAGS])
-        writer.writerows(
-            [rank, *_csv_row(each, names)] for rank, each in enumerate(self.designs, 1)
-        )
-        return out.getvalue().encode("utf-8-sig")
 
-
-def parameter_names(designs: Sequence[pb.DesignResult]) -> list[str]:
-    return list(dict.fromkeys(param.name for design in designs for param in design.params))
-
-
-def _columns(findings: Findings) -> Iterator[Column]:
+def _layout(findings: Findings, columns: list[Column]) -> Layout:
     leaders = findings.designs[:PAGE_ROWS]
-    mean = ColumnFormat.of((each.mean for each in leaders), (each.std_error for each in leaders))
-    gap = ColumnFormat.of(
-        (each.gap for each in leaders), (_error_of(each.gap_interval) for each in leaders)
+    room = _PAGE_LETTERS - _RANK - _STANDING - sum(each.width(leaders) for each in columns)
+    names = findings.varying[: _MOST_PARAMETERS + 1]
+    parameters = list(map(_parameter_column, names))
+    values = [
+        max(len(words.spelled(params.get(name, ""))) for _, params in findings.sample)
+        for name in names
+    ]
+    level = sum(max(x, len(name) + 2) + _PADDING for x, name in zip(values, names, strict=True))
+    upright = sum(max(width, 2) + 1 for width in values)
+    # Compact cells have less padding, and give a design's standing by its mark alone.
+    compact_room = room + _STANDING - 3 + 1.5 * (len(columns) + 1)
+    if upright <= compact_room and _can_stand_for_names(findings, names):
+        style = "" if level <= room else "upright" + " compact" * (upright + len(names) > room)
+        return Layout(parameters, False, style)
+    name = _PADDING + max((len(findings.title(design)) for design in leaders), default=0)
+    if name > min(room, _LONGEST_UNBROKEN_NAME):
+        is_tight = room < _LONGEST_UNBROKEN_NAME
+        has_room = level + _LONGEST_UNBROKEN_NAME <= room
+        return Layout(parameters if has_room else [], True, "compact" * is_tight)
+    return Layout(parameters if name + level <= room else [], True, "unbroken")
+
+
+def _can_stand_for_names(findings: Findings, names: list[str]) -> bool:
+    return (
+        _PARAMETERS_IN_A_NAME < len(names) <= _MOST_PARAMETERS
+        and max(map(len, names)) <= _LONGEST_UPRIGHT_HEADING
+        and len(findings.sample) == len(findings.designs)
+        and all(assignments(design) is not None for design in findings.designs)
     )
+
+
+def _figure_columns(findings: Findings) -> Iterator[Column]:
     yield Column("runs", "Runs", lambda each: f"{each.n:,}", lambda each: each.n)
-    yield _figure_column("mean", "Mean", mean)
-    yield _interval_column("interval", "95% interval", mean)
-    if len(findings.designs) > 1:
-        yield _figure_column("gap", "Behind by", gap)
-        yield _interval_column("gap_interval", "Its 95% interval", gap)
+    yield from map(_figure_column, figures.columns(findings.terms, findings.designs[:PAGE_ROWS]))
     if findings.study.failures:
         yield Column("failures", "Failed", lambda d: f"{d.failures:,}", lambda d: d.failures)
-    for name in parameter_names(leaders)[:_PARAMETERS_SHOWN]:
-        yield _parameter_column(name)
 
 
-def _error_of(interval: pb.Interval) -> float:
-    return (interval.high - interval.low) / 4
+def _figure_column(column: figures.Column) -> Column:
+    def interval(design: pb.DesignResult) -> str:
+        text = column.interval(design) if column.has_intervals else ""
+        return text if text != "-" else "too few runs" * (column.read(design).mean is not None)
 
-
-def _figure_column(field: str, heading: str, written: ColumnFormat) -> Column:
-    return Column(
-        field, heading, lambda each: written(known(each, field)), lambda each: known(each, field)
-    )
-
-
-def _interval_column(field: str, heading: str, written: ColumnFormat) -> Column:
-    def text(design: pb.DesignResult) -> str:
-        ends = known(design, field)
-        if ends is None or (field == "gap_interval" and ends.low == ends.high == 0):
-            return "-"
-        return f"{written(ends.low)} to {written(ends.high)}"
-
-    return Column(
-        field,
-        heading,
-        text,
-        lambda each: getattr(each, field).low if each.HasField(field) else None,
-    )
+    heading = words.capital(column.heading)
+    return Column(column.key, heading, column.text, lambda each: column.read(each).mean, interval)
 
 
 def _parameter_column(name: str) -> Column:
     def found(design: pb.DesignResult) -> list[Any]:
         return [read_value(param.value) for param in design.params if param.name == name]
 
-    def text(design: pb.DesignResult) -> str:
-        whole = "".join(map(words.spelled, found(design)))
-        return whole if len(whole) <= _LONGEST_VALUE else whole[: _LONGEST_VALUE - 1] + "…"
-
     def value(design: pb.DesignResult) -> Any:
         for each in found(design):  # numbers come before all else
             return (0, each) if isinstance(each, int | float) else (1, words.spelled(each))
         return None
 
+    def text(design: pb.DesignResult) -> str:
+        return "".join(map(words.spelled, found(design)))
+
     return Column(f"params.{name}", name, text, value)
-
-
-def _csv_row(design: pb.DesignResult, names: list[str]) -> Iterator[Any]:
-    yield _not_a_formula(design.name)
-    params = read_named(design.params)
-    for name in names:
-        value = params.get(name, "")
-        yield _not_a_formula(value) if isinstance(value, str) else words.spelled(value)
-    for field in _FIGURES:
-        yield getattr(design, field) if field in ("n", "failures") else known(design, field)
-    for field in _INTERVALS:
-        ends = known(design, field)
-        yield from (None, None) if ends is None else (ends.low, ends.high)
-    for field in _FLAGS:
-        yield "true" if getattr(design, field) else "false"
-
-
-def _not_a_formula(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
-    return "'" + text if text.lstrip("'").startswith(tuple("=+-@\t\r")) else text

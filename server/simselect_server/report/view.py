@@ -1,11 +1,15 @@
 """A study's findings, made ready for the templates."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_server.report import facts
+from simselect_server.report import facts, words
 from simselect_server.report.charts import charts
+from simselect_server.report.decision import decision
+from simselect_server.report.export import designs_csv
+from simselect_server.report.outputs import Outputs
 from simselect_server.report.reading import Activity, Findings
 from simselect_server.report.table import PAGE_ROWS, Table
 
@@ -16,9 +20,22 @@ class View:
     def __init__(self, findings: Findings, most_rows: int | None = None) -> None:
         self.findings = findings
         self.table = Table(findings, most_rows)
-        self._headline = facts.headline(findings)
+        self._decision = decision(findings)
         self._charts = charts(findings)
         self._reasons = facts.reasons(findings.failures)
+        shown = [*findings.featured.values(), *(design for design, _ in findings.sample)]
+        kinds = {findings.standing(design).kind for design in shown}
+        self._legend = {k: text for k, text in words.legend(findings.terms).items() if k in kinds}
+
+    @cached_property
+    def outputs(self) -> Outputs | None:
+        """None if there is no output to summarise, as when runs give paths."""
+        return Outputs(self.findings) if self.findings.output_names() else None
+
+    def csv(self, outputs: Sequence[str], designs_summarized: int | None = None) -> bytes:
+        designs = self.table.designs
+        self.findings.summarize(designs[:designs_summarized] if outputs else ())
+        return designs_csv(self.findings.terms, designs, outputs)
 
     def values(
         self, study: pb.Study, activity: Activity, sources: Sequence[str] = ()
@@ -30,11 +47,12 @@ class View:
             "tiles": list(facts.tiles(study, self.findings, activity)),
             "workers": () if study.finished or study.stalled else activity.workers,
             "findings": self.findings,
-            "headline": self._headline,
+            "decision": self._decision,
+            "legend": self._legend,
             "charts": self._charts,
             "table": self.table,
             "page_rows": PAGE_ROWS,
             "reasons": self._reasons,
-            "definition": list(facts.definition(study, sources)),
+            "definition": list(facts.definition(self.findings, sources)),
             "sources": sources,
         }

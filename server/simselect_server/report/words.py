@@ -2,20 +2,27 @@
 
 import json
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.terms import Terms, known
 from simselect_protos.figures import plural
 
 # How designs are marked, in charts and in the table.
-KINDS = ("best", "contender", "other")
+KINDS = ("best", "baseline", "contender", "other", "infeasible")
 
 _ENDINGS = {
     pb.STOP_REASON_BUDGET: "Finished: budget spent",
     pb.STOP_REASON_CONFIDENCE: "Finished: confidence reached",
+    pb.STOP_REASON_PRECISION: "Finished: precision reached",
     pb.STOP_REASON_TIE: "Finished in a tie",
     pb.STOP_REASON_FAILED: "Failed",
 }
+
+
+class Standing(NamedTuple):
+    kind: str  # one of KINDS
+    text: str
 
 
 def state(study: pb.Study, *, lately_active: bool = False) -> tuple[str, str]:
@@ -35,17 +42,27 @@ def unit(study: pb.Study) -> str:
     return "observation" if study.rule == "sdba" else "run"
 
 
-def better(study: pb.Study) -> str:
-    return "higher" if study.settings.direction == pb.DIRECTION_MAXIMIZE else "lower"
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
-def mean_of_objective(study: pb.Study) -> str:
-    mean = "Predicted mean" if study.rule == "sdba" else "Mean"
-    return f"{mean} {study.settings.objective}".strip()
+def axis_title(terms: Terms, output: str) -> str:
+    """Such as "Mean wait (minutes)"."""
+    return capital(
+        terms.heading(output, "Predicted mean" if terms.study.rule == "sdba" else "Mean")
+    )
 
 
-def standing(design: pb.DesignResult, top: int) -> tuple[str, str]:
-    """Which of the three marks a design gets, and what it is called."""
+def standing(design: pb.DesignResult, result: pb.Result, terms: Terms) -> Standing:
+    """Which mark a design gets, and what it is called."""
+    kind, text = _by_rank(design, result, terms)
+    if not design.baseline:
+        return Standing(kind, text)
+    text = "baseline" if kind in ("other", "contender") else f"baseline, {text}"
+    return Standing("best" if kind == "best" else "baseline", text)
+
+
+def _by_rank(design: pb.DesignResult, result: pb.Result, terms: Terms) -> tuple[str, str]:
     if design.set_aside:
         return "other", "set aside"
     if not design.HasField("mean"):
@@ -53,13 +70,35 @@ def standing(design: pb.DesignResult, top: int) -> tuple[str, str]:
     if design.tied:
         return "best", "tied for best"
     if design.selected:
-        return "best", "best" if top == 1 else "selected"
-    return ("contender", "contender") if design.contender else ("other", "ruled out")
+        return "best", _selected(terms)
+    if design.name == known(result, "closest"):
+        return "contender" if design.contender else "infeasible", "nearest miss"
+    if design.HasField("feasible") and not design.feasible:
+        return (
+            ("contender", "may be feasible") if design.contender else ("infeasible", "infeasible")
+        )
+    if design.contender:
+        return "contender", "contender"
+    return "other", _dropped(terms)
 
 
-def legend(study: pb.Study) -> dict[str, str]:
-    best = "Best" if study.settings.top == 1 else "Selected"
-    return {"best": best, "contender": "Contender: not ruled out", "other": "Ruled out at 95%"}
+def _selected(terms: Terms) -> str:
+    return "on the front" if terms.is_front else "best" if terms.settings.top == 1 else "selected"
+
+
+def _dropped(terms: Terms) -> str:
+    """A search passes over most designs on their neighbours' evidence, which rules none out."""
+    return "passed over" if terms.study.rule.startswith("search") else "ruled out"
+
+
+def legend(terms: Terms) -> dict[str, str]:
+    return {
+        "best": capital(_selected(terms)),
+        "baseline": "Baseline",
+        "contender": "Contender: not ruled out",
+        "other": capital(_dropped(terms)).replace("Ruled out", "Ruled out at 95%"),
+        "infeasible": "Infeasible",
+    }
 
 
 def spelled(value: Any) -> str:
@@ -76,3 +115,12 @@ def duration(seconds: float) -> str:
 
 def moment(unix_seconds: float) -> str:
     return datetime.fromtimestamp(unix_seconds).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
+
+
+def day(unix_seconds: float) -> str:
+    return datetime.fromtimestamp(unix_seconds).astimezone().strftime("%Y-%m-%d %H:%M")
+
+
+def samples_designs(study: pb.Study) -> bool:
+    """Whether the procedure looks for good designs without running them all."""
+    return study.rule.startswith(("search", "ordinal"))

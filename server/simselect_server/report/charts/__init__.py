@@ -1,20 +1,67 @@
-"""The charts, drawn by matplotlib."""
+"""The charts, drawn by matplotlib. Each has a name, by which `Result.plot` draws it too."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
-from simselect_server.report.charts import confidence, curves, leaders, parameters
-from simselect_server.report.charts.svg import Chart, drawing
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from simselect_server.report.charts import (
+    curves,
+    history,
+    leaders,
+    parameter_map,
+    parameters,
+    spread,
+    trade_offs,
+)
+from simselect_server.report.charts.kind import Kind, Subject
+from simselect_server.report.charts.svg import drawing, svg_of
 from simselect_server.report.reading import Findings
+
+# By the section of the page that they belong to.
+_SECTIONS: dict[str, dict[str, Kind]] = {
+    "leaders": {
+        "front": trade_offs.FRONT,
+        "constraint": trade_offs.CONSTRAINT,
+        "improvement": leaders.IMPROVEMENT,
+        "estimates": leaders.ESTIMATES,
+        "gaps": leaders.GAPS,
+        "progress": history.PROGRESS,
+        "map": parameter_map.MAP,
+        "runs": leaders.RUNS,
+        "confidence": history.CONFIDENCE,
+    },
+    "curves": {"curve": curves.CURVE},
+    "parameters": {"parameter": parameters.PARAMETER},
+}
+KINDS = {name: kind for kinds in _SECTIONS.values() for name, kind in kinds.items()}
+KINDS["spread"] = spread.SPREAD
+_ALWAYS_NUMBERED = ("curve", "parameter")
+
+
+class Chart(NamedTuple):
+    key: str
+    title: str
+    caption: str
+    svg: Markup
 
 
 def charts(findings: Findings) -> dict[str, list[Chart]]:
-    """By the section of the page that they belong to."""
-    makers = {"leaders": _leaders, "curves": curves.charts, "parameters": parameters.charts}
+    """Those of a page, by its sections. The spread of an output is drawn when it is chosen."""
+    return {
+        section: [
+            chart(findings, name, subject, place)
+            for name, kind in kinds.items()
+            for place, subject in enumerate((kind.on_page or kind.subjects)(findings))
+        ]
+        for section, kinds in _SECTIONS.items()
+    }
+
+
+def chart(findings: Findings, name: str, subject: Subject, place: int) -> Chart:
+    """`place` counts the charts of this name on the page."""
+    key = f"{name}{place}" if place or name in _ALWAYS_NUMBERED else name
     with drawing():
-        return {section: list(make(findings)) for section, make in makers.items()}
-
-
-def _leaders(findings: Findings) -> Iterator[Chart]:
-    if rows := list(leaders.charts(findings)):
-        yield from rows
-        yield from confidence.charts(findings, rows[-1].height)  # it stands beside that one
+        figure = Figure(dpi=72)
+        caption = KINDS[name].draw(figure, findings, *subject)
+        return Chart(key, caption.title, caption.text, svg_of(figure, key, caption.description))

@@ -1,116 +1,156 @@
-"""The objective against each parameter."""
+"""Each parameter's effect: the objective against it."""
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from simselect_protos.values import read_named
+from simselect_protos.figures import plural
 from simselect_server.report import words
 from simselect_server.report.charts import style
+from simselect_server.report.charts.kind import Caption, Kind, Subject, sentences
 from simselect_server.report.charts.style import COLOURS
-from simselect_server.report.charts.svg import Chart, chart
-from simselect_server.report.reading import Findings
+from simselect_server.report.reading import Findings, thinned
 
-Item = TypeVar("Item")
-
-_MOST_CHARTS = 12
-_DESIGNS_READ = 5000
+_MOST_CHARTS = 20
+_HEIGHT = 250
 # Each mark is an element of the page.
 _MOST_MARKS = 400
 _MOST_CATEGORIES = 10
 _MOST_VALUES_JOINED = 50
+# With more designs than this, marks are smaller, and the worst designs may be left off.
+_CROWD = 60
 
 
 class Point(NamedTuple):
-    value: Any
+    params: dict[str, Any]
     mean: float
     kind: str
+    is_feasible: bool
+    has_interval: bool
 
 
-def charts(findings: Findings) -> Iterator[Chart]:
-    ranked = [design for design in findings.designs if design.HasField("gap")]
-    by_name: dict[str, list[Point]] = {}
-    for design in _thinned(ranked, _DESIGNS_READ):
-        kind = words.standing(design, findings.study.settings.top)[0]
-        for name, value in read_named(design.params).items():
-            by_name.setdefault(name, []).append(Point(value, design.mean, kind))
-    varied = (
-        (name, points)
-        for name, points in by_name.items()
-        if any(point.value != points[0].value for point in points)
-    )
-    for place, (name, points) in enumerate(islice(varied, _MOST_CHARTS)):
-        is_whole = len(ranked) <= _DESIGNS_READ
-        if all(_is_number(point.value) for point in points):
-            axes, caption = _over_numbers(name, points, is_whole)
-        else:
-            axes, caption = _over_categories(points, words.mean_of_objective(findings.study))
-        if len(points) > _MOST_MARKS:
-            caption += f" Shown: the leaders and a sample of the rest, {_MOST_MARKS} in all."
-        leader = style.short(words.spelled(points[0].value), 60)
-        description = f"The mean against {name}. The leading design has {leader}."
-        yield chart(f"parameter{place}", name, caption.strip(), axes, description)
+def points_of(findings: Findings, *names: str) -> list[Point]:
+    """The ranked designs that have these parameters, by their means, the best first."""
+    points = [
+        Point(
+            params,
+            design.mean,
+            findings.standing(design).kind,
+            design.feasible or not design.HasField("feasible"),
+            design.HasField("interval"),
+        )
+        for design, params in findings.sample
+        if design.HasField("mean") and not design.set_aside and all(x in params for x in names)
+    ]
+    is_higher_better = findings.terms.better(findings.terms.objective) == "higher"
+    return sorted(points, key=lambda point: point.mean, reverse=is_higher_better)
 
 
-def _thinned(items: Sequence[Item], most: int) -> Sequence[Item]:
-    """The first few, and the rest at even steps up to the last."""
-    if len(items) <= most:
-        return items
-    first = most // 10
-    step = (len(items) - 1 - first) / (most - 1 - first)
-    return [*items[:first], *(items[first + round(at * step)] for at in range(most - first))]
-
-
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e100
 
 
-def _over_numbers(name: str, points: Sequence[Point], is_whole: bool) -> tuple[Axes, str]:
+def charted(findings: Findings) -> list[str]:
+    """The parameters that vary among the designs with an estimate."""
+    if len(findings.featured) < 2:
+        return []
+    rows = [
+        params for each, params in findings.sample if each.HasField("mean") and not each.set_aside
+    ]
+    return [name for name in findings.varying if any(name in params for params in rows)]
+
+
+def _effect(figure: Figure, findings: Findings, name: str) -> Caption:
+    points = points_of(findings, name)
+    if all(is_number(point.params[name]) for point in points):
+        text = _over_numbers(figure, findings, name, points)
+    else:
+        text = _over_categories(figure, findings, name, points)
+    if len(points) > _MOST_MARKS:
+        text += f" Shown: the leaders and a sample of the rest, {_MOST_MARKS} in all."
+    leader = next((point for point in points if point.kind == "best"), points[0])
+    value = style.short(words.spelled(leader.params[name]), 60)
+    return Caption(name, text.strip(), f"The mean against {name}. The leading design has {value}.")
+
+
+def _in_view(points: Sequence[Point]) -> tuple[tuple[float, float], str]:
+    """The range of means to show, and what the caption says of those beyond it."""
     means = [point.mean for point in points]
-    axes = style.axes_over(min(means), max(means), height=240, width=style.SMALL_WIDTH)
-    values = sorted({point.value for point in points})
+    if len(points) <= _CROWD:
+        return (min(means), max(means)), ""
+    marked = [point.mean for point in points if point.kind in ("best", "baseline")]
+    low, high = style.framing([*means[: len(means) // 2], *marked], means)
+    beyond = sum(not low <= mean <= high for mean in means)
+    return (low, high), f"Off the scale: {plural(beyond, 'worse design')}." * bool(beyond)
+
+
+def _over_numbers(figure: Figure, findings: Findings, name: str, points: Sequence[Point]) -> str:
+    terms = findings.terms
+    ends, note = _in_view(points)
+    title = words.axis_title(terms, terms.objective)
+    axes = style.axes_over(figure, ends, title, _HEIGHT, style.SMALL_WIDTH)
+    values = sorted({point.params[name] for point in points})
     is_geometric = 0 < 30 * values[0] <= values[-1] > 10 * statistics.median_low(values)
     position = math.log10 if is_geometric else float
-    caption = ""
-    if is_whole and len(values) <= _MOST_VALUES_JOINED:
-        best_at = {point.value: point.mean for point in reversed(points)}
-        line = list(map(position, values)), [best_at[value] for value in values]
-        axes.plot(*line, color=COLOURS["other"], linewidth=1.2)
-        caption = "The line joins the best design at each value." * (len(values) < len(points))
-    shown = _thinned(points, _MOST_MARKS)
-    _scatter(axes, shown, [position(each.value) for each in shown], [each.mean for each in shown])
+    if len(findings.sample) == len(findings.designs) and len(values) <= _MOST_VALUES_JOINED:
+        best_at = {each.params[name]: each.mean for each in reversed(points) if each.is_feasible}
+        line = list(map(position, values)), [best_at.get(value, math.nan) for value in values]
+        axes.plot(*line, color=COLOURS["muted"], linewidth=1.3)
+    shown = _shown(points, ends)
+    x = [position(each.params[name]) for each in shown]
+    _scatter(axes, shown, x, [each.mean for each in shown])
     limits = style.padded(position(values[0]), position(values[-1]))
     if is_geometric:
         powers = style.ticks(*limits, room=None, whole=True)
         style.set_scale(axes.xaxis, limits, {power: f"{10**power:.4g}" for power in powers})
     else:
         style.scale_x(axes, limits, whole=all(value == int(value) for value in values))
-    style.title_x(axes, style.short(name, 22) + " (log scale)" * is_geometric)
-    return axes, caption
+    style.title_x(axes, style.short(name, 30) + " (log scale)" * is_geometric)
+    return note
 
 
-def _over_categories(points: Sequence[Point], objective: str) -> tuple[Axes, str]:
+def _over_categories(figure: Figure, findings: Findings, name: str, points: Sequence[Point]) -> str:
     """A row for each value, in the order of their best designs."""
-    texts = list(dict.fromkeys(words.spelled(point.value) for point in points))
+    texts = list(dict.fromkeys(words.spelled(point.params[name]) for point in points))
     rows = {text: row for row, text in enumerate(texts[:_MOST_CATEGORIES])}
-    labels = [style.row_label(text) for text in rows]
+    labels = [style.wrapped(each) for each in style.told_apart(list(rows), 40)]
     margin = style.margin_for(labels)
-    axes = style.new_axes(max(style.height_for(labels), 240), margin, width=style.SMALL_WIDTH)
+    axes = style.new_axes(figure, max(style.height_for(labels), _HEIGHT), margin, style.SMALL_WIDTH)
     style.name_rows(axes, labels, margin)
-    shown = _thinned([each for each in points if words.spelled(each.value) in rows], _MOST_MARKS)
-    means = [each.mean for each in shown]
-    _scatter(axes, shown, means, [rows[words.spelled(each.value)] for each in shown])
-    style.scale_x(axes, style.padded(min(means), max(means)))
-    style.title_x(axes, style.short(objective, 22))
-    return axes, f"The {len(rows)} values with the best designs." * (len(texts) > len(rows))
+    points = [each for each in points if words.spelled(each.params[name]) in rows]
+    ends, note = _in_view(points)
+    shown = _shown(points, ends)
+    places = [rows[words.spelled(each.params[name])] for each in shown]
+    _scatter(axes, shown, [each.mean for each in shown], places)
+    style.scale_x(axes, style.padded(*ends))
+    style.title_x(axes, words.axis_title(findings.terms, findings.terms.objective))
+    return sentences(f"The {len(rows)} values with the best designs." * (texts != [*rows]), note)
+
+
+def _shown(points: Sequence[Point], ends: tuple[float, float]) -> Sequence[Point]:
+    within = [point for point in points if ends[0] <= point.mean <= ends[1]]
+    in_order = sorted(within, key=lambda point: point.kind not in ("best", "baseline"))
+    return thinned(in_order, _MOST_MARKS)
 
 
 def _scatter(axes: Axes, points: Sequence[Point], x: Sequence[float], y: Sequence[float]) -> None:
+    """A design with too few runs for an interval is faint."""
     for kind in words.KINDS:
-        places = [place for place, point in enumerate(points) if point.kind == kind]
-        scale = 0.6 if len(points) > 60 and (kind != "best" or len(places) > 20) else 1.0
-        axes.plot([x[at] for at in places], [y[at] for at in places], **style.mark(kind, scale))
+        alike = [place for place, point in enumerate(points) if point.kind == kind]
+        is_key = kind in ("best", "baseline") and len(alike) <= 20
+        mark = style.mark(kind, 0.6 if len(points) > _CROWD and not is_key else 1.0)
+        for is_firm in (True, False):
+            if places := [at for at in alike if points[at].has_interval == is_firm]:
+                where = [x[at] for at in places], [y[at] for at in places]
+                axes.plot(*where, alpha=1 if is_firm else 0.4, **mark)
+
+
+def _parameters(findings: Findings) -> list[Subject]:
+    return [(name,) for name in charted(findings)]
+
+
+PARAMETER = Kind(_effect, _parameters, lambda findings: _parameters(findings)[:_MOST_CHARTS])

@@ -1,7 +1,6 @@
 """Colours, marks, axes and labels that all charts share."""
 
 import math
-import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
@@ -22,23 +21,33 @@ COLOURS = {
     "contender": "#c96a00",
     "other": "#7d8796",
     "band": "#e3eefb",
+    "baseline": "#6b3fa0",
+    "infeasible": "#b3423a",
+    "beyond": "#fbeeed",
 }
-# Shape and fill tell the three apart without their colours.
-_MARKS = {"best": ("D", 8.0), "contender": ("o", 7.5), "other": ("o", 6.5)}
+# Shape and fill tell the kinds apart without their colours.
+_MARKS = {
+    "best": ("D", 8.0),
+    "baseline": ("s", 8.0),
+    "contender": ("o", 7.5),
+    "other": ("o", 6.5),
+    "infeasible": ("x", 6.0),
+}
+DASHES: dict[str, Any] = {"linewidth": 1, "linestyle": (0, (3, 3))}
 
 # Sizes are in points. Layout is fixed, since a fitted one would double the time to draw.
 FONT = 12.0
 LETTER = 0.6 * FONT
+_TITLE_LETTER = 0.54 * FONT
 WIDTH, SMALL_WIDTH = 400.0, 340.0
 BELOW = 46.0
 ROW = 24.0
-_NAME_LETTERS = 22
-_LONG_DECIMAL = re.compile(r"(\.0*[1-9]\d{3})\d{8,}")
+_NAME_LETTERS = 24
 # Names are the user's own, so "$" is a dollar.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def mark(kind: str, scale: float = 1.0) -> dict[str, Any]:
+def mark(kind: str, scale: float = 1.0, **changes: Any) -> dict[str, Any]:
     """Arguments for `plot`."""
     shape, size = _MARKS[kind]
     return {
@@ -48,14 +57,18 @@ def mark(kind: str, scale: float = 1.0) -> dict[str, Any]:
         "markeredgewidth": 1.4 * scale,
         "markeredgecolor": COLOURS[kind],
         "markerfacecolor": COLOURS["card" if kind == "other" else kind],
-        "zorder": 6 - list(_MARKS).index(kind),
+        "zorder": 8 - list(_MARKS).index(kind),
+        "label": kind,
+        **changes,
     }
 
 
-def new_axes(height: float, left: float, right: float = 22.0, width: float = WIDTH) -> Axes:
-    """On a figure of their own."""
-    figure = Figure((width / 72, height / 72), dpi=72)
-    return add_axes(figure, left, width - left - right, BELOW, height - BELOW - 8)
+def new_axes(
+    figure: Figure, height: float, left: float, width: float = WIDTH, above: float = 8.0
+) -> Axes:
+    """Axes that fill `figure`, which is given this size."""
+    figure.set_size_inches(width / 72, height / 72)
+    return add_axes(figure, left, width - left - 22, BELOW, height - BELOW - above)
 
 
 def add_axes(figure: Figure, left: float, width: float, bottom: float, height: float) -> Axes:
@@ -72,7 +85,39 @@ def add_axes(figure: Figure, left: float, width: float, bottom: float, height: f
 
 
 def title_x(axes: Axes, text: str) -> None:
+    """Centred under the axes, or moved left if it would pass the figure's edge."""
+    left, right = (72 * end / axes.figure.dpi for end in axes.bbox.intervalx)
+    text = short(text, int((right + 22) / _TITLE_LETTER))
+    is_wide = _TITLE_LETTER * _width(text) > right - left + 44
     axes.set_xlabel(text, fontsize=FONT, color=COLOURS["muted"], labelpad=6, **PLAIN)
+    if is_wide:
+        axes.xaxis.label.set(x=1 + 22 / (right - left), horizontalalignment="right")
+
+
+def title_y(axes: Axes, text: str) -> None:
+    """Level, in the top left corner of the figure."""
+    axes.annotate(
+        short(text, int(72 * axes.figure.bbox.width / axes.figure.dpi / _TITLE_LETTER)),
+        (0, 1),
+        (8 - 72 * axes.bbox.x0 / axes.figure.dpi, 10),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        fontsize=FONT,
+        color=COLOURS["muted"],
+        **PLAIN,
+    )
+
+
+def framing(core: Sequence[float], others: Sequence[float]) -> tuple[float, float]:
+    """The range of `core`, widened to take in those of `others` that lie near it.
+
+    A few very bad designs would otherwise squeeze all that matter into a corner.
+    """
+    low, high = min(core), max(core)
+    distances = sorted(max(low - each, each - high, 0) for each in others)
+    reach = max(high - low, 2 * distances[len(distances) // 3] if distances else 0)
+    near = [each for each in others if low - reach <= each <= high + reach]
+    return min([low, *near]), max([high, *near])
 
 
 def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
@@ -84,11 +129,15 @@ def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
 
 def ticks(low: float, high: float, room: float | None, whole: bool = False) -> dict[float, str]:
     """Round numbers and their labels: a handful, or as many as fit side by side in `room`."""
+    finer: dict[float, str] = {}
     for bins in (7, 5, 4, 3, 2):
         found = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
         step = float(found[1] - found[0])
         labels = {float(at): _number(at, step) for at in found if low <= at <= high}
-        needed = LETTER * (max(map(len, labels.values()), default=0) + 2)
+        if len(labels) < 2 < len(finer):  # one number gives no scale, so take the outer two
+            return dict(list(finer.items())[:: len(finer) - 1])
+        finer = labels
+        needed = LETTER * (max(map(len, labels.values()), default=0) + 1.5)
         if room is None or needed <= room * step / (high - low):
             return labels
     return dict(list(labels.items())[len(labels) // 2 :][:1])
@@ -114,12 +163,15 @@ def scale_x(axes: Axes, limits: tuple[float, float], whole: bool = False) -> Non
     set_scale(axes.xaxis, limits, ticks(*limits, room, whole))
 
 
-def axes_over(low: float, high: float, height: float, width: float = WIDTH) -> Axes:
-    """With these values up the side."""
-    limits = padded(low, high, 0.08)
+def axes_over(
+    figure: Figure, ends: tuple[float, float], title: str, height: float, width: float = WIDTH
+) -> Axes:
+    """With the values between `ends` up the side, under their title."""
+    limits = padded(*ends, 0.08)
     labels = ticks(*limits, room=None)
-    axes = new_axes(height, margin_for(list(labels.values())), width=width)
+    axes = new_axes(figure, height, margin_for(list(labels.values())), width, above=26)
     set_scale(axes.yaxis, limits, labels)
+    title_y(axes, title)
     return axes
 
 
@@ -141,22 +193,24 @@ def height_for(labels: Sequence[str]) -> float:
     return BELOW + 14 + row * len(labels)
 
 
-def row_label(name: str, rank: int | None = None) -> str:
-    """At most two lines. A name that has to be cut gets its rank, by which the table finds it."""
-    name = _LONG_DECIMAL.sub(r"\1…", visible(name)) if len(name) > _NAME_LETTERS else visible(name)
-    letters = max(_NAME_LETTERS * len(name) // max(_width(name), 1), 1)
-    lines = textwrap.wrap(name, letters) or [name]
-    if len(lines) > 2:
-        start = name if rank is None else f"#{rank} {name}"
-        lines = [start[:letters], "…" + name[1 - letters :]]
-    return "\n".join(lines)
+def wrapped(label: str) -> str:
+    """On as many lines as a row's label needs."""
+    label = visible(label)
+    letters = max(_NAME_LETTERS * len(label) // max(_width(label), 1), 1)
+    return "\n".join(textwrap.wrap(label, letters, break_on_hyphens=False) or [label])
+
+
+def fits_a_row(label: str) -> bool:
+    return wrapped(label).count("\n") < 2
 
 
 def short(text: str, letters: int) -> str:
+    """Cut in the middle, as a name's end often tells it from its neighbours."""
     text = visible(text)
-    return (
-        text if _width(text) <= letters else text[: letters * len(text) // _width(text) - 1] + "…"
-    )
+    if _width(text) <= letters:
+        return text
+    half = max(letters * len(text) // _width(text) // 2, 2)
+    return f"{text[:half]}…{text[1 - half :]}"
 
 
 def visible(text: str) -> str:
@@ -170,3 +224,9 @@ def _width(text: str) -> int:
     wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
     broad = sum(2 if each in "mwMW=<>@%…" else each.isupper() for each in text)
     return len(text) + wide + broad // 5
+
+
+def told_apart(texts: Sequence[str], letters: int) -> list[str]:
+    """Shortened, and numbered if two would then read the same."""
+    cut = [short(text, letters) for text in texts]
+    return cut if len(set(cut)) == len(cut) else [f"{at}: {x}" for at, x in enumerate(cut, 1)]

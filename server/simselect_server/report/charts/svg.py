@@ -5,24 +5,16 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 import matplotlib
 from markupsafe import Markup
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from simselect_server.report.charts.style import COLOURS, visible
 
 _VARIABLES = {colour: f"var(--{name})" for name, colour in COLOURS.items()}
-
-
-class Chart(NamedTuple):
-    key: str
-    title: str
-    caption: str
-    svg: Markup
-    height: float
 
 
 @contextlib.contextmanager
@@ -34,11 +26,9 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def chart(key: str, title: str, caption: str, axes: Axes, description: str) -> Chart:
+def svg_of(figure: Figure, key: str, description: str) -> Markup:
     """`description` is read out in place of the picture."""
     out = io.BytesIO()
-    figure = axes.get_figure()
-    assert isinstance(figure, matplotlib.figure.Figure)
     figure.patch.set_visible(False)
     figure.canvas.print_figure(out, format="svg")
     root = ElementTree.fromstring(out.getvalue())
@@ -49,8 +39,7 @@ def chart(key: str, title: str, caption: str, axes: Axes, description: str) -> C
     }
     _fit_for_page(root, key)
     # ElementTree escapes every text and attribute.
-    svg = Markup(ElementTree.tostring(root, encoding="unicode"))
-    return Chart(key, title, caption, svg, 72 * figure.get_figheight())
+    return Markup(ElementTree.tostring(root, encoding="unicode"))
 
 
 def _fit_for_page(element: ElementTree.Element, key: str) -> None:

@@ -42,3 +42,19 @@ if (section) {
   addEventListener("afterprint", () => show(page));
   show(0);
 }
+
+// Shows one output at a time. Without it, all are shown.
+const panels = [...document.querySelectorAll("#outputs .panel")];
+if (panels.length > 1) {
+  const choices = document.querySelector("#outputs .choices");
+  const choose = (chosen) =>
+    panels.forEach((panel, place) => {
+      panel.hidden = place !== chosen;
+      choices.children[place].setAttribute("aria-current", place === chosen);
+    });
+  [...choices.children].forEach((button, place) =>
+    button.addEventListener("click", () => choose(place)),
+  );
+  choices.hidden = false;
+  choose(Math.max([...choices.children].findIndex((each) => each.hasAttribute("aria-current")), 0));
+}

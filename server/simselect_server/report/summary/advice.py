@@ -5,7 +5,6 @@ import numpy as np
 from simselect_protos.display.terms import is_improvement
 from simselect_protos.figures import percent, plural
 from simselect_server.report.summary.case import Case
-from simselect_server.report.summary.widths import widths_of
 
 # A forecast of more than this many times the runs made so far comes with a cheaper way out.
 _COSTLY_GROWTH = 10
@@ -19,6 +18,8 @@ def confidence(case: Case) -> str:
     scope = " that none is feasible" * bool(terms.limits and not found.selected.size)
     if case.is_partial and not scope:
         scope = " among the finalists" if found.guaranteed else " among those tried"
+    if terms.has_baseline and found.selected.size == 1 and not terms.is_front:
+        scope = f" that it is the best{scope}"  # or it would seem to be about the improvement
     if terms.is_front and terms.indifferences:
         scope += ", to within the indifferences,"
     elif indifference is not None and found.selected.size:
@@ -30,13 +31,6 @@ def confidence(case: Case) -> str:
 
 def next_step(case: Case, once_sure: str = "") -> str:
     found, settings, stop_reason = case.found, case.answer.row.settings, case.stop_reason
-    if case.terms.precisions and stop_reason != "precision":
-        if stop_reason is None:
-            return "keep running until the study finishes"
-        if widths_of(case).precise_designs < found.order.size:
-            return "extend the study to reach the precision that you asked for"
-    if case.terms.only_measures and case.terms.precisions and not once_sure:
-        return f"no more {case.units} are needed"
     if found.confidence is None:
         return f"make more {case.units} before you choose"
     if stop_reason == "tie":
@@ -87,8 +81,11 @@ def _to_be_surer(case: Case) -> str:
 def _way_out(case: Case) -> str:
     """Say how little is at stake: the most by which any rival may be better."""
     found, terms = case.found, case.terms
+    if terms.is_front:
+        is_exact = terms.indifferences.keys() < terms.directions.keys()
+        return ", or give an indifference for each objective" * is_exact
     loss = -float(np.min(found.gap_low[found.order]))
-    if case.top > 1 or terms.limits or terms.is_front or not loss > 0:
+    if case.top > 1 or terms.limits or not loss > 0:
         return ""
     amount = terms.amount(loss, loss, terms.objective)
     return f", or accept it if a loss of up to {amount} does not matter"

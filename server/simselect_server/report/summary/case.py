@@ -56,9 +56,9 @@ class Case:
             ]
         )
 
-    def difference(self, reading: Reading, output: str | None, share: str = "") -> str:
+    def difference(self, reading: Reading, output: str | None) -> str:
         interval = span(reading)
-        return self.terms.stated(reading, output) + share + f" ({interval})" * bool(interval)
+        return self.terms.stated(reading, output) + f" ({interval})" * bool(interval)
 
     def tightest(self, design: pb.DesignResult) -> Limit:
         def z_score(limit: Limit) -> float:

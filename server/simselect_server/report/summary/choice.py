@@ -64,7 +64,8 @@ def _lead(case: Case) -> str:
     subject = "it" if top == 1 else "the last of them"
     name = repr(rival.name)
     if len(name) > _LONG_NAME and (differences := changes(rival, last)):
-        name = f"the design that differs in {differences}"
+        is_short = len(differences) <= _LONG_NAME
+        name = f"the one that differs in {differences}" if is_short else "the next best"
     gap = reading_of(rival, "gap")
     lead = rival.gap - last.gap
     if gap.mean is None:
@@ -88,7 +89,8 @@ def margin_clause(case: Case) -> str:
         return ""
     if margin.mean <= 0:
         return f"it lies on the edge of {which}"
-    return f"it is inside {which} by {case.difference(margin, limit.output)}"
+    verb = "is" if margin.interval and margin.interval.low > 0 else "seems to be"
+    return f"it {verb} inside {which} by {case.difference(margin, limit.output)}"
 
 
 def _against_baseline(case: Case) -> str:
@@ -101,7 +103,7 @@ def _against_baseline(case: Case) -> str:
     other = "the baseline" + f", which {fault}," * bool(fault)
     if is_improvement(best):
         share = share_of_baseline(best, baseline)
-        amount = case.difference(gain, output, f", or {share}" * bool(share))
+        amount = case.difference(gain, output) + f", or {share}" * bool(share)
         return f"{subject} improves on {other} by {amount}"
     if fault and best.improvement < 0:
         worse = "lower" if terms.better(output) == "higher" else "higher"

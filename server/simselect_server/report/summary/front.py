@@ -16,10 +16,10 @@ def _members(case: Case) -> str:
         best = case.at(0)
         alone = f"the only design on the front{case.so_far}{case.scope(1)}"
         return f"{alone} is {best.name!r}, {case.with_means(best)}"
-    designs = f"{count:,} {'feasible ' * bool(terms.limits)}designs"
-    return f"the best trade-offs{case.so_far} of {goals} are {designs}" + (
-        f"{case.among()}: the front" if case.is_partial else f" of {case.tried:,}: the front"
-    )
+    designs = f"{count:,} of the {case.tried:,} designs"
+    if case.is_partial or terms.limits:
+        designs = f"{count:,} {'feasible ' * bool(terms.limits)}designs{case.among()}"
+    return f"{designs} are on the front{case.so_far}, with the best trade-offs between {goals}"
 
 
 def _extent(case: Case) -> str:

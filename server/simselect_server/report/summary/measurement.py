@@ -1,38 +1,51 @@
 """Sentences for a study that is there to measure its designs, not to choose among them."""
 
-from simselect_protos.display.terms import listed
+from simselect_protos.display.terms import Terms, listed
+from simselect_protos.figures import plural
 from simselect_server.report.summary.advice import confidence, next_step
 from simselect_server.report.summary.case import Case, clauses
 from simselect_server.report.summary.choice import margin_clause
-from simselect_server.report.summary.widths import widths_of
 
 
 def measurement(case: Case) -> list[str]:
-    terms, best, count = case.terms, case.at(0), case.answer.row.design_count
-    output = next(iter(terms.precisions), terms.objective)
-    output = output if terms.reading(best, output).mean is not None else terms.objective
-    value = case.difference(terms.reading(best, output), output)
+    terms, first, count = case.terms, case.at(0), case.answer.row.design_count
+    value = case.difference(terms.reading(first, terms.objective), terms.objective)
+    mean = terms.mean_of(terms.objective)
     if case.answer.counts_observations:
-        return [f"the predicted mean of {best.name!r} is {value}"]
-    mean = f"the {terms.mean_of(output)} of {best.name!r} is {value}"
+        return [f"the predicted mean of {first.name!r} is {value}"]
+    alone = f"the {mean} of {first.name!r} is {value}"
+    if terms.limits:
+        return [alone, clauses(margin_clause(case), confidence(case)), next_step(case)]
     if not terms.precisions:
-        alone = "there is no other design to compare with"
-        return [mean, clauses(margin_clause(case), confidence(case)) if terms.limits else alone]
-    wanted = listed([terms.precision_wanted(each) for each in terms.precisions])
-    means = listed([terms.mean_of(each) for each in terms.precisions])
-    if len({terms.precision_wanted(each) for each in terms.precisions}) == 1:
-        wanted = terms.precision_wanted(next(iter(terms.precisions)))
-    known = f"{means} {'is' if len(terms.precisions) == 1 else 'are'} known to within {wanted}"
-    widths = widths_of(case)
+        return [alone, "there is no other design to compare with"]
+    precise = case.found.details.get("precise_designs", 0)
     if count == 1:
-        missed = f"that is short of the precision asked for: {widths.widest}"
-        state = f"{known}, as asked" if widths.precise_designs else missed
-        return [mean, state, next_step(case)]
+        state = _known(terms, "") + ", as asked" if precise else _known(terms, "not yet ")
+        return [alone, state, _next_step(case)]
+    share = "all" if precise == count else f"{precise:,} of the" if precise else "none of the"
     extreme = "highest" if terms.better(terms.objective) == "higher" else "lowest"
-    lead = case.difference(terms.reading(best, terms.objective), terms.objective)
-    precise = "all" if widths.precise_designs == count else f"{widths.precise_designs:,} of"
     return [
-        f"{known} for {precise} {count:,} designs",
-        f"the {extreme} {terms.mean_of(terms.objective)} is {lead}, for {best.name!r}",
-        next_step(case),
+        f"{_known(terms, '')} for {share} {count:,} designs",
+        f"the {extreme} {mean} is {value}, for {first.name!r}",
+        _next_step(case),
     ]
+
+
+def _known(terms: Terms, negation: str) -> str:
+    """Such as "mean wait is known to within 5% and mean cost to within $10"."""
+    first, *others = ((terms.mean_of(x), terms.precision_wanted(x)) for x in terms.precisions)
+    if negation and others:
+        each = (f"{wanted} for {mean}" for mean, wanted in (first, *others))
+        return f"the precision is {negation}{listed(list(each))}"
+    rest = (f"{mean} to within {wanted}" for mean, wanted in others)
+    return listed([f"{first[0]} is {negation}known to within {first[1]}", *rest])
+
+
+def _next_step(case: Case) -> str:
+    more = case.found.details.get("runs_to_precision")
+    if case.stop_reason == "precision" or more == 0:
+        return "no more runs are needed"
+    if more is None:
+        return "ask for less precision, as this much is out of reach"
+    runs = plural(round(float(f"{more:.2g}")), "more run")
+    return f"{'extend the study by' if case.stop_reason else 'keep running for'} about {runs}"

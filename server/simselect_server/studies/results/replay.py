@@ -129,7 +129,7 @@ class _Replay:
         designs, replications = np.array(snapshot.runs_out, dtype=np.int64).reshape(-1, 2).T
         evidence.set_out(self._builder.slots(designs), replications)
         answer = self._procedure.assess(evidence, snapshot.memory, None)
-        if not answer.selected.size:
+        if not answer.selected.size or len(self._procedure.goal.question.objectives) > 1:
             return Checkpoint(evidence.spent, answer.confidence, None, None)
         best = answer.selected[0]
         mean = float(self._procedure.goal.sign * answer.estimate[best])

@@ -14,12 +14,15 @@ from simselect_server.report.view import View
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import Progress
 from simselect_server.studies.results import queries
-from simselect_server.web.dashboard.wish import Wish
+from simselect_server.web.dashboard.page_request import PageRequest
+from simselect_server.web.dashboard.study_list import StudyList
 
 # Redrawing takes at most this share of one core, for all studies and all tabs together.
 _SHARE_OF_A_CORE = 0.1
 _LEAST_SECONDS = 1.0
 _FORGET_SECONDS = 300.0
+# Summarising outputs reads every result, so a larger study's wait until somebody asks.
+_RUNS_SUMMARIZED_UNASKED = 100_000
 
 
 @dataclass
@@ -33,6 +36,7 @@ class _Watched:
     # Processor time. The first reading counts as free: it is done once, for someone who waits.
     cost: float = 0.0
     asked_at: float = 0.0
+    is_rendered: bool = False
 
 
 class Pages:
@@ -41,27 +45,49 @@ class Pages:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._watched: dict[str, _Watched] = {}  # by the study's uid
+        self._list = StudyList(service)
 
-    def make(self, wish: Wish) -> bytes:
-        study, revision = self._glance(wish.study)
+    def make(self, request: PageRequest) -> bytes:
+        if request.kind == "list":
+            return self._list.make(request.study)
+        study, revision = self._glance(request.study)
         watched = self._watch(study, revision)
+        began = time.thread_time()
+        page = self._render(request, study, watched)
+        if watched.cost and not watched.is_rendered:  # outputs are read and drawn only now
+            watched.cost += time.thread_time() - began
+        watched.is_rendered = True
+        return page
+
+    def _render(self, request: PageRequest, study: pb.Study, watched: _Watched) -> bytes:
         view = watched.view
-        if wish.kind == "csv":
-            return view.table.csv()
-        if wish.kind == "report":
+        if request.kind == "report":
             return report_of(view.findings, watched.activity).encode()
-        key = wish.sort if view.table.sorts_by(wish.sort) else ""
-        page = min(max(wish.page, 1), view.table.pages)
-        is_seen = wish.seen == watched.version
+        outputs_wait = study.spent > _RUNS_SUMMARIZED_UNASKED and not request.output
+        outputs = None if outputs_wait else view.outputs
+        if request.kind == "csv":
+            return view.csv(outputs.names if outputs else ())
+        key = request.sort if view.table.sorts_by(request.sort) else ""
+        page = min(max(request.page, 1), view.table.pages)
+        is_seen = request.seen == watched.version
+        ranks = () if is_seen else view.table.page(key, request.descending, page)
+        panel = None
+        if outputs and ranks:
+            is_known = request.output in outputs.names
+            panel = outputs.panel(request.output if is_known else outputs.first_shown, ranks)
         return render(
             "study.html",
             **view.values(study, watched.activity),
             version=watched.version,
             is_seen=is_seen,
             sort=key,
-            descending=wish.descending,
+            descending=request.descending,
             page=page,
-            ranks=() if is_seen else view.table.page(key, wish.descending, page),
+            ranks=ranks,
+            outputs=outputs,
+            outputs_wait=outputs_wait and study.rule != "sdba",
+            output=request.output,
+            panel=panel,
         ).encode()
 
     def _glance(self, name: str) -> tuple[pb.Study, int]:

@@ -4,7 +4,6 @@ import asyncio
 import re
 import time
 from collections.abc import Awaitable, Callable
-from functools import partial
 from urllib.parse import quote
 
 from starlette.concurrency import run_in_threadpool
@@ -12,15 +11,13 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from simselect_protos import simselect_pb2 as pb
 from simselect_protos.errors import Error
 from simselect_server.api.service import Service
 from simselect_server.report.html import render, static
 from simselect_server.web import errors
-from simselect_server.web.dashboard.drawer import Drawer
-from simselect_server.web.dashboard.wish import Kind, Wish
+from simselect_server.web.dashboard.page_request import Kind, PageRequest
+from simselect_server.web.dashboard.renderer import PageRenderer
 
-_STUDIES_A_PAGE = 50
 _POLL_SECONDS, _LONGEST_POLL_SECONDS = 2.0, 120.0
 _MOST_POLLS_A_SECOND = 5
 _STATIC = {"style.css": "text/css", "dashboard.js": "text/javascript"}
@@ -59,15 +56,14 @@ def _file(name: str, kind: str) -> Callable[[Request], Awaitable[Response]]:
 
 class _Dashboard:
     def __init__(self, service: Service) -> None:
-        self._service = service
-        self._drawer = Drawer(service)
+        self._renderer = PageRenderer(service)
         # Tabs queue here, not in the threads that also serve workers.
-        self._drawing, self._listing = asyncio.Lock(), asyncio.Lock()
+        self._queue = asyncio.Lock()
         self._last_turn = 0.0
 
     async def studies(self, request: Request) -> Response:
-        make = partial(self._list, request.query_params.get("after", ""))
-        return await self._reply(request, self._listing, make)
+        page_request = PageRequest("list", request.query_params.get("after", ""))
+        return await self._reply(request, page_request)
 
     def study(self, kind: Kind) -> Callable[[Request], Awaitable[Response]]:
         async def endpoint(request: Request) -> Response:
@@ -75,35 +71,29 @@ class _Dashboard:
             if not query.get("name"):
                 return RedirectResponse("./" if kind == "page" else "../")
             page = query.get("page", "")
-            wish = Wish(
+            page_request = PageRequest(
                 kind,
                 query["name"],
                 query.get("sort", ""),
                 query.get("order") == "descending",
                 int(page) if re.fullmatch("[0-9]{1,9}", page) else 1,
                 query.get("seen", ""),
+                query.get("output", ""),
             )
-            reply = await self._reply(request, self._drawing, partial(self._drawer.make, wish))
+            reply = await self._reply(request, page_request)
             if kind in _DOWNLOADS and reply.status_code == 200:
                 media_type, extension = _DOWNLOADS[kind]
-                name = quote(re.sub(r"[^\w-]+", "_", wish.study)[:80] + extension)
+                name = quote(re.sub(r"[^\w-]+", "_", page_request.study)[:80] + extension)
                 reply.headers["Content-Type"] = f"{media_type}; charset=utf-8"
                 reply.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{name}"
             return reply
 
         return endpoint
 
-    def _list(self, after: str) -> bytes:
-        request = pb.ListStudiesRequest(page_size=_STUDIES_A_PAGE, page_token=after)
-        found = self._service.list_studies(request)
-        return render("studies.html", found=found, after=after).encode()
-
-    async def _reply(
-        self, request: Request, queue: asyncio.Lock, make: Callable[[], bytes]
-    ) -> Response:
+    async def _reply(self, request: Request, page_request: PageRequest) -> Response:
         try:
-            async with queue:
-                body, status = await run_in_threadpool(make), 200
+            async with self._queue:
+                body, status = await run_in_threadpool(self._renderer.make, page_request), 200
         except Error as error:
             root = "../" * (request.url.path.count("/") - 1) or "./"
             body = render("error.html", message=str(error), root=root).encode()

@@ -1,12 +1,13 @@
-"""What a browser asks of one study."""
+"""What a browser asks for."""
 
 from typing import Literal, NamedTuple
 
-Kind = Literal["page", "csv", "report"]
+Kind = Literal["page", "csv", "report", "list"]
 
 
-class Wish(NamedTuple):
+class PageRequest(NamedTuple):
     kind: Kind
+    # The study's name. For the list, the name after which its page starts.
     study: str
     # The table's column, or "" for the rank.
     sort: str = ""
@@ -14,3 +15,5 @@ class Wish(NamedTuple):
     page: int = 1
     # The version of the findings that the browser has, and need not get again.
     seen: str = ""
+    # The output whose single runs are shown.
+    output: str = ""

@@ -17,14 +17,14 @@ from collections.abc import Callable
 
 from simselect_protos.errors import Error, UnavailableError
 from simselect_server.api.service import Service
-from simselect_server.web.dashboard.wish import Wish
+from simselect_server.web.dashboard.page_request import PageRequest
 
 log = logging.getLogger("simselect.server")
 
 _IDLE_SECONDS = 600.0
 
 
-class Drawer:
+class PageRenderer:
     """For one thread at a time."""
 
     def __init__(self, service: Service) -> None:
@@ -32,15 +32,15 @@ class Drawer:
         self._service = service
         self._storage = location.url.render_as_string(False) if location.url else str(location)
         self._process: subprocess.Popen[bytes] | None = None
-        self._in_process: Callable[[Wish], bytes] | None = None
+        self._in_process: Callable[[PageRequest], bytes] | None = None
 
-    def make(self, wish: Wish) -> bytes:
+    def make(self, request: PageRequest) -> bytes:
         if self._storage == ":memory:":  # no other process can read it
             self._in_process = self._in_process or _maker(self._service)
-            return self._in_process(wish)
+            return self._in_process(request)
         for _ in range(2):  # it may have ended since the last page
             try:
-                reply = self._exchange(wish)
+                reply = self._exchange(request)
             except (OSError, EOFError, pickle.UnpicklingError):
                 self._discard()
                 continue
@@ -52,7 +52,7 @@ class Drawer:
             "See the server's log, and check that the machine has memory to spare."
         )
 
-    def _exchange(self, wish: Wish) -> bytes | Error:
+    def _exchange(self, request: PageRequest) -> bytes | Error:
         if self._process is None:
             self._process = subprocess.Popen(
                 # -P keeps the files of the current folder from being imported.
@@ -64,7 +64,7 @@ class Drawer:
         assert self._process.stdin
         assert self._process.stdout
         # Not in the command, where other users could read a password.
-        pickle.dump((self._storage, wish), self._process.stdin)
+        pickle.dump((self._storage, request), self._process.stdin)
         self._process.stdin.flush()
         reply: bytes | Error = pickle.load(self._process.stdout)
         return reply
@@ -77,7 +77,7 @@ class Drawer:
                 process.communicate()
 
 
-def _maker(service: Service) -> Callable[[Wish], bytes]:
+def _maker(service: Service) -> Callable[[PageRequest], bytes]:
     from simselect_server.web.dashboard.pages import Pages  # loads matplotlib
 
     return Pages(service).make
@@ -92,20 +92,20 @@ def main() -> None:
             idle = threading.Timer(_IDLE_SECONDS, os._exit, [0])
             idle.daemon = True
             idle.start()
-            storage, wish = pickle.load(sys.stdin.buffer)
+            storage, request = pickle.load(sys.stdin.buffer)
             idle.cancel()
             make = make or _maker(cleanup.enter_context(contextlib.closing(Service(storage))))
-            pickle.dump(_attempt(make, wish), replies)
+            pickle.dump(_attempt(make, request), replies)
             replies.flush()
 
 
-def _attempt(make: Callable[[Wish], bytes], wish: Wish) -> bytes | Error:
+def _attempt(make: Callable[[PageRequest], bytes], request: PageRequest) -> bytes | Error:
     try:
-        return make(wish)
+        return make(request)
     except Error as error:
         return error
     except Exception:
-        log.exception("The page of study %r could not be made", wish.study)
+        log.exception("The page of study %r could not be made", request.study)
         return Error(
             "This page could not be made. The study is not affected. See the server's log."
         )

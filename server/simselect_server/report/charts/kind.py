@@ -1,0 +1,34 @@
+"""What every kind of chart provides."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from simselect_server.report.reading import Findings
+
+# What one chart is of: nothing more, or some outputs, parameters or a design, by name.
+Subject = tuple[str, ...]
+
+
+class Caption(NamedTuple):
+    title: str
+    text: str
+    # Read out in place of the picture.
+    description: str
+
+
+class Kind(NamedTuple):
+    # Takes a blank figure, the findings, and a subject's names.
+    draw: Callable[..., Caption]
+    # All that it can show of these findings, the most telling first.
+    subjects: Callable[[Findings], Sequence[Subject]]
+    # Those that a page shows, if not all of them.
+    on_page: Callable[[Findings], Sequence[Subject]] | None = None
+
+
+def only_if(applies: object) -> list[Subject]:
+    """The subjects of a kind that has a single chart."""
+    return [()] if applies else []
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))

@@ -1,0 +1,189 @@
+"""One output against another: the objective against a constraint, and the front."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations, permutations
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.terms import Reading
+from simselect_protos.figures import plural
+from simselect_server.report import words
+from simselect_server.report.charts import style
+from simselect_server.report.charts.kind import Caption, Kind, Subject, sentences
+from simselect_server.report.charts.rows import draw_limit
+from simselect_server.report.charts.style import COLOURS
+from simselect_server.report.reading import Findings, thinned
+
+_HEIGHT = 330
+_MOST_MARKS, _MOST_BARS = 400, 60
+_MOST_CHARTS = 4
+# The room that a rank's label takes, in points.
+_LABEL_WIDTH, _LABEL_HEIGHT = 26, 13
+
+_Read = Callable[[pb.DesignResult], Reading]
+
+
+class _Point(NamedTuple):
+    rank: int
+    kind: str
+    is_featured: bool
+    x: float
+    y: float
+    x_bar: pb.Interval | None
+    y_bar: pb.Interval | None
+
+
+def _points(findings: Findings, read_x: _Read, read_y: _Read) -> list[_Point]:
+    designs = findings.designs
+    ranks = {*thinned(range(len(designs)), _MOST_MARKS), *findings.featured}
+    ranks |= {rank for rank, design in enumerate(designs[:_MOST_MARKS]) if design.selected}
+    points = []
+    for rank in sorted(ranks):
+        design = designs[rank]
+        x, y = read_x(design), read_y(design)
+        if x.mean is not None and y.mean is not None and not design.set_aside:
+            is_featured = rank in findings.featured or design.selected
+            kind = findings.standing(design).kind
+            points.append(_Point(rank, kind, is_featured, x.mean, y.mean, x.interval, y.interval))
+    return points
+
+
+def _scatter(
+    figure: Figure, findings: Findings, points: list[_Point], y_title: str, *keep_x: float
+) -> tuple[Axes, str]:
+    """Return the axes, and what the caption must explain. `keep_x` are values to have in view."""
+    core = [point for point in points if point.is_featured] or points
+    x_ends = style.framing([*(each.x for each in core), *keep_x], [each.x for each in points])
+    y_ends = style.framing([each.y for each in core], [each.y for each in points])
+    shown = [p for p in points if x_ends[0] <= p.x <= x_ends[1] and y_ends[0] <= p.y <= y_ends[1]]
+    axes = style.axes_over(figure, y_ends, y_title, _HEIGHT)
+    style.scale_x(axes, style.padded(*x_ends, 0.08))
+    measured = [each for each in shown if each.x_bar is not None and each.y_bar is not None]
+    barred = measured if len(measured) <= _MOST_BARS else [p for p in measured if p.is_featured]
+    has_bars = {point.rank for point in barred}
+    for kind in words.KINDS:
+        for is_featured in (True, False):
+            alike = [p for p in barred if (p.kind, p.is_featured) == (kind, is_featured)]
+            _draw_bars(axes, alike, COLOURS[kind], 0.8 if is_featured else 0.25)
+        for is_firm in (True, False):
+            group = [p for p in shown if p.kind == kind and (p.rank in has_bars) == is_firm]
+            if group:
+                small = not is_firm and kind not in ("best", "baseline")
+                mark = style.mark(kind, 0.6 if small else 1.0, alpha=1 if is_firm else 0.5)
+                axes.plot([each.x for each in group], [each.y for each in group], **mark)
+    _number(axes, shown)
+    left_out = len(findings.designs) - len(shown)
+    return axes, sentences(
+        "Bars are 95% intervals, and numbers are ranks.",
+        "Faint marks have too few runs for bars." * (len(barred) == len(measured) < len(shown)),
+        "Faint marks are drawn without their bars." * (len(barred) < len(measured)),
+        f"{plural(left_out, 'design')} further off {'is' if left_out == 1 else 'are'} not shown."
+        * bool(left_out),
+    )
+
+
+def _draw_bars(axes: Axes, points: Sequence[_Point], colour: str, opacity: float) -> None:
+    """As one line with gaps, which is far less for a browser to draw."""
+    gap = float("nan")
+    x: list[float] = []
+    y: list[float] = []
+    for point in points:
+        if point.x_bar is not None and point.y_bar is not None:
+            x += [point.x_bar.low, point.x_bar.high, gap, point.x, point.x, gap]
+            y += [point.y, point.y, gap, point.y_bar.low, point.y_bar.high, gap]
+    if x:
+        axes.plot(x, y, color=colour, linewidth=1.3, alpha=opacity)
+
+
+def _number(axes: Axes, points: Sequence[_Point]) -> None:
+    """Write the ranks of the designs that matter most, where they do not run into each other."""
+    taken: list[tuple[float, float]] = []
+    for point in sorted(points, key=lambda each: words.KINDS.index(each.kind)):
+        if not point.is_featured or (point.kind == "other" and point.rank):
+            continue
+        x, y = 72 * axes.transData.transform((point.x, point.y)) / axes.figure.dpi
+        if all(abs(x - at) > _LABEL_WIDTH or abs(y - up) > _LABEL_HEIGHT for at, up in taken):
+            taken.append((x, y))
+            axes.annotate(
+                f"#{point.rank + 1}",
+                (point.x, point.y),
+                (5, 5),
+                textcoords="offset points",
+                fontsize=style.FONT - 1,
+                color=COLOURS["ink"],
+                zorder=9,
+            )
+
+
+def _title(findings: Findings, output: str) -> str:
+    terms = findings.terms
+    return f"{words.axis_title(terms, output)}, {terms.better(output)} is better"
+
+
+def _constraint(figure: Figure, findings: Findings, name: str) -> Caption:
+    """`name` is a limited output, or else the text of a constraint on several."""
+    terms = findings.terms
+    limits = [limit for limit in terms.limits if (limit.output or limit.text) == name]
+    points = _points(findings, limits[0].reading, partial(terms.reading, output=terms.objective))
+    bounds = [limit.bound for limit in limits]
+    axes, note = _scatter(figure, findings, points, _title(findings, terms.objective), *bounds)
+    left, right = axes.get_xlim()
+    for limit in limits:
+        draw_limit(axes, limit.bound, right if limit.is_upper else left)
+    is_output = limits[0].output is not None
+    style.title_x(axes, words.axis_title(terms, name) if is_output else f"Margin on {name}")
+    texts = " and ".join(limit.text for limit in limits)
+    title = f"{terms.label(terms.objective)} against {terms.label(name)}"
+    return Caption(
+        words.capital(title),
+        sentences(f"Designs on the shaded side miss {texts}.", note),
+        f"Each design's {title}, with the limit. The table of designs has the figures.",
+    )
+
+
+def _limited(findings: Findings) -> list[Subject]:
+    has_figures = len(findings.featured) > 1 and findings.designs[0].constraints
+    names = dict.fromkeys(limit.output or limit.text for limit in findings.terms.limits)
+    return [(name,) for name in names] if has_figures else []
+
+
+def _limited_on_page(findings: Findings) -> list[Subject]:
+    others = [each for each in _limited(findings) if each[0] not in findings.terms.directions]
+    return others[:_MOST_CHARTS]
+
+
+def _front(figure: Figure, findings: Findings, across: str, up: str) -> Caption:
+    terms = findings.terms
+    points = _points(findings, *(partial(terms.reading, output=each) for each in (across, up)))
+    axes, note = _scatter(figure, findings, points, _title(findings, up))
+    style.title_x(axes, _title(findings, across))
+    is_whole = len(terms.directions) == 2
+    if is_whole and (members := sorted((p.x, p.y) for p in points if p.kind == "best")):
+        axes.plot(*zip(*members, strict=True), color=COLOURS["best"], linewidth=1, alpha=0.5)
+    title = f"{terms.label(up)} against {terms.label(across)}"
+    return Caption(
+        f"The front: {title}",
+        sentences(
+            "No design beats one on the front on every objective.",
+            "One that seems beaten here does better on another objective." * (not is_whole),
+            note,
+        ),
+        f"Each design's {title}. The table of designs has the figures.",
+    )
+
+
+def _pairs(findings: Findings) -> list[Subject]:
+    return list(permutations(findings.terms.directions, 2)) if findings.featured else []
+
+
+def _pairs_on_page(findings: Findings) -> list[Subject]:
+    pairs = list(combinations(findings.terms.directions, 2)) if findings.featured else []
+    return [*pairs[:_MOST_CHARTS]]
+
+
+CONSTRAINT = Kind(_constraint, _limited, _limited_on_page)
+FRONT = Kind(_front, _pairs, _pairs_on_page)

@@ -1,0 +1,248 @@
+"""A page's first screen: what to choose, what it gains, which targets it meets, and how sure."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.labels import assignments
+from simselect_protos.display.terms import (
+    Limit,
+    Reading,
+    is_improvement,
+    known,
+    reading_of,
+    share_of_baseline,
+    span,
+)
+from simselect_protos.figures import percent, plural
+from simselect_protos.values import read_named
+from simselect_server.report import words
+from simselect_server.report.charts.style import short
+from simselect_server.report.reading import Findings
+
+_NAMES_IN_HEADLINE = 3
+# A design with more parameters than this is set out as a list of them.
+_PARAMETERS_IN_A_NAME = 3
+_MOST_PARAMETERS = 24
+_MEMBERS_SHOWN = 8
+
+
+class Setting(NamedTuple):
+    name: str
+    value: str
+    # The baseline's value, if it differs.
+    before: str | None
+
+
+class Point(NamedTuple):
+    """One figure of the decision."""
+
+    label: str
+    value: str
+    notes: list[str]
+    # For the style sheet: "met", "missed", "unsure", or nothing.
+    verdict: str = ""
+
+
+class Decision(NamedTuple):
+    label: str
+    names: list[str]
+    more_names: int = 0
+    settings: tuple[Setting, ...] = ()
+    points: tuple[Point, ...] = ()
+    # The ranks of the designs on the front that the first screen lists.
+    members: range = range(0)
+    # None where there is nothing to be sure of, or no way to say.
+    confidence: str | None = None
+    claim: str = ""
+    # Whether there is a design to choose.
+    is_positive: bool = True
+
+
+def decision(findings: Findings) -> Decision:
+    terms, chosen = findings.terms, _chosen(findings)
+    if not chosen:
+        return Decision("No answer" if findings.study.finished else "No result yet", [])
+    has_choice = findings.study.design_count > findings.study.settings.top
+    is_judged = terms.limits or (has_choice and not terms.only_measures)
+    confidence = known(findings.result, "confidence") if is_judged else None
+    found = Decision(
+        _label(findings, chosen),
+        [],
+        confidence=None if confidence is None else percent(confidence),
+        claim=_claim(findings),
+        is_positive=chosen[0].selected or chosen[0].tied,
+    )
+    if terms.is_front and len(chosen) > 1:
+        members = range(min(len(chosen), _MEMBERS_SHOWN))
+        return found._replace(members=members, more_names=len(chosen) - len(members))
+    # "And 1 more" would take the line that its name could have.
+    named = len(chosen) if len(chosen) <= _NAMES_IN_HEADLINE + 1 else _NAMES_IN_HEADLINE
+    names = [findings.title(each) for each in chosen[:named]]
+    if len(chosen) > 1:
+        points = tuple(_points(findings, chosen[0])) if findings.study.settings.top == 1 else ()
+        return found._replace(names=names, more_names=len(chosen) - named, points=points[:1])
+    settings = tuple(_settings(findings, chosen[0]))
+    if assignments(chosen[0]) is not None:
+        is_compared = any(each.before for each in settings)
+        is_listed = is_compared or _PARAMETERS_IN_A_NAME < len(settings) < _MOST_PARAMETERS
+        names, settings = ([], settings) if is_listed else (names, ())
+    return found._replace(names=names, settings=settings, points=(*_points(findings, chosen[0]),))
+
+
+def brief(findings: Findings) -> tuple[str, str]:
+    """The answer in a list of studies: a few words, and a note under them."""
+    found, chosen, terms = decision(findings), _chosen(findings), findings.terms
+    if not chosen:
+        return found.label, ""
+    notes = [f"{found.confidence} confidence"] if found.confidence else []
+    if not found.is_positive:
+        return "No design is feasible", ", ".join(notes)
+    if terms.is_front and len(chosen) > 1:
+        return found.label, ", ".join(notes)
+    mean = terms.stated(terms.reading(chosen[0], terms.objective), terms.objective)
+    others = f" and {len(chosen) - 1:,} more" * (len(chosen) > 1)
+    notes.insert(0, f"{words.capital(terms.mean_of(terms.objective))} {mean}")
+    if terms.has_baseline and not is_improvement(chosen[0]):
+        notes.append("the baseline" if chosen[0].baseline else "no gain shown")
+    return short(chosen[0].name, 240) + others, ", ".join(notes)
+
+
+def _chosen(findings: Findings) -> list[pb.DesignResult]:
+    """The selected designs, or else the nearest miss."""
+    closest = known(findings.result, "closest")
+    return [each for each in findings.designs if each.selected or each.tied or each.name == closest]
+
+
+def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
+    terms, study, best = findings.terms, findings.study, chosen[0]
+    so_far = "" if study.finished else " so far"
+    feasible = "feasible " * bool(terms.limits)
+    if not (best.selected or best.tied):
+        return f"No design seems feasible{so_far}. The nearest miss"
+    if study.design_count == 1:
+        return "The only design"
+    if terms.is_front:
+        return f"{plural(len(chosen), f'{feasible}design')} on the front{so_far}"
+    if study.settings.top > 1:
+        return f"Best {plural(len(chosen), f'{feasible}design')}{so_far}"
+    if len(chosen) > 1:
+        return "Tied for best so far"
+    if terms.only_measures:
+        extreme = "Highest" if terms.better(terms.objective) == "higher" else "Lowest"
+        return f"{extreme} {terms.mean_of(terms.objective)}{so_far}"
+    label = f"Best {feasible}design{so_far}"
+    if best.baseline:
+        return f"{label}: the baseline"
+    if findings.baseline and not is_improvement(best) and not _misses(findings.baseline):
+        return f"{label}, but not shown to beat the baseline"
+    return label
+
+
+def _misses(design: pb.DesignResult) -> bool:
+    return design.HasField("feasible") and not design.feasible
+
+
+def _claim(findings: Findings) -> str:
+    terms, study = findings.terms, findings.study
+    if findings.result.HasField("closest"):
+        claim = "that none is feasible"
+    elif terms.is_front:
+        claim = "that this is the front" + " to within the indifferences" * bool(
+            terms.indifferences
+        )
+    else:
+        claim = "that this is right"
+        if indifference := terms.indifferences.get(terms.objective):
+            claim += f" to within {terms.amount(indifference, None, terms.objective)}"
+    if words.samples_designs(study) and findings.result.designs_run < study.design_count:
+        tried = f"{plural(findings.result.designs_run, 'design')} tried"
+        claim += f", among the {'finalists' if findings.result.guaranteed else tried}"
+    return claim
+
+
+def _settings(findings: Findings, design: pb.DesignResult) -> Iterator[Setting]:
+    params = read_named(design.params)
+    today = read_named(findings.baseline.params) if findings.baseline else {}
+    for name in [name for name in params if name not in findings.fixed][:_MOST_PARAMETERS]:
+        value, before = (words.spelled(each.get(name, params[name])) for each in (params, today))
+        yield Setting(name, short(value, 200), short(before, 200) if before != value else None)
+
+
+def _points(findings: Findings, design: pb.DesignResult) -> Iterator[Point]:
+    terms = findings.terms
+    limited = [limit.output for limit in terms.limits]
+    for output in dict.fromkeys([*terms.directions, *terms.precisions]):
+        reading = terms.reading(design, output)
+        if output not in limited and reading.mean is not None:
+            yield _mean_point(findings, reading, output)
+    if findings.baseline and not design.baseline and design.HasField("improvement"):
+        yield _against_baseline(findings, design, findings.baseline)
+    elif not (terms.limits or terms.is_front or terms.only_measures):
+        yield from _lead(findings)
+    for limit in terms.limits:
+        yield _against_limit(findings, design, limit)
+
+
+def _spread(reading: Reading) -> str:
+    if reading.interval is None:
+        return "too few runs for an interval"
+    return span(reading) or "the same in every run"
+
+
+def _mean_point(findings: Findings, reading: Reading, output: str) -> Point:
+    terms = findings.terms
+    predicted = "predicted " * (findings.study.rule == "sdba")
+    label = words.capital(predicted + terms.mean_of(output))
+    point = Point(label, terms.stated(reading, output), [_spread(reading)])
+    if output not in terms.precisions:
+        return point
+    is_met = terms.is_precise(reading, output)
+    verdict = f"{'within' if is_met else 'not yet within'} {terms.precision_wanted(output)}"
+    return point._replace(label=f"{label}: {verdict}", verdict="met" if is_met else "unsure")
+
+
+def _against_baseline(
+    findings: Findings, best: pb.DesignResult, baseline: pb.DesignResult
+) -> Point:
+    terms, output = findings.terms, findings.terms.objective
+    gain = reading_of(best, "improvement")
+    today = f"the baseline has {terms.stated(terms.reading(baseline, output), output)}"
+    today += " and is infeasible" * _misses(baseline)
+    if is_improvement(best):
+        share = share_of_baseline(best, baseline)
+        value = terms.stated(gain, output) + f" ({share})" * bool(share)
+        return Point("Better than the baseline by", value, [span(gain), today], "met")
+    if gain.interval is not None and gain.interval.high < 0:
+        loss = gain.mapped(-1)
+        label = f"Worse than the baseline in {terms.label(output)} by"
+        return Point(label, terms.stated(loss, output), [span(loss), today])
+    label = "No gain shown over the baseline"
+    return Point(label, terms.stated(gain, output), [_spread(gain), today], "unsure")
+
+
+def _lead(findings: Findings) -> Iterator[Point]:
+    terms = findings.terms
+    for rival in findings.designs[1:2]:
+        if (gap := reading_of(rival, "gap")).mean is not None:
+            yield Point(
+                "Lead over the next best", terms.stated(gap, terms.objective), [_spread(gap)]
+            )
+
+
+def _against_limit(findings: Findings, design: pb.DesignResult, limit: Limit) -> Point:
+    terms, reading = findings.terms, limit.reading(design)
+    margin, is_met = limit.margin(design).interval, limit.is_met(design)
+    is_clear = margin is not None and (margin.low >= 0 if is_met else margin.high < 0)
+    verb = (
+        ("Meets" if is_met else "Misses")
+        if is_clear
+        else f"Seems to {'meet' if is_met else 'miss'}"
+    )
+    what = terms.mean_of(limit.output) if limit.output else "margin"
+    return Point(
+        f"{verb} {limit.text}",
+        terms.stated(reading, limit.output),
+        [f"{what}, {_spread(reading)}"],
+        ("met" if is_met else "missed") if is_clear else "unsure",
+    )

@@ -1,0 +1,84 @@
+"""The table of designs as a CSV file, in full precision."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.terms import Terms, known
+from simselect_protos.values import read_named
+from simselect_server.report import words
+
+_FIELDS = (
+    *(
+        "n",
+        "mean",
+        "sample_mean",
+        "std",
+        "std_error",
+        "gap",
+        "failures",
+        "interval",
+        "gap_interval",
+    ),
+    *("selected", "contender", "tied", "set_aside"),
+)
+_SUMMARY_FIELDS = ("n", "mean", "std", "p5", "median", "p95", "interval")
+
+
+def designs_csv(terms: Terms, designs: Sequence[pb.DesignResult], outputs: Sequence[str]) -> bytes:
+    """With the mark that makes a spreadsheet read it as UTF-8."""
+    fields = [*_FIELDS, *("feasible", "feasibility") * bool(terms.limits)]
+    fields += ("baseline", "improvement", "improvement_interval") * terms.has_baseline
+    parameters = dict.fromkeys(param.name for design in designs for param in design.params)
+    blank = pb.DesignResult(
+        constraints=[pb.ConstraintResult(constraint=limit.text) for limit in terms.limits],
+        objectives=[pb.ObjectiveResult(output=name) for name in terms.directions if terms.is_front],
+        outputs={name: pb.OutputSummary() for name in outputs},
+    )
+    headings = ["rank", "name", *(f"params.{name}" for name in parameters)]
+    headings += _figures(blank, fields, outputs)
+    out = io.StringIO()
+    writer = csv.writer(out)
+    writer.writerow(map(_not_a_formula, headings))
+    for rank, design in enumerate(designs, 1):
+        row = {"rank": rank, "name": _not_a_formula(design.name)} | _figures(
+            design, fields, outputs
+        )
+        for name, value in read_named(design.params).items():
+            text = _not_a_formula(value) if isinstance(value, str) else words.spelled(value)
+            row[f"params.{name}"] = text
+        writer.writerow(map(row.get, headings))
+    return out.getvalue().encode("utf-8-sig")
+
+
+def _figures(design: pb.DesignResult, fields: list[str], outputs: Sequence[str]) -> dict[str, Any]:
+    """Under the names that `Result.to_dataframe` gives them."""
+    row = _cells(design, fields)
+    for name in outputs:
+        if name in design.outputs:
+            row |= _cells(design.outputs[name], _SUMMARY_FIELDS, f"{name}.")
+    for limit in design.constraints:
+        row |= _cells(limit, ("margin", "margin_interval"), f"{limit.constraint}.")
+    for objective in design.objectives:
+        row |= _cells(objective, ("mean", "interval"), f"objectives.{objective.output}.")
+    return row
+
+
+def _cells(message: Any, fields: Sequence[str], prefix: str = "") -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    described = message.DESCRIPTOR.fields_by_name
+    for field in fields:
+        value = known(message, field) if described[field].has_presence else getattr(message, field)
+        if field.endswith("interval"):
+            ends = (None, None) if value is None else (value.low, value.high)
+            cells[f"{prefix}{field}_low"], cells[f"{prefix}{field}_high"] = ends
+        else:
+            cells[prefix + field] = str(value).lower() if isinstance(value, bool) else value
+    return cells
+
+
+def _not_a_formula(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + text if text.lstrip("'").startswith(tuple("=+-@\t\r")) else text
