@@ -129,6 +129,7 @@ def test_a_constrained_study_runs_in_batches(cli, write):
     assert batch.splitlines()[0].endswith(",study,cost,wait")
     renamed = write("b.csv", filled(batch).replace("wait", "wiat"))
     assert "Did you mean 'wiat'" in cli("tell", "s", renamed, status=1).err
+    assert "Told 0 results." in cli("tell", "s", write("b.csv", filled(batch, wait=""))).err
     while batch.count("\n") > 1:
         cli("tell", "s", write("b.csv", filled(batch)))
         batch = cli("ask", "s", "-n", 80).out

@@ -119,6 +119,10 @@ READ_RIGHTLY = {
         ),
         COST,
     ),
+    "an output's name with a slip": (
+        long("kpi_value,design,kpi", lambda b, r, c: (c, b, "cost" if b + r > 3 else "COST")),
+        COST,
+    ),
     "one unit": (long("design,cost,unit", lambda b, _, c: (b, c, "ms")), {}),
     "hospital units": (long("unit,cost", lambda b, _, c: (f"ward{b}", c)), {}),
 }

@@ -55,7 +55,7 @@ def analyze(
     columns = _columns(table)
     varied = [design] if isinstance(design, str) else list(design or ())
     objective = objective or next(iter(by_output(settings.precision)), None) or None
-    wanted = list(settings.objectives) or [objective]
+    wanted: list[str | None] = [*settings.objectives] or [objective]
     if not (varied or precision) or wanted == [None]:
         raise InvalidArgumentError(
             f"Give design= and objective=, each naming a column of {', '.join(columns):.300}."

@@ -60,11 +60,12 @@ def read_batch(table: Table, expected: Expected, batch: Batch) -> None:
         failure = None
     source.note(f"Results are {quoted(table.columns[result])}.")
     seed = table.find("seed") if "seed" in map(key, table.columns) else None
-    waiting = []
+    waiting, asked = [], [table.find(name) or 0 for name in expected.outputs]
     outputs = _outputs(table, result, others, expected)
     for row, output in zip(table.rows, outputs, strict=True):
         reason = "" if failure is None else row.cell(failure)
-        if output is None and not reason and not row.cell(result):
+        is_partial = isinstance(output, str) and not all(map(row.cell, asked))
+        if not reason and (is_partial or not row.cell(result)):
             waiting.append(row.line)
             continue
         run_id = _run_id(table, row, ids)
@@ -201,7 +202,6 @@ def _outputs(
         own: dict[str, Any] = {name: each[at] for name, each in columns.items()}
         own = {name: each for name, each in own.items() if each is not None}
         absent = [f"It gave no {name!r}." for name in expected.outputs if name not in own]
-        found.append(
-            None if value is None else next(iter(absent), own | {expected.objective: value})
-        )
+        own[expected.objective] = value
+        found.append(None if value is None else absent[0] if absent else own)
     return found

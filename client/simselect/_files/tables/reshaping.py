@@ -12,6 +12,7 @@ from simselect._files.tables.columns import is_counter, is_numeric
 from simselect._files.tables.header import counting_headings
 from simselect._files.tables.runs import Choices, Layout
 from simselect._files.tables.source import Row, names
+from simselect._files.tables.spellings import with_slips_mended
 from simselect._files.tables.summaries import summary_names, without_labelled
 from simselect._files.tables.table import Table, no_such
 from simselect._files.tables.words import key
@@ -77,14 +78,17 @@ def lengthened(table: Table, across: dict[int, int], choices: Choices) -> tuple[
 def widened(table: Table, choices: Choices) -> tuple[Table, Choices]:
     """A table with a row for each output of each run, rewritten with a column for each output."""
     value, last = table.with_role(words.VALUE), len(table.columns) - 1
-    if value is None and last > 1 and is_numeric(table, last) and not is_numeric(table, last - 1):
-        # A last column of numbers beside one of outputs' names, whatever its heading.
+    # Or the like of `kpi_value`, or a last column of numbers beside one of text.
+    likely = [at for at in table.named() if key(table.columns[at]).endswith("value")]
+    likely += [last] * (last > 1 and is_numeric(table, last) and not is_numeric(table, last - 1))
+    if value is None and likely:
         named = choices.objective or choices.study_objective()
-        value = None if named and table.find(named) is not None else last
+        value = None if named and table.find(named) is not None else likely[0]
     texts = [at for at in table.named() if value is not None and not is_numeric(table, at)]
     statistic = _statistic_column(table, texts, choices)
     if value is None or statistic is None or table.columns[statistic] in choices.design:
         return table, choices
+    table = with_slips_mended(table, statistic, None)
     rows_of: dict[str, list[Row]] = {}
     for row, name in zip(table.rows, table.cells(statistic), strict=True):
         rows_of.setdefault(name, []).append(row)
