@@ -15,6 +15,7 @@ PROCEDURES = {
     "auto-constrained": "auto.constrained.AutoConstrained",
     "auto-front": "auto.front.AutoFront",
     "auto-precision": "auto.precision.AutoPrecision",
+    "auto-constrained-guarantee": "auto.constrained_guarantee.AutoConstrainedGuarantee",
     "ocba": "budget.ocba.Ocba",
     "equal": "budget.equal.Equal",
     "ptv": "budget.ptv.Ptv",

@@ -7,7 +7,7 @@ from simselect_server.procedures.data.evidence import Evidence
 
 
 def batched(evidence: Evidence, size: int) -> Evidence:
-    """The study as if each `size` replications in a row were one run, whose output is their mean.
+    """Return the study as if each `size` replications in a row were one run, giving their mean.
 
     A batch has a result once none of its runs, nor any earlier one, is out.
     """
@@ -15,16 +15,19 @@ def batched(evidence: Evidence, size: int) -> Evidence:
         return evidence
     slots = np.arange(evidence.size)
     whole = evidence.settled() // size
-    owners, replications, values = evidence.flat(slots)
-    # Sorted, so that batches of the same values have the same mean to the last bit.
-    rows = np.sort(values[replications <= (whole * size)[owners]].reshape(-1, size), axis=1)
+    sums = []
+    for column in range(evidence.columns):
+        owners, replications, values = evidence.column(column).flat(slots)
+        # Sorted, so that batches of the same values have the same mean to the last bit.
+        rows = np.sort(values[replications <= (whole * size)[owners]].reshape(-1, size), axis=1)
+        sums.append(np.nansum(rows, axis=1))
     known = np.count_nonzero(~np.isnan(rows), axis=1)
     kept = known > 0
-    view = Evidence(evidence.size)
+    view = Evidence(evidence.size, columns=evidence.columns)
     view.record(
         slots.repeat(whole)[kept],
         ranges(np.ones_like(whole), whole)[kept],
-        np.nansum(rows[kept], axis=1) / known[kept],
+        np.column_stack(sums)[kept] / known[kept, None],
     )
     out = np.stack([evidence.out_slots, (evidence.out_replications - 1) // size + 1])
     view.set_out(*np.unique(out, axis=1))

@@ -15,10 +15,15 @@ class Auto(AutoBudget):
             return "auto-precision"
         if "objectives" in goal.question.parts:
             return "auto-front"
-        if goal.question.parts:
-            return "auto-constrained"
         # No procedure here has a guarantee for several designs; the result says so.
-        if goal.confidence is None or not goal.indifference or goal.top > 1:
+        may_guarantee = goal.confidence is not None and goal.top == 1
+        if goal.question.parts:
+            # An objective that turns out to be fixed needs no indifference.
+            tolerances = (each.tolerance for each in goal.question.constraints)
+            if may_guarantee and (goal.indifference or any(tolerances)):
+                return "auto-constrained-guarantee"
+            return "auto-constrained"
+        if not (may_guarantee and goal.indifference):
             return "auto-budget"
         if goal.designs <= _MOST_DESIGNS_IN_A_RACE:
             return "auto-guarantee"

@@ -23,15 +23,17 @@ from simselect_server.procedures.auto.standings import (
 from simselect_server.procedures.base import Decision, Finished
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.gaps import TINY, compare
+from simselect_server.procedures.inference.gaps import TINY, compare, ratio
 from simselect_server.procedures.questions.baseline import baseline_slot
 from simselect_server.procedures.questions.constrained import Selection
-from simselect_server.procedures.questions.excess import CERTAIN_Z
+from simselect_server.procedures.questions.excess import CERTAIN_Z, Excess
 from simselect_server.procedures.questions.feasible import Feasibility
 
 # The baseline gets at least this share of the leader's runs, so that the improvement is measured
 # well even when it is beyond doubt.
 _BASELINE_SHARE = 0.5
+# The most runs of a control variate for each run of a design that it serves.
+_MOST_CONTROL_RATIO = 3.0
 
 
 class AutoConstrained(AutoBudget):
@@ -118,6 +120,10 @@ class Doubts:
         for side, weights in self.sides:
             needed = side.anchor_needs(counts * weights, evidence.variance[order])
             _raise_to(needed, side.gaps.anchor, extra, have)
+        for excess in self.selection.feasibility.excesses:
+            if (found := np.flatnonzero(order == excess.reference)).size:
+                needed = _reference_needs(excess, order, counts * (extra > 0))
+                _raise_to(needed, int(found[0]), extra, have)
         if self.baseline is not None and not self.selection.fixed:
             _raise_to(_BASELINE_SHARE * (have[0] + extra[0]), self.baseline, extra, have)
         return round_runs(extra, runs)
@@ -132,6 +138,13 @@ class Doubts:
                 # To show among so many designs, an improvement needs this much more evidence.
                 doubts.append(max(side.z_squared[at] - 2 * math.log(self.order.size), 0))
         self.z_squared[at] = min(doubts)
+
+
+def _reference_needs(excess: Excess, slots: Ints, counts: Floats) -> float:
+    """Return the runs of a control variate that balance these `counts` of the designs it serves."""
+    served = (slots != excess.reference) & (np.abs(excess.mean[slots]) < 3 * excess.error[slots])
+    explained = np.minimum(ratio(excess.shared, excess.own)[slots], _MOST_CONTROL_RATIO**2)
+    return math.sqrt((counts**2 * explained)[served].sum())
 
 
 def _raise_to(needed: float, position: int, extra: Floats, have: Ints) -> None:

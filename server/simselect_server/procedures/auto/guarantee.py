@@ -1,5 +1,6 @@
 """What `auto` becomes with a confidence and an indifference: KN, on batches of runs if need be."""
 
+from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -40,76 +41,77 @@ _BATCH_FOR_CONSTANT_DIFFERENCES = 4
 _STAGES = 24
 
 
-class AutoGuarantee(Procedure):
-    """Memory holds the race, the size of a `batch`, the last size `checked`, and any `fault`."""
+class BatchedRace(Procedure):
+    """A race on batches of runs, which grow until their means look normal.
 
-    method = (
-        "KN (Kim and Nelson, 2001) runs the surviving designs in step and drops those that fall "
-        "too far behind another. Where outputs are not normal it reads means of batches of runs."
-    )
-    assumptions = (
-        "Outputs, or their batch means, are normal and replications independent; the guarantee is "
-        "for the case that the best design leads by at least the indifference."
-    )
+    If they never do, or the budget is too small, `fallback` takes over with an estimate. Memory
+    holds the race, the size of a `batch`, the last size `checked`, and any `fault`.
+    """
+
     options_class = GuaranteeOptions
     prefers_common_seeds = True
 
-    def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
+    def __init__(self, goal: Goal, options: GuaranteeOptions, fallback: AutoBudget) -> None:
         super().__init__(goal, options)
-        self.terms = Terms.of(goal, options.procedure)
-        # KN refuses what it cannot do. A small cap is no reason to refuse.
-        self.initial = Kn(replace(goal, budget=None), options).initial
-        self._fallback = AutoBudget(goal, AutoOptions(procedure=options.procedure))
+        self.initial = options.initial
+        self._fallback = fallback
         self._first_stage = self.initial * (goal.designs - goal.added)
         self._cap = goal.budget or MOST_RUNS
+
+    @abstractmethod
+    def _plan_race(
+        self, evidence: Evidence, view: Evidence, memory: Memory, wanted: int
+    ) -> Decision:
+        """Plan in batches, which are the runs of `view`."""
+
+    @abstractmethod
+    def _assess_race(
+        self, evidence: Evidence, memory: Memory, stop_reason: str | None
+    ) -> Assessment:
+        """Return the race's answer, marked as guaranteed if it is."""
+
+    @abstractmethod
+    def _departure(self, evidence: Evidence, view: Evidence, memory: Memory) -> Departure | None:
+        """Return the first way in which the batch means are not normal."""
+
+    @abstractmethod
+    def _noise(self, evidence: Evidence) -> float:
+        """Return the largest deviation of one run, in indifferences."""
 
     def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
         if "cap" in memory and memory["cap"] != self._cap:
             del memory["cap"], memory["fault"]
             memory.pop("checked", None)
-        if "fault" in memory or self._cap < self._first_stage:
+        if self._why_not_racing(evidence, memory):
             return self._fallback.plan(evidence, memory, wanted)
         size = memory.get("batch", 1)
         view = batched(evidence, size)
-        race = self._race(view)
-        front = int(view.issued.max())
-        ahead = front // _STAGES * int(np.count_nonzero(view.issued == front))
-        decision = race.plan(memory, max(-(-wanted // size), ahead))
+        decision = self._plan_race(evidence, view, memory, -(-wanted // size))
         if self._is_time_to_check(view, memory, decision):
             memory["checked"] = size
-            survivors = race.survivors(memory)
-            best = int(survivors[view.mean[survivors].argmin()])
-            if found := departure(view, view.active.nonzero()[0], best, self.goal.common_seeds):
+            if found := self._departure(evidence, view, memory):
                 self._lengthen_or_give_up(evidence, memory, found)
                 return self.plan(evidence, memory, wanted)
         return self._in_runs(decision, evidence, size) if isinstance(decision, Stage) else decision
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
-        if reason := self._why_not_racing(memory):
+        if reason := self._why_not_racing(evidence, memory):
             answer = self._fallback.estimate(evidence, stop_reason)
             text = f"The confidence is an estimate, not a guarantee, because {reason.text}."
             answer.notes.append(Note(text, reason.slots))
             return answer
-        size = memory.get("batch", 1)
-        view = batched(evidence, size)
-        race = self._race(view)
-        answer = assess_survivors(race.survivors(memory), evidence, self.goal, stop_reason)
-        mark_guaranteed(answer, view.active.nonzero()[0], view, self.goal, stop_reason)
-        answer.details["batch"] = size
-        if stop_reason == "budget" and size == 1 and (needed := race.likely_runs(memory)):
-            answer.notes.append(cost_note(max(needed, evidence.spent + 1), exact=False))
+        answer = self._assess_race(evidence, memory, stop_reason)
+        answer.details["batch"] = memory.get("batch", 1)
         return answer
-
-    def _race(self, view: Evidence) -> Race:
-        return Race(view, self.terms, self.initial, np.arange(view.size))
 
     def _is_time_to_check(self, view: Evidence, memory: Memory, decision: Decision) -> bool:
         """After the first stage, and at the end, when longer samples show more."""
         if isinstance(decision, Finished) and decision.reason != "budget":
             return not view.out_slots.size
-        return memory.get("checked") != memory.get("batch", 1) and bool(
-            view.settled()[view.active].min() >= self.initial
-        )
+        return memory.get("checked") != memory.get("batch", 1) and self._has_first_stage(view)
+
+    def _has_first_stage(self, view: Evidence) -> bool:
+        return bool(view.settled()[view.active].min() >= self.initial)
 
     def _lengthen_or_give_up(self, evidence: Evidence, memory: Memory, found: Departure) -> None:
         size = 2 * memory.get("batch", 1)
@@ -128,12 +130,12 @@ class AutoGuarantee(Procedure):
         if found.how == "constant":
             return _BATCH_FOR_CONSTANT_DIFFERENCES if found.paired else _BATCH_FOR_CONSTANT_OUTPUTS
         # The first stage has 20 batches, so this is six times what a close pair needs anyway.
-        noise = float(np.sqrt(evidence.variance[evidence.active].max())) / self.terms.indifference
+        noise = self._noise(evidence)
         return min(max(6 * noise * noise, _AFFORDABLE_BATCH), _LARGEST_BATCH)
 
     def _in_runs(self, stage: Stage, evidence: Evidence, size: int) -> Decision:
         """From a stage of batches, within the cap."""
-        room = self.terms.room(evidence)
+        room = self._cap - evidence.committed
         if room <= 0:
             return Finished("budget")
         have = evidence.issued[stage.designs]
@@ -142,7 +144,7 @@ class AutoGuarantee(Procedure):
             extra = apportion((have + extra).astype(np.float64), have, room)
         return stage_of(stage.designs, extra)
 
-    def _why_not_racing(self, memory: Memory) -> Note | None:
+    def _why_not_racing(self, evidence: Evidence, memory: Memory) -> Note | None:
         if "fault" in memory:
             clause, slots = memory["fault"]
             return Note(clause, tuple(slots))
@@ -152,3 +154,50 @@ class AutoGuarantee(Procedure):
                 "a guarantee starts (extend it to go on)"
             )
         return None
+
+
+class AutoGuarantee(BatchedRace):
+    method = (
+        "KN (Kim and Nelson, 2001) runs the surviving designs in step and drops those that fall "
+        "too far behind another. Where outputs are not normal it reads means of batches of runs."
+    )
+    assumptions = (
+        "Outputs, or their batch means, are normal and replications independent; the guarantee is "
+        "for the case that the best design leads by at least the indifference."
+    )
+
+    def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
+        self.terms = Terms.of(goal, options.procedure)
+        # KN refuses what it cannot do. A small cap is no reason to refuse.
+        Kn(replace(goal, budget=None), options)
+        super().__init__(goal, options, AutoBudget(goal, AutoOptions(procedure=options.procedure)))
+
+    def _plan_race(
+        self, evidence: Evidence, view: Evidence, memory: Memory, wanted: int
+    ) -> Decision:
+        front = int(view.issued.max())
+        ahead = front // _STAGES * int(np.count_nonzero(view.issued == front))
+        return self._race(view).plan(memory, max(wanted, ahead))
+
+    def _assess_race(
+        self, evidence: Evidence, memory: Memory, stop_reason: str | None
+    ) -> Assessment:
+        size = memory.get("batch", 1)
+        view = batched(evidence, size)
+        race = self._race(view)
+        answer = assess_survivors(race.survivors(memory), evidence, self.goal, stop_reason)
+        mark_guaranteed(answer, view.active.nonzero()[0], view, self.goal, stop_reason)
+        if stop_reason == "budget" and size == 1 and (needed := race.likely_runs(memory)):
+            answer.notes.append(cost_note(max(needed, evidence.spent + 1), exact=False))
+        return answer
+
+    def _departure(self, evidence: Evidence, view: Evidence, memory: Memory) -> Departure | None:
+        survivors = self._race(view).survivors(memory)
+        best = int(survivors[view.mean[survivors].argmin()])
+        return departure(view, view.active.nonzero()[0], best, self.goal.common_seeds)
+
+    def _noise(self, evidence: Evidence) -> float:
+        return float(np.sqrt(evidence.variance[evidence.active].max())) / self.terms.indifference
+
+    def _race(self, view: Evidence) -> Race:
+        return Race(view, self.terms, self.initial, np.arange(view.size))

@@ -69,6 +69,10 @@ class Evidence:
         return self.count.size
 
     @property
+    def columns(self) -> int:
+        return len(self._columns)
+
+    @property
     def committed(self) -> int:
         """The part of the budget that is spent or promised to pending runs."""
         return self.spent + self.spent_on_runs_out

@@ -1,7 +1,7 @@
 """What all procedures with a guarantee share: the goal, the cap, and when the guarantee holds."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -25,7 +25,7 @@ from simselect_server.procedures.data.arrays import Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.estimate import estimate
 from simselect_server.procedures.inference.gaps import compare
-from simselect_server.procedures.inference.normality import departure
+from simselect_server.procedures.inference.normality import Departure, departure
 from simselect_server.procedures.options import Options, RefusalError
 
 
@@ -124,6 +124,7 @@ def mark_guaranteed(
     goal: Goal,
     stop_reason: str | None,
     caveats: Sequence[str] = (),
+    find_departure: Callable[[], Departure | None] | None = None,
 ) -> None:
     """Mark `answer` as guaranteed among `slots`, or add a note that says why it is not."""
     doubts = [*evidence.caveats, *caveats]
@@ -134,7 +135,10 @@ def mark_guaranteed(
         doubts.append("some replications have no result")
     # Also at a cap, lest the user raise it for a guarantee that cannot be had.
     if stop_reason in ("confidence", "tie", "budget") and answer.order.size:
-        found = departure(evidence, slots, int(answer.order[0]), goal.common_seeds)
+        if find_departure:
+            found = find_departure()
+        else:
+            found = departure(evidence, slots, int(answer.order[0]), goal.common_seeds)
         if found:
             doubts.append(found.clause)
             named = found.slots

@@ -48,6 +48,8 @@ class Gaps:
     # The share of a run's noise that is common to the designs; 0 without common seeds.
     correlation: float = 0.0
     paired: bool = False
+    # If paired: the slope of each difference on the design with more runs.
+    slope: Floats | None = None
     # Maps the position of a duplicate design to that of its original, whose gap it takes.
     twins: dict[int, int] = field(default_factory=dict)
 
@@ -281,12 +283,14 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _PairMoments) 
         tied=(differences == 0) & (shared.difference == 0),
         correlation=min(max(1 + typical_slope, 0.0), 1.0),
         paired=True,
+        slope=slope,
     )
     unpaired = 2 * shared.runs <= np.minimum(count, count[anchor])
     if unpaired.any():
         plain = _independent(evidence, slots, anchor)
         for name in (*_ESTIMATES, "tied"):
             getattr(gaps, name)[unpaired] = getattr(plain, name)[unpaired]
+        slope[unpaired] = -1
     return gaps
 
 

@@ -31,13 +31,16 @@ class Departure:
     how: str
     slots: tuple[int, ...]
     paired: bool = False
+    # The constraint whose outputs they are, if they are not the objective.
+    constraint: str = ""
 
     @property
     def clause(self) -> str:
         """With `{designs}` standing for `slots`, as in a `Note`."""
         if self.paired:
             return f"the differences between the best design and {{designs}} are {self.how}"
-        return f"the outputs of {{designs}} are {self.how}"
+        which = f" in {self.constraint!r}" if self.constraint else ""
+        return f"the outputs of {{designs}}{which} are {self.how}"
 
 
 def departure(evidence: Evidence, slots: Ints, best: int, common_seeds: bool) -> Departure | None:

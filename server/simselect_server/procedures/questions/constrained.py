@@ -21,6 +21,8 @@ from simselect_server.procedures.questions.forecast import runs_to_settle
 _TWO_VALUED_RUNS = 20
 # A rival with a smaller chance of being feasible is left out of the model of the objective.
 _NEGLIGIBLE = 1e-7
+# A rival that leads by this many standard errors is taken to be better.
+_SURELY_AHEAD_T = 3.0
 # A design with a smaller chance of being feasible is ruled out: it is the tail of a 95% interval.
 _RULED_OUT = 0.025
 
@@ -95,12 +97,11 @@ class Selection:
 
     def probability_right(self) -> float:
         """Return the probability that the selected are acceptable, and no desirable one better."""
-        feasibility = self.feasibility
-        accepted = float(feasibility.acceptable[self.selected].prod())
+        verdicts = self.feasibility.probability_only(self.selected, self._surely_ahead)
         if not self.ranks_by_noise:
-            return accepted * float((1 - feasibility.desirable[self.threats]).prod())
+            return verdicts
         tie_runs = estimate.runs_of_chance_tie(self.evidence, self.order, self._gaps)
-        return accepted * min(self._contest.probability_right(), estimate.tie_cap(tie_runs))
+        return verdicts * min(self._contest.probability_right(), estimate.tie_cap(tie_runs))
 
     def may_stop(self, confidence: float) -> bool:
         """As `stopping.may_stop`, where a verdict can be the closest call."""
@@ -110,13 +111,12 @@ class Selection:
         if runs < LEAST_RUNS_TO_STOP:
             return False
         risk, feasibility = risk_allowed(confidence, runs), self.feasibility
-        if (1 - feasibility.acceptable[self.selected] > risk).any():
-            return False
-        if self.ranks_by_noise:
-            closest = self._contest.closest_p_value()
-        else:
-            closest = float(feasibility.desirable[self.threats].max(initial=0))
-        return closest <= risk and self.probability_right() >= confidence
+        return bool(
+            (1 - feasibility.acceptable[self.selected] <= risk).all()
+            and (feasibility.desirable[self._surely_ahead] <= risk).all()
+            and (not self.ranks_by_noise or self._contest.closest_p_value() <= risk)
+            and self.probability_right() >= confidence
+        )
 
     def assess(self, *, adaptive: bool) -> Assessment:
         evidence, order = self.evidence, self.order
@@ -139,8 +139,18 @@ class Selection:
         return gaps_to(self.evidence, self.order, max(self.size - 1, 0), self.goal.common_seeds)
 
     @cached_property
+    def _surely_ahead(self) -> Ints:
+        """The rivals that only a constraint keeps out."""
+        if not self.ranks_by_noise:
+            return self.threats
+        lead = self._gaps.t_statistic(self.goal.indifference or 0.0)[self.size :]
+        return self.rivals[lead < -_SURELY_AHEAD_T]
+
+    @cached_property
     def _contest(self) -> Contest:
+        """Against the other rivals."""
         desirable = self.feasibility.desirable[self.order]
+        desirable[np.isin(self.order, self._surely_ahead)] = 0
         eligible = np.where(desirable > _NEGLIGIBLE, desirable, 0)
         return Contest(self._gaps, self.goal.indifference or 0.0, eligible)
 

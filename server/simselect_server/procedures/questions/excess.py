@@ -1,13 +1,19 @@
-"""One constraint's mean excess over its limit, and how surely it lies on either side of a level."""
+"""One constraint's mean excess over its limit, and how surely it lies on either side of a level.
+
+A limit is absolute, so the luck of common seeds does not cancel as it does in a gap: a few easy
+seeds make every design look feasible at once. The design with the most runs shows how lucky those
+seeds were, and so serves the others as a control variate.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from simselect_server.procedures.base import Estimates
-from simselect_server.procedures.data.arrays import Floats
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.gaps import TINY, ratio
+from simselect_server.procedures.inference.gaps import TINY, compare, ratio
 from simselect_server.procedures.inference.intervals import t_quantile
 from simselect_server.procedures.inference.variances import moderate
 
@@ -16,8 +22,19 @@ CERTAIN_Z = 40.0
 # If every run of every design gave one value, an event that has not yet been seen is taken to move
 # a run by this many times its distance from the limit.
 _UNSEEN_JUMP = 50.0
-# The size of a rare event is read from this many designs, those nearest to the limit.
-_JUMP_DESIGNS = 5
+# The skew of an output, and the size of its rare events, are read from this many designs: those
+# nearest to the limit.
+_NEAR_DESIGNS = 5
+# Skew may lower a variance to no less than this share.
+_LEAST_TILT = 0.5
+# The least spread of true means around the limit that is allowed for, in deviations of one run.
+_LEAST_SPREAD = 0.1
+# A design this many standard errors from the limit says nothing of how close the others are.
+_FAR = 8.0
+_SKEW_ALLOWANCE = 1.5
+# The sizes of the integration over the spread, which only set its accuracy.
+_SPREADS = 24
+_SPREAD_DESIGNS = 500
 
 
 def is_fixed(column: Evidence) -> bool:
@@ -31,91 +48,190 @@ def is_fixed(column: Evidence) -> bool:
     return bool(((values > values.min()) & (values < values.max())).any())
 
 
-@dataclass(frozen=True)
+@dataclass
 class Excess:
-    """Arrays have an entry a slot, which means nothing for a design with no result."""
+    """Arrays have an entry a slot, which means nothing for a design with no result.
 
+    The variance of a mean is `own / runs + shared / reference_runs`.
+    """
+
+    column: Evidence
     mean: Floats
     runs: Floats
-    sample_variance: Floats
-    # The sample variance after borrowing from the other designs', with its degrees of freedom.
-    variance: Floats
+    own: Floats
     degrees: Floats
-    # The least and the greatest excess of any run.
-    floor: float
-    ceiling: float
-    fixed: bool
+    # The part of a run's variance that the control variate explains.
+    shared: Floats
+    # The control variate's slot, if there is one.
+    reference: int | None = None
 
     @classmethod
-    def of(cls, column: Evidence) -> "Excess":
+    def of(cls, column: Evidence, common_seeds: bool) -> "Excess":
         runs = np.maximum(column.count, 1).astype(np.float64)
         variance, degrees = moderate(column.variance, runs - 1)
-        floor, ceiling = column.extremes()
-        return cls(
-            mean=column.mean,
-            runs=runs,
-            sample_variance=column.variance,
-            variance=variance,
-            degrees=degrees,
-            floor=floor,
-            ceiling=ceiling,
-            fixed=is_fixed(column),
-        )
+        excess = cls(column, column.mean.copy(), runs, variance, degrees, np.zeros(runs.size))
+        varied = column.by_number(column.variance > 0)
+        if common_seeds and varied.size > 1:
+            excess._control(varied, int(column.count[varied].argmax()))
+        return excess
+
+    @cached_property
+    def fixed(self) -> bool:
+        return is_fixed(self.column)
+
+    @cached_property
+    def error(self) -> Floats:
+        return np.sqrt(self.own / self.runs + self._shared_error)
+
+    @property
+    def loading(self) -> Floats:
+        """The correlation of each mean's error with the control variate's."""
+        return ratio(np.sqrt(self._shared_error), self.error)
 
     def z_below(self, level: float) -> Floats:
         """Return the z-score by which each mean lies below `level`; negative if it lies above."""
         margin = level - self.mean
         if self.fixed:
             return np.where(margin >= 0, CERTAIN_Z, -CERTAIN_Z)
-        t = ratio(margin, self._std_toward(level) / np.sqrt(self.runs))
-        degrees = self.degrees
+        t, degrees = ratio(margin, self._error_toward(level)), self.degrees
         # Wallace's (1959) approximation to the z-score with the tail of Student's t.
         z = np.sqrt(degrees * np.log1p(t * t / degrees)) * (8 * degrees + 1) / (8 * degrees + 3)
         # Under a limit such as "lost <= 0", a design that has never lost one lies on the limit.
-        # This z-score stays just below that of the rule of succession, (n + 1) / (n + 2).
-        never_over = (margin == 0) & (self.sample_variance == 0)
+        # This z-score stays below that of the rule of succession, (n + 1) / (n + 2).
+        never_over = (margin == 0) & (self.column.variance == 0)
         z[never_over] = np.sqrt(np.log1p(self.runs[never_over] ** 1.5 / 8))
         signed: Floats = np.where(margin >= 0, 1, -1) * np.minimum(z, CERTAIN_Z)
         return signed
 
-    def estimates(self, count: Floats) -> Estimates:
+    def shrink(self, z: Floats, level: float) -> Floats:
+        """Return `z_below(level)` after allowing that the true means may crowd around the limit.
+
+        Many designs near a limit will give some that clear it by luck alone.
+        """
+        if self.fixed or not self._near.size:
+            return z
+        kept = self._kept
+        shrunk = z * kept + ratio(level * (1 / kept - kept), self.error)
+        bounded: Floats = np.clip(shrunk, -np.abs(z), np.abs(z)) / np.sqrt(
+            1 + _SKEW_ALLOWANCE / self.runs
+        )
+        return bounded
+
+    def estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
-        std = np.sqrt(self.sample_variance)
+        column = self.column
+        is_plain = self.mean == column.mean
+        error = np.where(is_plain, np.sqrt(column.variance / self.runs), self.error)
         if not self.fixed:
-            std = np.where(std > 0, std, self._std_toward(0.0))
-        half_width = np.where(count > 1, std * t_quantile(count - 1) / np.sqrt(self.runs), np.nan)
-        mean = np.where(count > 0, self.mean, np.nan)
+            error = np.where(error > 0, error, self._error_toward(0.0))
+        half_width = error * t_quantile(np.where(is_plain, self.runs - 1, self.degrees))
+        half_width[column.count < 2] = np.nan
+        mean = np.where(column.count > 0, self.mean, np.nan)
         return Estimates(mean, mean - half_width, mean + half_width)
 
-    def _std_toward(self, level: float) -> Floats:
-        """Return the deviation of a run to judge by whether the true mean could be `level`.
+    def _control(self, slots: Ints, anchor: int) -> None:
+        """Regress each of `slots` on the one at position `anchor`, if they clearly correlate."""
+        gaps = compare(self.column, slots, anchor, paired=True)
+        if gaps.slope is None:
+            return
+        reference = self.reference = int(slots[anchor])
+        runs, most = self.runs[slots], self.runs[reference]
+        shared = (1 + gaps.slope) ** 2 * self.column.variance[reference]
+        # Two designs may differ only in rare runs, and the slope is uncertain. So each design is
+        # given one more run that the control variate does not explain.
+        own = gaps.own + (gaps.own + shared) * (1 - runs / most) / (runs + 2)
+        own[anchor] = 0
+        share = own / runs / (own / runs + shared / most + TINY)
+        self.degrees[slots] = 1 / (
+            share**2 / gaps.degrees + (1 - share) ** 2 / self.degrees[reference]
+        )
+        self.own[slots], self.shared[slots] = own, shared
+        fewer = runs < most
+        self.mean[slots[fewer]] = self.mean[reference] + gaps.gap[fewer]
 
-        Waits, counts and rare events vary less as their mean nears their bound. So a design that
-        was lucky also looks steady, and one that has met no event looks constant. Here the variance
-        grows in proportion to the distance from the bound, as a Poisson count's does, and each
-        design is given one more event of the usual size.
+    @cached_property
+    def _shared_error(self) -> Floats:
+        return self.shared / (1 if self.reference is None else self.runs[self.reference])
+
+    def _error_toward(self, level: float) -> Floats:
+        """Return the standard error to judge by whether the true mean could be `level`.
+
+        Waits, counts and rare events vary more as their mean rises. So a design that was lucky also
+        looks steady, and one that has met no event looks constant. Taking a third of the deviation
+        at the sample mean and two thirds of that at the level corrects a t statistic for skew.
         """
-        below = self.mean <= level
-        bound = np.where(below, self.floor, self.ceiling)
-        distance, reach = np.abs(self.mean - bound), np.abs(level - bound)
-        jump = np.where(below, self._jump(self.floor, level), self._jump(self.ceiling, level))
-        squares = (self.runs - 1) * self.sample_variance + jump * jump
-        at_level = np.sqrt(squares / (self.runs * distance + jump + TINY) * reach)
-        # With these weights, the t statistic is close to the root of the Poisson deviance.
-        between = (np.sqrt(self.sample_variance) + 2 * at_level) / 3
-        std: Floats = np.maximum(np.sqrt(self.variance), between)
-        return std
+        margin = level - self.mean
+        tilt = 1 + ratio(self._dispersion * margin, self.own + self.shared)
+        error: Floats = self.error * (1 + 2 * np.sqrt(np.maximum(tilt, _LEAST_TILT))) / 3
+        if (constant := self.column.variance == 0).any():
+            floor, ceiling = self._extremes
+            jump = np.where(margin >= 0, self._jump(floor, level), self._jump(ceiling, level))
+            unseen = 2 / 3 * np.sqrt(jump / self.runs) * np.sqrt(np.abs(margin))
+            error = np.where(constant, np.maximum(self.error, unseen), error)
+        return error
+
+    @cached_property
+    def _kept(self) -> Floats:
+        """The share of each z-score that is kept, if true excesses are normal around zero.
+
+        Their spread is unknown, with a prior that is even in its logarithm.
+        """
+        error = self._error_toward(0.0)
+        near = self.column.by_number((self.column.count > 0) & (np.abs(self.mean) < _FAR * error))
+        if not near.size:
+            return np.ones(error.size)
+        near = near[:: -(-near.size // _SPREAD_DESIGNS)]
+        unit = np.median(error[near] * np.sqrt(self.runs[near]))
+        mean, variance = self.mean[near] / unit, (error / unit) ** 2
+        shared = self.loading[near] * np.sqrt(variance[near])
+        widest = 100 * (mean**2 + variance[near]).mean()
+        spreads = np.geomspace(_LEAST_SPREAD**2, max(widest, 1), _SPREADS)
+        # The errors share one factor, so the Sherman-Morrison formula gives the likelihood.
+        own = np.maximum(variance[near] - shared**2, 0) + spreads[:, None]
+        common = 1 + (shared**2 / own).sum(axis=1)
+        deviance = (mean**2 / own + np.log(own)).sum(axis=1) + np.log(common)
+        deviance -= (shared * mean / own).sum(axis=1) ** 2 / common
+        weights = np.exp((deviance.min() - deviance) / 2)
+        shares = (
+            w * np.sqrt(each / (each + variance)) for w, each in zip(weights, spreads, strict=True)
+        )
+        # A design that lies further out than luck could put any is not one of the crowd.
+        luck = 2 + 2 * np.log(near.size)
+        least = np.sqrt(1 - luck / np.maximum(ratio(self.mean, error) ** 2, luck))
+        kept: Floats = np.maximum(sum(shares) / weights.sum(), least)
+        return kept
+
+    @cached_property
+    def _near(self) -> Ints:
+        """The designs nearest to the limit, of those that have varied."""
+        varied = self.column.by_number(self.column.variance > 0)
+        return varied[np.abs(self.mean[varied]).argsort(kind="stable")[:_NEAR_DESIGNS]]
+
+    @cached_property
+    def _dispersion(self) -> float:
+        """How fast the variance grows with the mean: the third cumulant over the second."""
+        near = self._near[self.runs[self._near] > 2]
+        if not near.size:
+            return 0.0
+        owners, _, values = self.column.flat(near)
+        runs, std = self.runs[near], np.sqrt(self.column.variance[near].max())
+        cubes = np.bincount(
+            owners, np.nan_to_num((values - self.column.mean[near][owners]) / std) ** 3
+        )
+        second = self.column.variance[near] / std**2 @ (runs - 1)
+        return float(std * (cubes @ (runs / (runs - 2))) / second)
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return self.column.extremes()
 
     def _jump(self, bound: float, level: float) -> float:
         """Return the usual size of an event that moves a run away from `bound`."""
-        varied = np.flatnonzero(self.sample_variance > 0)
-        if not varied.size:
-            return self.ceiling - self.floor or _UNSEEN_JUMP * abs(level - bound)
-        if varied.size > _JUMP_DESIGNS:
-            nearest = np.abs(self.mean[varied] - level).argpartition(_JUMP_DESIGNS)
-            varied = varied[nearest[:_JUMP_DESIGNS]]
+        floor, ceiling = self._extremes
+        if not self._near.size:
+            return ceiling - floor or _UNSEEN_JUMP * abs(level - bound)
+        variance = self.column.variance[self._near]
+        distance = np.abs(self.column.mean[self._near] - bound)
         # No event is larger than the range, whatever rounding does to a tiny distance.
-        variance = self.sample_variance[varied]
-        distance = np.abs(self.mean[varied] - bound)
-        sizes = np.sort(variance / np.maximum(distance, variance / (self.ceiling - self.floor)))
+        sizes = np.sort(variance / np.maximum(distance, variance / (ceiling - floor)))
         return float(sizes[sizes.size // 2])

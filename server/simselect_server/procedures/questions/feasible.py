@@ -1,10 +1,10 @@
 """Which designs meet the constraints: a verdict, a chance and a doubt for each."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri
 
 from simselect_server.procedures.base import MOST_RUNS, Assessment, Goal, Note
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
@@ -20,6 +20,10 @@ _CLOSE_SHARE = 0.6
 _CLOSE_RUNS_WITHOUT_BUDGET = 20_000
 # Constraints are often broken together, so each but the worst adds only this share of its evidence.
 _FURTHER_BREACH = 0.5
+# The sizes of the integration over the luck that designs share, which only set its accuracy.
+_DRAWS = 128
+_JOINT_DESIGNS = 200
+_MOST_LOADING = 0.99
 
 
 def is_constrained(goal: Goal) -> bool:
@@ -42,13 +46,14 @@ class Feasibility:
     excesses: list[Excess]
     # False for a baseline that breaks a constraint on parameters.
     allowed: Bools
-    # The verdict: the design has a result, and each of its sample means meets its limit.
+    # The verdict: the design has a result, and each of its estimated means meets its limit.
     meets: Bools
 
     @classmethod
     def of(cls, evidence: Evidence, goal: Goal) -> "Feasibility":
         question = goal.question
-        excesses = [Excess.of(evidence.column(each.column)) for each in question.constraints]
+        columns = (evidence.column(each.column) for each in question.constraints)
+        excesses = [Excess.of(column, goal.common_seeds) for column in columns]
         allowed = np.ones(evidence.size, dtype=bool)
         if question.baseline is not None and not question.baseline_is_allowed:
             slot = evidence.slots_of([question.baseline])
@@ -61,17 +66,17 @@ class Feasibility:
     @cached_property
     def chance(self) -> Floats:
         """The probability that a design meets every limit."""
-        return _chance(self._z_to_limits)
+        return _chance(self._shrunk(self._z_to_limits, 0))
 
     @cached_property
     def acceptable(self) -> Floats:
         """The probability that a design may be selected."""
-        return _chance(self._z_acceptable)
+        return _chance(self._shrunk_acceptable)
 
     @cached_property
     def desirable(self) -> Floats:
         """The probability that a design may not be overlooked."""
-        return _chance(self._z_desirable)
+        return _chance(self._shrunk_desirable)
 
     @cached_property
     def z_squared(self) -> Floats:
@@ -104,11 +109,31 @@ class Feasibility:
                 miss += np.maximum(excess.mean, 0) / np.median(sizes[sizes > 0])
         return miss
 
+    def probability_only(self, selected: Ints, others: Ints) -> float:
+        """Return the chance that all of `selected` are acceptable, and no `others` desirable.
+
+        Under common seeds the verdicts err together, so this averages over their shared luck.
+        """
+        doubts = np.append(1 - self.acceptable[selected], self.desirable[others])
+        if all(excess.reference is None for excess in self.excesses) or not doubts.size:
+            return float((1 - doubts).prod())
+        joint, apart = np.split((-doubts).argsort(kind="stable"), [_JOINT_DESIGNS])
+        slots, is_selected = np.append(selected, others)[joint], joint < selected.size
+        z = np.where(
+            is_selected, self._shrunk_acceptable[:, slots], self._shrunk_desirable[:, slots]
+        )
+        loading = np.zeros_like(z)
+        loading[:-1] = [np.minimum(each.loading[slots], _MOST_LOADING) for each in self.excesses]
+        luck = _normal_draws(len(z))[:, :, None] * loading[:, None]
+        chance = _chance((z[:, None] - luck) / np.sqrt(1 - loading**2)[:, None], z[:, None] >= 0)
+        together = np.where(is_selected, chance, 1 - chance).prod(axis=1).mean()
+        return float(min(together * (1 - doubts[apart]).prod(), 1 - doubts.max()))
+
     def add_to(self, answer: Assessment) -> None:
         """Fill in each design's standing and, if the selection is empty, the nearest miss."""
         count = self.evidence.count
         for constraint, excess in self._by_constraint():
-            answer.columns[constraint.column] = excess.estimates(count.astype(np.float64))
+            answer.columns[constraint.column] = excess.estimates()
         answer.feasible = self.meets
         answer.feasibility = np.where((count > 0) & (count > 1).any(), self.chance, np.nan)
         candidates = answer.order[self.allowed[answer.order]]
@@ -148,7 +173,7 @@ class Feasibility:
     def _rare_event_notes(self, selected: Ints) -> list[Note]:
         repeated, notes = selected[self.evidence.count[selected] > 1], []
         for (constraint, excess), z in zip(self._by_constraint(), self._z_acceptable, strict=False):
-            unsure = (excess.sample_variance[repeated] == 0) & (z[repeated] < _CLOSE_Z)
+            unsure = (excess.column.variance[repeated] == 0) & (z[repeated] < _CLOSE_Z)
             if unsure.any():
                 text = (
                     f"Every run of {{designs}} has met {constraint.text!r} by the same margin, but "
@@ -172,6 +197,21 @@ class Feasibility:
     def _z_desirable(self) -> Floats:
         return self._z_below(-1) if self._has_tolerance else self._z_to_limits
 
+    @cached_property
+    def _shrunk_acceptable(self) -> Floats:
+        return self._shrunk(self._z_acceptable, 1)
+
+    @cached_property
+    def _shrunk_desirable(self) -> Floats:
+        return self._shrunk(self._z_desirable, -1)
+
+    def _shrunk(self, z: Floats, tolerances: int) -> Floats:
+        rows = [
+            excess.shrink(row, tolerances * (constraint.tolerance or 0.0))
+            for (constraint, excess), row in zip(self._by_constraint(), z, strict=False)
+        ]
+        return np.array([*rows, z[-1]])
+
     @property
     def _has_tolerance(self) -> bool:
         return any(each.tolerance for each in self.goal.question.constraints)
@@ -185,10 +225,17 @@ class Feasibility:
         return np.array([*rows, np.where(self.allowed, CERTAIN_Z, -CERTAIN_Z)])
 
 
-def _chance(z: Floats) -> Floats:
-    """Return the probability that all rows hold at once."""
-    surprise = -log_ndtr(z)
-    chance: Floats = np.exp(-(surprise * (z >= 0)).sum(axis=0) - _joined(surprise * (z < 0)))
+@cache
+def _normal_draws(rows: int) -> Floats:
+    """A fixed Latin hypercube, so that the same results always give the same confidence."""
+    quantiles = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    return np.random.default_rng(0).permuted(np.tile(quantiles, (rows, 1)), axis=1)
+
+
+def _chance(z: Floats, met: Bools | None = None) -> Floats:
+    """Return the probability that all rows hold at once. `met` marks those that seem to."""
+    surprise, met = -log_ndtr(z), z >= 0 if met is None else met
+    chance: Floats = np.exp(-(surprise * met).sum(axis=0) - _joined(surprise * ~met))
     return chance
 
 

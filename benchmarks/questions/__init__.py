@@ -1,0 +1,1 @@
+"""Benchmarks of the questions beyond the best of one output."""

@@ -1,0 +1,77 @@
+"""Does the guarantee hold where it is hardest, under constraints and against a baseline?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.driver import Trial
+from benchmarks.papers.lab import Lab
+from benchmarks.papers.page import Page, mean_runs, share
+from benchmarks.questions.constrained_problems import normal
+from simselect_server.procedures import build
+
+CONFIDENCE = 0.95
+# Of one run. The indifference and every tolerance are 1.
+STD = 2.0
+
+
+@dataclass(frozen=True)
+class Hardest:
+    """One study: is the right design selected, is that marked guaranteed, and the runs it took.
+
+    The right design clears each limit by one tolerance. A share of its rivals is `infeasible` by
+    one tolerance on one limit, and better; the others are feasible, and one indifference worse.
+    """
+
+    designs: int
+    constraints: int
+    infeasible: float = 0.5
+    fixed_cost: bool = False
+    correlation: float = 0.0
+    # "kept": it is the right design and its rivals are level with it; "beaten": it is a rival.
+    baseline: str = ""
+
+    def __call__(self, rng: np.random.Generator) -> list[float]:
+        means = np.full((self.designs, 1 + self.constraints), -1.0)
+        breaking = np.arange(1, 1 + round(self.infeasible * (self.designs - 1)))
+        means[:, 0] = np.arange(self.designs) > 0 if self.baseline != "kept" else 0
+        if breaking.size:
+            means[breaking, 0] = -1 - breaking / self.designs
+            means[breaking, 1 + breaking % self.constraints] = 1
+        order = rng.permutation(self.designs)
+        stds = [0 if self.fixed_cost else STD, *[STD] * self.constraints]
+        truth = normal(means[order], stds, self.correlation)(rng, True)
+        right = int(order.argmin())
+        baseline = {"kept": right, "beaten": int(order.argmax())}.get(self.baseline)
+        goal = truth.goal(1.0, baseline, confidence=CONFIDENCE, indifference=1.0)
+        trial = Trial(build("auto", goal), truth.simulate).run()
+        answer = trial.assess()
+        return [answer.selected.tolist() == [right], answer.guaranteed, trial.evidence.spent]
+
+
+CASES = [
+    *(
+        ("Half are worse, half infeasible", Hardest(designs, constraints), 2000)
+        for designs in (5, 25, 100)
+        for constraints in (1, 3)
+    ),
+    ("All are worse", Hardest(5, 1, infeasible=0), 1000),
+    ("All are infeasible", Hardest(5, 1, infeasible=1), 1000),
+    ("All are infeasible, fixed costs", Hardest(25, 1, infeasible=1, fixed_cost=True), 1000),
+    ("Half and half, correlation 0.8", Hardest(25, 3, correlation=0.8), 500),
+    ("All are level with the baseline", Hardest(21, 0, infeasible=0, baseline="kept"), 1000),
+    ("The baseline is one of the worse", Hardest(5, 1, baseline="beaten"), 500),
+]
+
+
+def hardest_cases(lab: Lab, page: Page) -> None:
+    rows = []
+    for rivals, case, studies in CASES:
+        right, guaranteed, runs = lab.repeat(case, studies).T
+        error = math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / right.size)
+        held = page.held(right.mean() >= CONFIDENCE - 3 * error, repr(case), share(right))
+        sizes = [str(case.designs), str(case.constraints), f"{right.size:,}"]
+        rows.append([rivals, *sizes, held, f"{guaranteed.mean():.3f}", mean_runs(runs)])
+    heads = ["Rivals", "Designs", "Constraints", "Studies", "Right", "Marked guaranteed", "Runs"]
+    page.table("guarantees", heads, rows)

@@ -1,0 +1,185 @@
+"""Does a constrained answer's confidence mean what it says, and do improvements' intervals hold?"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from benchmarks.auto.problems import Random
+from benchmarks.driver import Trial
+from benchmarks.papers.lab import Lab
+from benchmarks.papers.page import Page, share
+from benchmarks.questions.constrained_problems import (
+    PROBLEMS,
+    Instance,
+    events,
+    normal,
+    scored,
+    waits,
+)
+from simselect_server.procedures import build
+
+BANDS = (0.0, 0.5, 0.7, 0.9, 0.99, 1.01)
+# How far the share that is right may lie below and above the confidence.
+MOST_BELOW, MOST_ABOVE = 0.03, 0.15
+FEWEST_IN_A_BAND = 30
+
+
+def _log_uniform(rng: Random, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _unrelated(rng: Random, size: int, correlation: float) -> Instance:
+    """Normal outputs, one to three limits, and true means drawn at random around them."""
+    means = _log_uniform(rng, 0.1, 3) * rng.standard_normal((size, 1 + rng.integers(1, 4)))
+    return normal(means, 1, correlation)(rng, True)
+
+
+def _trade_off(rng: Random, size: int, correlation: float) -> Instance:
+    """Normal outputs, where the better objective tends to come with the larger excess."""
+    objective, other = _log_uniform(rng, 0.1, 3) * rng.standard_normal((2, size))
+    stds = np.exp(rng.normal(0, 0.4, (size, 2)))
+    return normal(np.column_stack([objective, other / 2 - objective]), stds, correlation)(rng, True)
+
+
+def _waits(rng: Random, size: int, correlation: float) -> Instance:
+    """Fixed costs with ties, and exponential waits that fall as the cost rises."""
+    costs = rng.integers(-5, 6, size).astype(float)
+    means = np.exp(_log_uniform(rng, 0.1, 1.5) * (rng.standard_normal(size) / 2 - costs / 3))
+    return waits(costs, means, correlation)(rng, True)
+
+
+def _events(rng: Random, size: int, correlation: float) -> Instance:
+    """Fixed costs, and a limit of 2% to 20% on the chance of an event."""
+    costs, limit = rng.standard_normal(size), _log_uniform(rng, 0.02, 0.2)
+    chances = np.minimum(limit * np.exp(1.5 * (rng.standard_normal(size) / 2 - costs)), 0.9)
+    return events(costs, chances, limit, correlation)(rng, True)
+
+
+def _model(problem: str, limits: tuple[float, float]) -> Callable[[Random, int, float], Instance]:
+    """Some of a model's designs, under a limit that is moved at random."""
+
+    def population(rng: Random, size: int, correlation: float) -> Instance:
+        whole, shift = PROBLEMS[problem](rng, True), np.array([0, rng.uniform(*limits)])
+        kept = rng.choice(len(whole.means), size, replace=False)
+        return Instance(
+            whole.means[kept] - shift, lambda designs, at: whole.simulate(kept[designs], at) - shift
+        )
+
+    return population
+
+
+POPULATIONS = {
+    "Normal, unrelated": _unrelated,
+    "Normal, a trade-off": _trade_off,
+    "Exponential waits": _waits,
+    "Rare events": _events,
+    "Staffing": _model("Staffing, wait of 5", (-2, 3)),
+    "Inventory": _model("Inventory", (-0.04, 0.1)),
+}
+
+
+@dataclass(frozen=True)
+class Reported:
+    """One study of a population: its confidence, whether it is right, and its runs."""
+
+    population: str
+    procedure: str = "auto"
+    top: int = 1
+    stop_at: float | None = None
+
+    def __call__(self, rng: np.random.Generator) -> list[float]:
+        size = int(rng.choice([each for each in (2, 5, 10, 30) if each > self.top]))
+        truth = POPULATIONS[self.population](rng, size, rng.choice((0.0, 0.5, 0.9)))
+        budget = size * (200 if self.stop_at else int(rng.choice((5, 10, 30, 100))))
+        goal = truth.goal(budget=budget, top=self.top, confidence=self.stop_at)
+        options = {"initial": 2, "increment": budget} if self.procedure == "equal" else {}
+        trial = Trial(build(self.procedure, goal, options), truth.simulate).run()
+        answer = trial.assess()
+        right = truth.is_right(answer.selected, goal)
+        return [answer.confidence, right, trial.stop_reason == "confidence"]
+
+
+def confidence(lab: Lab, page: Page) -> None:
+    cases = [(name, Reported(name), 1000) for name in POPULATIONS]
+    cases += [(f"{name}, `equal`", Reported(name, "equal"), 2000) for name in POPULATIONS]
+    cases += [("Normal, a trade-off, `top=3`", Reported("Normal, a trade-off", top=3), 500)]
+    results = {name: lab.repeat(case, studies) for name, case, studies in cases}
+    results["All"] = np.vstack(list(results.values()))
+    rows = [
+        [name, f"{len(found):,}", *_bands(page, name, found)] for name, found in results.items()
+    ]
+    heads = [f"{low:g} to {min(high, 1):g}" for low, high in pairwise(BANDS)]
+    page.table("confidence", ["Population", "Studies", *heads], rows)
+
+
+def _bands(page: Page, name: str, found: np.ndarray) -> list[str]:
+    cells = []
+    for band in range(1, len(BANDS)):
+        reported, right, _ = found[np.digitize(found[:, 0], BANDS) == band].T
+        if right.size < FEWEST_IN_A_BAND:
+            cells.append("-")
+            continue
+        holds = -MOST_BELOW <= right.mean() - reported.mean() <= MOST_ABOVE
+        cells.append(page.held(holds, name, f"{reported.mean():.3f} / {share(right)}"))
+    return cells
+
+
+def stopping(lab: Lab, page: Page) -> None:
+    rows = []
+    for name in POPULATIONS:
+        _, right, stopped = lab.repeat(Reported(name, stop_at=0.95), 200).T
+        early = right[stopped > 0]
+        rows.append(
+            [
+                name,
+                f"{right.size:,}",
+                f"{early.size:,}",
+                page.held(early.mean() >= 0.95, name, share(early)),
+            ]
+        )
+    page.table("stopping", ["Population", "Studies", "Stopped early", "Right, of those"], rows)
+
+
+@dataclass(frozen=True)
+class Level:
+    """Twenty designs equal to the baseline: is one said to beat it, and do all intervals hold?"""
+
+    procedure: str
+    budget: int
+    skewed: bool = False
+    correlation: float = 0.0
+
+    def __call__(self, rng: np.random.Generator) -> list[float]:
+        def output(designs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+            return -log_ndtr(scores) if self.skewed else scores
+
+        truth = scored(np.zeros((21, 1)), output, self.correlation)(rng, True)
+        goal = truth.goal(baseline=int(rng.integers(21)), budget=self.budget)
+        options = {"initial": 2, "increment": self.budget} if self.procedure == "equal" else {}
+        answer = Trial(build(self.procedure, goal, options), truth.simulate).run().assess()
+        _, low, high = answer.improvement
+        return [low[answer.selected[0]] > 0, (low > 0).any(), ((low <= 0) & (high >= 0)).all()]
+
+
+def improvements(lab: Lab, page: Page) -> None:
+    rows = []
+    for case in (
+        Level("auto", 100),
+        Level("auto", 400),
+        Level("auto", 2000),
+        Level("auto", 400, correlation=0.8),
+        Level("auto", 400, skewed=True),
+        Level("equal", 420),
+        Level("equal", 420, skewed=True),
+    ):
+        best, any_one, all_hold = lab.repeat(case, 1000).T
+        outputs = "Exponential" if case.skewed else "Normal"
+        terms = [f"`{case.procedure}`", f"{case.budget:,}", outputs, f"{case.correlation:g}"]
+        claimed = page.held(any_one.mean() <= 0.05, repr(case), share(any_one))
+        rows.append([*terms, f"{best.size:,}", share(best), claimed, share(all_hold)])
+    heads = ["Procedure", "Runs", "Outputs", "Correlation", "Studies"]
+    figures = ["Claimed for the best", "Claimed for any", "All intervals hold"]
+    page.table("improvements", [*heads, *figures], rows)

@@ -1,0 +1,148 @@
+"""What `auto` becomes with a guarantee and constraints or a baseline."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simselect_server.procedures.allocation import top_up
+from simselect_server.procedures.auto.batches import batched
+from simselect_server.procedures.auto.budget import AutoOptions
+from simselect_server.procedures.auto.constrained import AutoConstrained
+from simselect_server.procedures.auto.guarantee import BatchedRace
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    WAIT,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+)
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.guarantee.base import GuaranteeOptions, mark_guaranteed
+from simselect_server.procedures.guarantee.constrained import ConstrainedRace
+from simselect_server.procedures.inference.normality import Departure, departure, departure_in
+from simselect_server.procedures.questions.answer import assess
+from simselect_server.procedures.questions.constrained import has_fixed_objective
+from simselect_server.procedures.questions.feasible import Feasibility
+
+# The runs of each design that show which outputs depend on the design alone.
+_PILOT = 3
+# A verdict with this z-score holds whatever the shape of the outputs.
+_BEYOND_SHAPE_Z = 6.0
+# With a noisy objective and neither an indifference nor a budget, two equal designs would keep the
+# study going for ever. It gets this many runs beyond its first stage.
+_RUNS_WITHOUT_AN_END = 100_000
+
+
+class AutoConstrainedGuarantee(BatchedRace):
+    method = (
+        "A race drops each design once it is shown to be infeasible, or to be beaten by a feasible "
+        "one, and keeps the baseline unless it is beaten. Where outputs are not normal it reads "
+        "means of batches of runs."
+    )
+    assumptions = (
+        "Outputs, or their batch means, are normal and replications independent, and a cost that "
+        "never varies is fixed. The guarantee is for the case that the best design clears each "
+        "limit by its tolerance, and every other misses one by as much or is an indifference worse."
+    )
+    answers = AutoConstrained.answers
+
+    def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
+        budget = goal.budget or MOST_RUNS
+        if not (goal.budget or goal.indifference):
+            budget = options.initial * goal.designs + _RUNS_WITHOUT_AN_END
+        fallback = AutoConstrained(
+            replace(goal, budget=budget), AutoOptions(procedure=options.procedure)
+        )
+        super().__init__(goal, options, fallback)
+
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        slots = evidence.active.nonzero()[0]
+        if evidence.count[slots].min() >= 2 or self._why_not_racing(evidence, memory):
+            return super().plan(evidence, memory, wanted)
+        if (room := self._cap - evidence.committed) <= 0:
+            return Finished("budget")
+        pilot = top_up(evidence, slots, min(_PILOT, self.initial), room)
+        return pilot or top_up(evidence, slots, self.initial, min(wanted, room)) or WAIT
+
+    def _plan_race(
+        self, evidence: Evidence, view: Evidence, memory: Memory, wanted: int
+    ) -> Decision:
+        return self._race(evidence, view).plan(memory, wanted)
+
+    def _assess_race(
+        self, evidence: Evidence, memory: Memory, stop_reason: str | None
+    ) -> Assessment:
+        view = batched(evidence, memory.get("batch", 1))
+        standing = self._race(evidence, view).standing(memory)
+        feasibility = Feasibility.of(evidence, self.goal)
+        feasibility.meets[standing.infeasible] = False
+        feasibility.meets[standing.alive[standing.shown_feasible]] = True
+        feasibility.meets &= evidence.count > 0
+        leaders = standing.alive[feasibility.meets[standing.alive]]
+        has_begun = leaders.size and view.count[leaders[0]] >= self.initial
+        winner = int(leaders[0]) if has_begun or (leaders.size and stop_reason) else None
+        means = self._fallback.means(evidence)
+        answer = assess(evidence, self.goal, stop_reason, means, winner, feasibility=feasibility)
+        mark_guaranteed(
+            answer,
+            view.active.nonzero()[0],
+            view,
+            self.goal,
+            stop_reason,
+            find_departure=lambda: self._departure(evidence, view, memory),
+        )
+        return answer
+
+    def _race(self, evidence: Evidence, view: Evidence) -> ConstrainedRace:
+        return ConstrainedRace(view, evidence, self.goal, self.initial)
+
+    def _has_first_stage(self, view: Evidence) -> bool:
+        is_in = view.settled() >= self.initial
+        return bool(is_in.any() and (is_in | (view.pending == 0)).all())
+
+    def _departure(self, evidence: Evidence, view: Evidence, memory: Memory) -> Departure | None:
+        """Look only at the samples on which a close call rests."""
+        raced = view.active & (view.count >= self.initial)
+        feasibility = Feasibility.of(evidence, self.goal)
+        close = raced & (feasibility.z_squared < _BEYOND_SHAPE_Z**2)
+        for constraint, excess in zip(
+            self.goal.question.constraints, feasibility.excesses, strict=True
+        ):
+            # The race itself gives a design that has not varied time to meet a rare event.
+            doubted = (np.abs(excess.z_below(0)) < _BEYOND_SHAPE_Z) & (excess.column.variance > 0)
+            if (slots := np.flatnonzero(close & doubted)).size:
+                owners, _, values = view.column(constraint.column).flat(slots)
+                independent = not self.goal.common_seeds
+                if found := departure_in(slots, owners, values, independent=independent):
+                    return replace(found, constraint=constraint.text)
+        standing = self._race(evidence, view).standing(memory)
+        raced[standing.infeasible] = False
+        raced &= feasibility.allowed
+        if has_fixed_objective(evidence) or (slots := np.flatnonzero(raced)).size < 2:
+            return None
+        best = int(standing.alive[0]) if standing.alive.size else int(slots[0])
+        return departure(view, slots, best, self.goal.common_seeds)
+
+    def _noise(self, evidence: Evidence) -> float:
+        return max(
+            float(np.sqrt(evidence.column(column).variance.max())) / (indifference or np.inf)
+            for column, _, indifference in self._indifferences()
+        )
+
+    def _why_not_racing(self, evidence: Evidence, memory: Memory) -> Note | None:
+        for column, subject, indifference in self._indifferences():
+            if not indifference and evidence.column(column).variance.any():
+                return Note(
+                    f"{subject} varies from run to run and has no indifference (give one for each "
+                    "such output, as a dict by name)"
+                )
+        return super()._why_not_racing(evidence, memory)
+
+    def _indifferences(self) -> list[tuple[int, str, float | None]]:
+        return [(0, "the objective", self.goal.indifference)] + [
+            (each.column, f"the output in {each.text!r}", each.tolerance)
+            for each in self.goal.question.constraints
+        ]

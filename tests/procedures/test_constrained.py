@@ -1,0 +1,170 @@
+"""Constraints and a baseline with a budget: the answer, where runs go, and what is said of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.driver import Trial
+from benchmarks.questions.constrained_budgets import Extended
+from benchmarks.questions.constrained_honesty import Level, Reported
+from benchmarks.questions.constrained_problems import Instance, events, normal
+from simselect_server.procedures import build
+from tests.procedures.trials import at_least, notes
+
+COSTS = np.arange(6.0)
+
+
+def study(means, stds, procedure="auto", seed=0, correlation=0.0, **terms):
+    truth = normal(np.column_stack(means), stds, correlation)(np.random.default_rng(seed), True)
+    return Trial(build(procedure, truth.goal(**terms)), truth.simulate)
+
+
+def repeat(case, studies):
+    return np.array([case(np.random.default_rng(seed)) for seed in range(studies)], dtype=float)
+
+
+def test_the_best_of_eleven_is_found_nine_times_in_ten_with_160_runs():
+    assert at_least(repeat(Extended("11 designs", "auto", (160,)), 100), 0.9)
+
+
+def test_a_fixed_cost_spares_the_dearer_designs_and_gives_exact_gaps():
+    trial = study([COSTS, [9, 0.3, -0.3, -9, -9, -9]], [0, 1], budget=300).run()
+    answer = trial.assess()
+    assert answer.order.tolist() == [2, 3, 4, 5, 1, 0]
+    assert trial.evidence.count[3:].tolist() == [3, 3, 3]
+    assert answer.gap_low.tolist() == answer.gap_high.tolist() == (COSTS - 2).tolist()
+    assert answer.confidence > 0.95
+    assert answer.contenders.tolist() == [2]
+
+
+def test_of_designs_that_tie_on_cost_the_surest_is_selected():
+    trial = study([[1, 2, 2, 2, 3], [2, -0.2, -4, 2, -9]], [0, 1], budget=100).run()
+    answer = trial.assess()
+    assert answer.selected.tolist() == [2]
+    assert answer.confidence > 0.99
+
+
+def test_when_nothing_is_feasible_the_nearest_miss_is_named():
+    answer = study([COSTS, [5, 4, 3, 1, 2, 6]], [1, 0.1], budget=120).run().assess()
+    assert (answer.selected.size, answer.closest, answer.feasible.any()) == (0, 3, False)
+    assert f"'g1 <= 0' by {answer.columns[1].mean[3]:.3g}" in notes(answer)
+    assert answer.confidence > 0.99
+
+
+def test_the_top_are_the_best_feasible_designs_or_as_many_as_there_are():
+    means = [COSTS, [2, -2, 2, -2, -2, 2]]
+    assert study(means, 0.5, budget=200, top=2).run().assess().selected.tolist() == [1, 3]
+    short = study(means, 0.5, budget=200, top=4).run().assess()
+    assert short.selected.tolist() == [1, 3, 4]
+    assert "top=4" in notes(short)
+
+
+def test_a_mean_on_its_limit_is_too_close_to_call_and_leaves_budget_unspent():
+    def simulate(designs, replications):
+        excess = np.array([3, 0, -3])[designs] + np.where(replications % 2, -1.0, 1.0)
+        return np.column_stack([designs, excess])
+
+    goal = Instance(np.zeros((3, 2)), simulate).goal(budget=3000, common_seeds=False)
+    trial = Trial(build("auto", goal), simulate).run()
+    assert trial.stop_reason == "tie"
+    assert trial.evidence.count[1] < 2100
+    answer = trial.assess()
+    assert "too close to call" in notes(answer)
+    assert answer.confidence < 0.6
+    assert answer.feasibility[2] > 0.999
+
+
+def test_a_tolerance_settles_a_mean_on_its_limit():
+    terms = {"budget": 3000, "tolerance": 0.4}
+    answer = study([COSTS[:3], [3, 0, -3]], [0, 1], **terms).run().assess()
+    assert answer.confidence > 0.99
+    assert "too close" not in notes(answer)
+
+
+@pytest.mark.parametrize("chances", [[0.0, 0.0, 0.0], [0.5, 0.0, 0.0]])
+def test_an_event_that_has_not_yet_happened_is_not_ruled_out(chances):
+    truth = events(COSTS[:3], np.array(chances), 0.01, 0.0)(np.random.default_rng(0), False)
+    early, late = (
+        Trial(build("auto", truth.goal(budget=budget)), truth.simulate).run().assess()
+        for budget in (40, 2000)
+    )
+    assert early.confidence < 0.9
+    assert "rare event" in notes(early)
+    assert late.confidence > 0.99
+    assert not notes(late)
+
+
+def test_a_limit_on_a_fixed_output_is_a_fact():
+    answer = study([-COSTS, COSTS - 3], [1, 0], budget=100).run().assess()
+    assert answer.feasibility.tolist() == [1, 1, 1, 1, 0, 0]
+
+
+def test_a_much_run_design_corrects_the_luck_of_the_first_seeds():
+    def simulate(designs, replications):
+        luck = np.where(replications <= 3, -2.0, 0) + np.sin(replications * 2.4)
+        own = 0.05 * np.sin(replications * (designs + 3))
+        return np.column_stack([designs, np.array([1.0, -0.2, -0.6, -1.0])[designs] + luck + own])
+
+    goal = Instance(np.zeros((4, 2)), simulate).goal(budget=300)
+    trial = Trial(build("auto", goal), simulate).run()
+    answer = trial.assess()
+    assert trial.evidence.column(1).mean[3] < -2.5
+    assert answer.columns[1].mean[3] == pytest.approx(-1, abs=0.2)
+
+
+def test_units_do_not_matter():
+    means = np.column_stack([COSTS / 2, 1 - COSTS / 2])
+    found = []
+    for scale in (1.0, 2.0**-40, 2.0**40):
+        trial = study(
+            (means * [1 / scale, scale]).T, [1 / scale, scale], correlation=0.7, budget=200
+        )
+        found.append((trial.run().evidence.count.tolist(), round(trial.assess().confidence, 6)))
+    assert found[0] == found[1] == found[2]
+
+
+@pytest.mark.parametrize("procedure", ["auto", "equal"])
+def test_a_confidence_stops_the_study_early(procedure):
+    terms = {"budget": 5000, "confidence": 0.95}
+    trial = study([COSTS, 2.5 - COSTS], 1, procedure, **terms).run()
+    answer = trial.assess()
+    assert (trial.stop_reason, answer.selected.tolist()) == ("confidence", [3])
+    assert trial.evidence.spent < 1000
+    assert answer.confidence >= 0.95
+
+
+def test_the_confidence_is_near_the_share_that_is_right():
+    reported, right, _ = repeat(Reported("Normal, a trade-off", "equal"), 400).T
+    assert abs(right.mean() - reported.mean()) < 3 * right.std() / 20
+
+
+def test_the_forecast_brings_most_studies_to_95():
+    reached = []
+    for seed in range(40):
+        trial = study([COSTS, 0.75 - COSTS / 2], [0, 1], seed=seed, budget=60).run()
+        if more := trial.assess().runs_to_95:
+            trial.procedure = build(
+                "auto", replace(trial.procedure.goal, budget=60 + min(more, 3000))
+            )
+            reached.append(trial.run().assess().confidence >= 0.95)
+    assert len(reached) > 30
+    assert at_least(reached, 0.6)
+
+
+def test_many_workers_spend_the_budget_exactly_and_as_well():
+    trial = study([COSTS, 1.25 - COSTS / 2], 1, correlation=0.5, budget=900).run_with_workers(32)
+    assert (trial.evidence.spent, trial.assess().selected.tolist()) == (900, [3])
+
+
+def test_the_best_of_twenty_equals_is_seldom_said_to_beat_the_baseline():
+    _, claimed, _ = repeat(Level("auto", 200), 80).T
+    assert at_least(1 - claimed, 0.95)
+
+
+def test_a_clearly_worse_baseline_is_still_measured():
+    trial = study([3 * COSTS], 1, budget=300, baseline=5).run()
+    mean, low, high = trial.assess().improvement
+    assert low[0] < 15 < high[0]
+    assert high[0] - low[0] < 1.5
+    assert mean[5] == low[5] == high[5] == 0

@@ -1,0 +1,91 @@
+"""The guarantee under constraints, and against a baseline."""
+
+import numpy as np
+import pytest
+
+from benchmarks.driver import Trial
+from benchmarks.questions.constrained_guarantees import Hardest
+from benchmarks.questions.constrained_problems import events, waits
+from simselect_server.procedures import build
+from tests.procedures.test_constrained import COSTS, repeat, study
+from tests.procedures.trials import at_least, notes
+
+TERMS = {"confidence": 0.95, "tolerance": 0.5, "indifference": 0.5}
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Hardest(5, 3),
+        Hardest(5, 1, infeasible=1, fixed_cost=True),
+        Hardest(8, 0, 0, baseline="kept"),
+    ],
+    ids=repr,
+)
+def test_it_holds_in_the_hardest_case(case):
+    right, guaranteed, _ = repeat(case, 60).T
+    assert at_least(right, 0.95)
+    assert at_least(guaranteed, 0.99)
+
+
+def test_a_fixed_cost_needs_no_indifference_and_no_runs_of_dearer_designs():
+    trial = study([[1, 2, 2, 3, 4], [2, -1, -1, -1, -1]], [0, 1], confidence=0.95, tolerance=0.5)
+    answer = trial.run().assess()
+    assert answer.guaranteed
+    assert answer.selected.tolist() in ([1], [2])
+    assert trial.evidence.count[3:].tolist() == [3, 3]
+
+
+def test_a_fixed_limit_needs_no_tolerance():
+    answer = study([-COSTS, COSTS - 3], [1, 0], confidence=0.95, indifference=0.5).run().assess()
+    assert answer.guaranteed
+    assert answer.selected.tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    ("missing", "subject"), [("tolerance", "'g1 <= 0'"), ("indifference", "the objective")]
+)
+def test_a_noisy_output_without_an_indifference_gives_an_estimate(missing, subject):
+    trial = study([COSTS, 2.5 - COSTS], 1, **TERMS | {missing: None}).run()
+    answer = trial.assess()
+    assert (trial.stop_reason, answer.guaranteed, answer.selected[0]) == ("confidence", False, 3)
+    assert f"{subject} varies from run to run and has no indifference" in notes(answer)
+
+
+def test_it_can_guarantee_that_nothing_is_feasible():
+    answer = study([COSTS, 7 - COSTS], 1, **TERMS).run().assess()
+    assert (answer.guaranteed, answer.selected.size, answer.closest) == (True, 0, 5)
+
+
+def test_a_better_design_that_is_infeasible_drops_no_other():
+    answer = study([[-50, 0, 1], [0.5, -3, -3]], 1, **TERMS).run().assess()
+    assert answer.guaranteed
+    assert answer.selected.tolist() == [1]
+
+
+def test_skewed_outputs_are_read_in_batches():
+    truth = waits(COSTS[:3], np.array([1.1, 0.9, 0.5]), 0.0)(np.random.default_rng(0), True)
+    answer = Trial(build("auto", truth.goal(0.05, confidence=0.95)), truth.simulate).run().assess()
+    assert answer.details["batch"] > 1
+    assert answer.selected.tolist() == [1]
+
+
+def test_an_event_that_has_not_yet_happened_is_given_time():
+    truth = events(COSTS[:3], np.array([0.6, 0, 0]), 0.01, 0.0)(np.random.default_rng(0), True)
+    trial = Trial(build("auto", truth.goal(0.005, confidence=0.95)), truth.simulate).run()
+    assert trial.assess().selected.tolist() == [1]
+    assert trial.evidence.count[1] > 100
+
+
+def test_workers_change_the_runs_but_not_the_answer():
+    trial = study([COSTS, 2.5 - COSTS], 2, correlation=0.5, **TERMS).run_with_workers(50)
+    answer = trial.assess()
+    assert answer.guaranteed
+    assert answer.selected.tolist() == [3]
+
+
+def test_a_cap_ends_the_race_without_a_guarantee():
+    trial = study([COSTS, 2.5 - COSTS], 5, budget=200, **TERMS).run()
+    answer = trial.assess()
+    assert (trial.evidence.spent, answer.guaranteed) == (200, False)
+    assert "budget" in notes(answer)
