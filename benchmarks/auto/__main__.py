@@ -1,19 +1,23 @@
-"""Measure `auto`: the tables of docs/auto.md and docs/confidence.md, and the headline plot."""
+"""Measure `auto` and the stated confidence, and write their pages under docs/measurements."""
 
 import sys
 
-from benchmarks.auto import against_optuna, budgets, calibration, guarantees, planning
+from benchmarks.auto import against_optuna, budgets, calibration, guarantees, planning, tuning
 from benchmarks.command import measure
 
+AUTO, CONFIDENCE = "measurements/auto.md", "measurements/confidence.md"
 PARTS = {
-    "headline": ("auto.md", [budgets.headline]),
-    "savings": ("auto.md", [budgets.savings]),
-    "problems": ("auto.md", [budgets.problems]),
-    "optuna": ("auto.md", [against_optuna.compare]),
-    "workers": ("auto.md", [budgets.workers]),
-    "planning": ("auto.md", [planning.costs]),
-    "estimates": ("confidence.md", [calibration.populations]),
-    "guarantees": ("confidence.md", [guarantees.hardest_cases]),
+    "headline": (AUTO, [budgets.headline]),
+    "savings": (AUTO, [budgets.savings]),
+    "problems": (AUTO, [budgets.problems]),
+    "optuna": (AUTO, [against_optuna.compare]),
+    "workers": (AUTO, [budgets.workers]),
+    "planning": (AUTO, [planning.costs]),
+    "estimates": (CONFIDENCE, [calibration.populations, calibration.examples]),
+    "stopping": (CONFIDENCE, [calibration.stopping]),
+    "forecasts": (CONFIDENCE, [calibration.forecasts]),
+    "constants": (CONFIDENCE, [tuning.constants]),
+    "guarantees": (CONFIDENCE, [guarantees.hardest_cases]),
 }
 
 if __name__ == "__main__":

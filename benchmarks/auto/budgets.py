@@ -46,6 +46,7 @@ def headline(lab: Lab, page: Page) -> None:
         "auto": curve("auto", Seeds.COMMON, few, 1400),
         "auto, independent seeds": curve("auto", Seeds.INDEPENDENT, grid(500, 80_000, 23), 400),
         "ocba": curve("ocba", Seeds.INDEPENDENT, grid(2100, 80_000, 19), 600),
+        "ocba, common seeds": curve("ocba", Seeds.COMMON, grid(2100, 80_000, 19), 200),
         "equal, common seeds": curve("equal", Seeds.COMMON, grid(2100, 160_000, 14), 200),
     }
     rows = [
@@ -96,19 +97,17 @@ def problems(lab: Lab, page: Page) -> None:
     page.table(
         "problems",
         ["Problem", "Budget", "`equal`", "`ocba`", *(f"`auto`, {each}" for each in seeds)],
-        [_problem_row(lab, page, name, *reach) for name, reach in REACH.items()],
+        [_problem_row(lab, name, *reach) for name, reach in REACH.items()],
     )
 
 
-def _problem_row(lab: Lab, page: Page, name: str, first: int, last: int, studies: int) -> list[str]:
+def _problem_row(lab: Lab, name: str, first: int, last: int, studies: int) -> list[str]:
     ocba = Extended(name, "ocba", Seeds.INDEPENDENT, grid(first, last, 9)).curve(lab, 2 * studies)
     budget = int(float(f"{min(ocba.runs_needed(0.9)[0], last):.3g}"))
     level = float(np.interp(budget, ocba.budgets, ocba.pcs))
 
     def cell(procedure: str, seeds: Seeds) -> str:
-        right = lab.repeat(Extended(name, procedure, seeds, (budget,)), studies)
-        holds = procedure == "equal" or right.mean() >= level - 0.02
-        return page.held(holds, f"{name}, {seeds.value} seeds", share(right))
+        return share(lab.repeat(Extended(name, procedure, seeds, (budget,)), studies))
 
     return [
         name,

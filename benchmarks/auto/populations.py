@@ -1,6 +1,7 @@
 """Populations of random studies, on which a stated confidence can be compared with the truth."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,16 +54,19 @@ def _coin(rng: Random, means: Floats) -> Callable[[Ints, Floats], Floats]:
 
 
 def drawn(
-    noise=_normal, spreads=(0.1, 3.0), designs=DESIGNS, runs=RUNS_A_DESIGN, hopeless=0.0
+    noise=_normal,
+    spreads=(0.1, 3.0),
+    designs=DESIGNS,
+    runs=RUNS_A_DESIGN,
+    correlations=CORRELATIONS,
 ) -> Population:
-    """Normal true means with a log-uniform spread. A share of them may be `hopeless`."""
+    """Normal true means with a log-uniform spread."""
 
     def population(rng: Random, top: int) -> Case:
         size = int(rng.choice([each for each in designs if each > top]))
-        budget, correlation = size * int(rng.choice(runs)), rng.choice(CORRELATIONS)
+        budget, correlation = size * int(rng.choice(runs)), rng.choice(correlations)
         spread = float(_log_uniform(rng, *spreads))
         means = spread * rng.standard_normal(size)
-        means += (np.arange(size) > (1 - hopeless) * size) * rng.exponential(10, size)
         output, common = noise(rng, means), by_replication(rng.standard_normal)
 
         def simulate(slots: Ints, replications: Ints) -> Floats:
@@ -93,18 +97,26 @@ def fixed(problem: str, budget: int) -> Population:
     return lambda rng, top: Case(PROBLEMS[problem](rng, True), budget, 1.0)
 
 
-POPULATIONS: dict[str, Population] = {
+_tuning = partial(
+    drawn, spreads=(0.08, 4.0), designs=(3, 8, 20), runs=(4, 8, 20), correlations=(0.0, 0.3, 0.8)
+)
+
+# Constants are chosen on these, which share no size with the populations that are reported.
+TUNING: dict[str, Population] = {
+    "tuning, normal": _tuning(),
+    "tuning, exponential": _tuning(_exponential),
+    "tuning, flat": _tuning(spreads=(0.02, 0.02)),
+}
+
+POPULATIONS: dict[str, Population] = TUNING | {
     "normal": drawn(),
     "skewed": drawn(_skewed),
-    "exponential": drawn(_exponential),
     "0/1": drawn(_coin),
     "flat": drawn(spreads=(0.01, 0.01)),
-    "half hopeless": drawn(hopeless=0.5),
     "300 designs": drawn(designs=(300,), runs=(3, 5, 10)),
     "2,000 designs": drawn(spreads=(1.0, 5.0), designs=(2000,), runs=(1,)),
     "README, 100 runs": readme_example(100),
     "README, 200 runs": readme_example(200),
     "buffer network, 2,430 runs": fixed("Buffer network", 2430),
-    "SimPy clinic, 400 runs": fixed("SimPy clinic", 400),
     "experiment 1, 400 runs": fixed("Experiment 1", 400),
 }

@@ -54,8 +54,10 @@ def _buffer_networks() -> tuple[Experiment, Experiment]:
     """As our table of runs has it, and with the lead that the independent table happened on."""
     ours, theirs = BufferNetwork.load(), BufferNetwork.load(lead=0.38)
     return (
-        Experiment("6, buffer network", ours, range(2100, 70_101, 1000), 300, "23", pcs=0.9),
-        Experiment("6, lead of 0.38", theirs, range(2100, 48_101, 1000), 500, "", 37_000, pcs=0.9),
+        Experiment("6, buffer network", ours, range(2100, 70_101, 1000), 300, "", pcs=0.9),
+        Experiment(
+            "6, lead of 0.38", theirs, range(2100, 48_101, 1000), 500, "23", 37_000, pcs=0.9
+        ),
     )
 
 
@@ -65,7 +67,9 @@ def runs_needed(lab: Lab, page: Page) -> None:
         experiments = (FIRST, UNIFORM, NOISIER, FLAT, STEEP, HUNDRED, *_buffer_networks())
         for experiment, panel in zip(experiments, [None, *panels, None], strict=True):
             curves[experiment.name] = curve = experiment.curve(lab)
-            rows.append(_row(page, experiment, curve))
+            # The runs that `ocba` needs on our own table are measured beside `auto`.
+            if experiment.name != "6, buffer network":
+                rows.append(_row(page, experiment, curve))
             if panel:
                 panel.plot(curve.budgets, curve.pcs, label="ocba")
                 _plot_equal(panel, experiment, experiment.budgets[-1])

@@ -20,6 +20,7 @@ class Page:
         self.misses: list[str] = []
         (folder / "figures").mkdir(parents=True, exist_ok=True)
         if not (folder / name).exists():
+            (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_bytes((DOCS / name).read_bytes())
 
     def table(self, name: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -8,6 +8,7 @@ import statistics
 from itertools import chain
 
 import pytest
+from scipy import stats
 
 import simselect
 
@@ -59,6 +60,28 @@ def test_pairing_is_used_only_when_stated(cli, write):
     arguments = ["analyze", write("r.csv", table(shared_noise=20)), "--objective", "cost", "--json"]
     assert "nurses=6" in names(cli(*arguments).json["contenders"])
     assert "nurses=6" not in names(cli(*arguments, "--paired").json["contenders"])
+
+
+def test_a_few_shared_seeds_rule_out_a_design_and_the_table_shows_why(cli, write):
+    slow, fast = [20.4, 31.0, 14.9, 25.2], [20.0, 30.5, 14.5, 24.9]
+    rows = [
+        f"{name},{seed},{cost}\n"
+        for name, costs in {"slow": slow, "fast": fast}.items()
+        for seed, cost in enumerate(costs, 1)
+    ]
+    said = cli("analyze", write("r.csv", "scenario,seed,cost\n" + "".join(rows)))
+    assert "paired by their seeds" in said.err
+    (row,) = [line for line in said.out.splitlines() if line.startswith("slow")]
+    ends = map(float, re.findall(r"(\S+) to (\S+)", row)[-1])
+    assert list(ends) == pytest.approx(stats.ttest_rel(slow, fast).confidence_interval(), abs=0.005)
+    assert "contender" not in row
+
+
+def test_paired_runs_added_to_an_unpaired_study_are_said_to_be_independent(cli, write):
+    arguments = "--objective", "cost"
+    cli("import", "a", write("r.csv", table()), *arguments)
+    said = cli("import", "a", write("s.csv", table(range(11, 15))), *arguments, "--paired")
+    assert "compares these runs as independent" in said.err
 
 
 def test_designs_with_the_same_results_hint_at_pairing(cli, write):

@@ -4,31 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simselect_server.procedures.base import Goal
-from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.estimate import estimate
+from benchmarks.auto.calibration import Reported, Setup, bands
 from simselect_server.procedures.inference.gaps import compare
 from simselect_server.procedures.inference.variances import moderate
-from tests.procedures.trials import at_least
-
-
-def evidence_of(*rows):
-    """A row of outputs for each design, NaN where a run was lost."""
-    evidence = Evidence(len(rows))
-    for slot, row in enumerate(map(np.asarray, rows)):
-        known = np.flatnonzero(~np.isnan(row))
-        evidence.record(np.full(known.size, slot), known + 1, row[known].astype(float))
-    return evidence
-
-
-def outputs(means, runs, correlation=0.0, seed=0):
-    rng = np.random.default_rng(seed)
-    own = (1 - correlation) ** 0.5 * rng.standard_normal((len(means), runs))
-    return np.array(means)[:, None] + own + correlation**0.5 * rng.standard_normal(runs)
-
-
-def judged(rows, **goal):
-    return estimate(evidence_of(*rows), Goal(len(rows), **goal))
+from tests.procedures.trials import at_least, evidence_of, judged, notes, outputs
 
 
 def test_level_pairs_give_the_paired_t_interval():
@@ -101,3 +80,58 @@ def test_a_lead_far_beyond_the_noise_is_believed_on_five_runs():
     noise = np.array([-1.2, -0.6, 0, 0.6, 1.2])
     assert judged([noise, noise[::-1] + 6]).confidence > 0.99
     assert judged([noise, noise[::-1] + 1.5]).confidence < 0.95
+
+
+@pytest.mark.parametrize("population", ["normal", "skewed"])
+def test_studies_are_right_about_as_often_as_they_report(population):
+    study = Reported(Setup(population))
+    found = [study(np.random.default_rng(seed)) for seed in range(250)]
+    reported, _, right, contend = np.transpose(found)
+    for (miss, error), most in zip(bands(reported, right), (0.15, 0.08, 0.08), strict=True):
+        assert -0.03 - 3 * error <= miss <= most + 3 * error
+    assert abs(np.mean(right - reported)) < 3 * stats.sem(right - reported)
+    assert at_least(contend, 0.95)
+
+
+@pytest.mark.parametrize("common_seeds", [False, True])
+def test_a_design_contends_exactly_when_its_gap_interval_reaches_zero(common_seeds):
+    standings = []
+    for seed in range(40):
+        rows = outputs(np.arange(8) / 3, 30, 0.6, seed)
+        for row, runs in zip(rows, np.random.default_rng(seed).integers(1, 31, 8), strict=True):
+            row[runs:] = np.nan
+        answer = judged(rows, common_seeds=common_seeds)
+        contends = np.isin(np.arange(8), answer.contenders)
+        assert contends.tolist() == (answer.gap_low <= 0).tolist()
+        standings += contends.tolist()
+    assert 0.2 < np.mean(standings) < 0.8
+
+
+def test_three_shared_seeds_give_the_paired_t_interval():
+    first, second = [11.8, 15.2, 9.2], [12.1, 15.6, 9.5]
+    answer = judged([first, second], common_seeds=True)
+    expected = stats.ttest_rel(second, first).confidence_interval()
+    assert (answer.gap_low[1], answer.gap_high[1]) == pytest.approx(tuple(expected))
+    assert answer.contenders.tolist() == [0]
+
+
+def test_a_design_that_cannot_be_paired_is_named():
+    rows = outputs([0, 3, 4], 12, 0.9)
+    rows[:2, 6:] = rows[2, :5] = np.nan
+    answer = judged(rows, common_seeds=True)
+    assert "compared as independent samples" in notes(answer)
+    assert [note.slots for note in answer.notes] == [(2,)]
+
+
+def test_one_run_that_equals_the_best_has_a_wide_gap_interval():
+    rows = outputs([0, 1, 1], 30, 0.9)
+    rows[0, 0] = 2
+    answer = judged([*rows, rows[0, :1]], common_seeds=True)
+    widths = answer.gap_high - answer.gap_low
+    assert widths.argmax() == 3
+
+
+def test_an_indifference_raises_the_confidence_and_a_larger_top_has_its_own():
+    rows = outputs([0, 0, 3, 3], 20)
+    assert judged(rows).confidence < 0.95 < judged(rows, indifference=1.0).confidence
+    assert judged(rows, top=3).confidence < 0.95 < judged(rows, top=2).confidence

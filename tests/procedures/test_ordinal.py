@@ -97,3 +97,17 @@ def test_without_a_final_the_runs_after_the_search_go_to_the_pool():
     assert (trial.run().evidence.spent, trial.evidence.size) == (1500, seen)
     details = trial.assess().details
     assert (details["search_runs"], details["final_runs"]) == (1000, 500)
+
+
+def test_a_winner_that_there_was_no_budget_to_check_is_named():
+    assert "no budget left to check" in notes(thousand({}, budget=250).run().assess())
+    assert "no budget left to check" not in notes(thousand({}, budget=2500).run().assess())
+
+
+def test_an_extension_by_the_forecast_checks_the_leaders_and_draws_no_new_design():
+    trial = thousand({}, budget=500).run()
+    before, seen = trial.assess(), trial.evidence.size
+    trial.procedure = thousand({}, budget=500 + before.runs_to_95).procedure
+    after = trial.run().assess()
+    assert trial.evidence.size == seen
+    assert after.details["final_runs"] == before.details["final_runs"] + before.runs_to_95

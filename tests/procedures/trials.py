@@ -6,6 +6,8 @@ from scipy.special import bdtr, ndtr
 from benchmarks.driver import Trial
 from simselect_server.procedures import build
 from simselect_server.procedures.base import Goal
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.estimate import estimate
 
 RULES = ("equal", "ptv", "ocba", "ccy", "greedy", "ocba-m")
 YARDSTICKS = ("sapi", "dapi")
@@ -27,6 +29,25 @@ def trial_of(procedure, simulate, designs, options=None, **goal):
 def guaranteed(procedure, means, stds, seed=0, options=None, **goal):
     goal = {"confidence": 0.95, "indifference": 1.0} | goal
     return trial_of(procedure, repeatable(means, stds, seed), len(means), options, **goal)
+
+
+def evidence_of(*rows):
+    """A row of outputs for each design, NaN where a run was lost."""
+    evidence = Evidence(len(rows))
+    for slot, row in enumerate(map(np.asarray, rows)):
+        known = np.flatnonzero(~np.isnan(row))
+        evidence.record(np.full(known.size, slot), known + 1, row[known].astype(float))
+    return evidence
+
+
+def outputs(means, runs, correlation=0.0, seed=0):
+    rng = np.random.default_rng(seed)
+    own = (1 - correlation) ** 0.5 * rng.standard_normal((len(means), runs))
+    return np.array(means)[:, None] + own + correlation**0.5 * rng.standard_normal(runs)
+
+
+def judged(rows, **goal):
+    return estimate(evidence_of(*rows), Goal(len(rows), **goal))
 
 
 def notes(answer):

@@ -16,7 +16,7 @@ _NAME_WIDTH = 60
 _PAGE_WIDTH = 90
 _HEADING_WIDTH = 12
 _MOST_OUTPUTS = 20
-# With more figures than this, only the objective's and the improvement's intervals are shown.
+# With more figures than this, only the objective and its comparisons show their intervals.
 _FEW_COLUMNS = 2
 
 
@@ -85,8 +85,8 @@ def _designs(result: pb.Result, terms: Terms, shown: Mapping[int, pb.DesignResul
     figures = list(columns(terms, designs))
     for column in figures:
         cells.append([column.heading, *(_cell(column, design) for design in designs)])
-        is_wanted = column.key in ("mean", "improvement") or len(figures) <= _FEW_COLUMNS
-        if column.has_intervals and is_wanted and column.key != "gap":
+        is_wanted = column.key in ("mean", "gap", "improvement") or len(figures) <= _FEW_COLUMNS
+        if column.has_intervals and is_wanted:
             cells.append(["95% interval", *map(column.interval, designs)])
     cells.append(["", *(_standing(design, result, terms) for design in designs)])
     headings, *rows = zip(*cells, strict=True)

@@ -118,6 +118,8 @@ def add_results(
         say(f"Skipped {names(sorted(ruled_out), 4)}, which the study's constraints rule out.")
         _keep(results, [run.design not in ruled_out for run in results.runs])
         new_designs = {name: each for name, each in new_designs.items() if name not in ruled_out}
+    if results.pairing is not None and not info.common_seeds:
+        say("The study does not use common seeds, so it compares these runs as independent.")
     records = list(study.history()) if info.spent else []
     budget, (objective, *others) = info.budget, asked_outputs(study)
     is_new = _are_new(results, own_name, records, others, all_new)

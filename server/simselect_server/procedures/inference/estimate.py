@@ -167,14 +167,23 @@ def tie_cap(runs: float) -> float:
 
 
 def notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> list[Note]:
+    """Warn where common seeds do not help, and of designs that could not be paired."""
+    notes = []
     varied = ~gaps.tied & (evidence.variance[order] > 0) & (evidence.variance[order[0]] > 0)
     pairs = (np.minimum(gaps.runs, gaps.anchor_runs)[varied] - 1).sum()
-    if not goal.common_seeds or pairs < 100 or gaps.correlation > 0.2:
-        return []
-    return [
-        Note(
+    if goal.common_seeds and pairs >= 100 and gaps.correlation <= 0.2:
+        text = (
             "Common seeds are not helping: under one seed the designs' outputs hardly move "
             "together. Draw all of the simulator's random numbers from run.seed, with one stream "
             "for each source of chance, and far fewer runs may do."
         )
-    ]
+        notes.append(Note(text))
+    unpaired = order[gaps.unpaired]
+    # With fewer runs, one failure or one late result would set this off.
+    if (unpaired := unpaired[evidence.count[unpaired] > 2]).size and evidence.count[order[0]] > 2:
+        text = (
+            "The best design shares too few seeds with {designs}, so they are compared as "
+            "independent samples. Run them on the same seeds for a narrower interval."
+        )
+        notes.append(Note(text, tuple(unpaired.tolist())))
+    return notes

@@ -1,7 +1,7 @@
 """How many more runs would bring the confidence to 95%: equation 10 of docs/confidence-model.md.
 
 A small lead is often luck, so the forecast does not take the gaps at face value. It works out the
-cost for each posterior draw of the true means, and gives the cost that covers most of the draws.
+cost for each posterior draw of the true means, and gives the median.
 """
 
 import math
@@ -12,8 +12,6 @@ from simselect_server.procedures.base import MOST_RUNS
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.inference.posterior import Contest
 
-# The share of studies that should report 95% after the forecast runs.
-_SHARE_REACHING = 0.6
 # In a study that reports 95%, the closest pair and the other designs are about this many standard
 # errors apart.
 _CLOSEST_Z = 2.1
@@ -32,9 +30,9 @@ def runs_to_95(contest: Contest, count: Ints, *, adaptive: bool) -> int | None:
     if adaptive:
         needed = np.minimum(_OTHERS_Z**2 * unit_runs, closest)
         costs = np.maximum(needed - count[posterior.positions], 0) @ posterior.weights
-        cost = float(np.quantile(costs, _SHARE_REACHING))
+        cost = float(np.median(costs))
     else:
-        cost = float(np.maximum(np.quantile(closest, _SHARE_REACHING) - count, 0).sum())
+        cost = float(np.maximum(np.median(closest) - count, 0).sum())
     # With very few runs the doubt is about the noise, which a run of each near design reduces.
     cost = max(cost, float(posterior.weights.sum() if adaptive else count.size))
     return math.ceil(float(f"{cost:.2g}")) if cost < MOST_RUNS else None

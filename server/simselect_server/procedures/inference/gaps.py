@@ -52,10 +52,19 @@ class Gaps:
     slope: Floats | None = None
     # Maps the position of a duplicate design to that of its original, whose gap it takes.
     twins: dict[int, int] = field(default_factory=dict)
+    # Positions that share too few replications with the anchor to be paired like the rest.
+    unpaired: list[int] = field(default_factory=list)
 
     @property
     def variance(self) -> Floats:
         return self.own / self.runs + self.anchors / self.anchor_runs
+
+    @property
+    def tied_on_repeats(self) -> Bools:
+        """The anchor and its ties, except those of one run, which may well be chance."""
+        tied = self.tied & (np.minimum(self.runs, self.anchor_runs) > 1)
+        tied[self.anchor] = True
+        return tied
 
     @property
     def anchor_share(self) -> Floats:
@@ -82,7 +91,7 @@ def gaps_to(evidence: Evidence, slots: Ints, anchor: int, common_seeds: bool) ->
     if not common_seeds:
         return _independent(evidence, slots, anchor)
     shared = _shared_moments(evidence, slots, anchor)
-    gaps = _paired(evidence, slots, anchor, shared)
+    gaps = _paired(evidence, slots, anchor, shared, plain_when_level=True)
     correlation, is_clear = shared.correlation(anchor)
     if not is_clear:  # unrelated 0/1 outputs often agree on their first few runs
         gaps.tied = _equal_constants(evidence, slots, anchor)
@@ -240,11 +249,18 @@ def _zero_if_rounding(squares: Floats, terms: Floats) -> Floats:
     return np.where(squares > _ROUNDING * terms, squares, 0.0)
 
 
-def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _PairMoments) -> Gaps:
+def _paired(
+    evidence: Evidence,
+    slots: Ints,
+    anchor: int,
+    shared: _PairMoments,
+    plain_when_level: bool = False,
+) -> Gaps:
     """Regress each pair's differences on whichever of the two has more runs.
 
     The slope is 0 for outputs that move together, which leaves the mean paired difference, and
-    -1 for unrelated outputs, which leaves the difference of the plain means.
+    -1 for unrelated outputs, which leaves the difference of the plain means. With
+    `plain_when_level`, a pair with the same replications gets the paired t statistic.
     """
     count, variance = evidence.count[slots], evidence.variance[slots]
     squares, products, shift = shared.anchor_squares, shared.products, shared.anchor_shift
@@ -263,11 +279,16 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _PairMoments) 
     others = np.where(longer, shared.anchor_squares, shared.own_squares)
     noise = np.minimum(differences, others) / np.maximum(degrees, 1)
     slope, leverage, typical_slope = _slopes(squares, products, differences, noise)
+    if plain_when_level:
+        slope[shared.runs == long_runs] = 0
     gap = shared.difference - sign * slope * shift
     left = _zero_if_rounding(differences - slope * (2 * products - slope * squares), differences)
     # The slope costs a degree of freedom only as far as the counts differ.
     degrees -= np.minimum(leverage * (1 - shared.runs / long_runs), degrees / 2)
-    residual, degrees = moderate(left / np.maximum(degrees, 0.5), degrees)
+    unmoderated = left / np.maximum(degrees, 0.5)
+    residual, degrees = moderate(unmoderated, degrees)
+    if plain_when_level and slots.size == 2:  # a lone pair has no other to borrow from
+        residual = np.full(2, unmoderated.max())
     explained = slope * slope * long_variance
     if not residual.any():
         residual = _unseen_variance(gap, shared.runs)
@@ -287,6 +308,7 @@ def _paired(evidence: Evidence, slots: Ints, anchor: int, shared: _PairMoments) 
     )
     unpaired = 2 * shared.runs <= np.minimum(count, count[anchor])
     if unpaired.any():
+        gaps.unpaired = np.flatnonzero(unpaired).tolist()
         plain = _independent(evidence, slots, anchor)
         for name in (*_ESTIMATES, "tied"):
             getattr(gaps, name)[unpaired] = getattr(plain, name)[unpaired]

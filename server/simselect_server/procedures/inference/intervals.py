@@ -19,5 +19,5 @@ def t_quantile(degrees: Floats, comparisons: int = 1) -> Floats:
 def simultaneous_intervals(gaps: Gaps, comparisons: int | None = None) -> Estimates:
     """Return Bonferroni intervals (8) for the gaps, by position. By default all are compared."""
     quantile = t_quantile(gaps.degrees, comparisons or gaps.gap.size - 1)
-    half_width = np.sqrt(gaps.variance) * quantile * ~gaps.tied
+    half_width = np.sqrt(gaps.variance) * quantile * ~gaps.tied_on_repeats
     return Estimates(gaps.gap, gaps.gap - half_width, gaps.gap + half_width)

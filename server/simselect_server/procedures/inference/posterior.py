@@ -49,7 +49,8 @@ class Posterior:
 
     def sample(self) -> Floats:
         """Return one value of each true mean for each draw."""
-        return self.mean + self.std * ndtri(_uniforms()[:, 2 : 2 + self.positions.size])
+        scores: Floats = ndtri(_uniforms()[:, 2 : 2 + self.positions.size])
+        return self.mean + self.std * scores
 
     def worst_selected(self) -> Floats:
         """Return one value of the largest selected true mean for each draw."""
@@ -80,8 +81,7 @@ class Contest:
     @cached_property
     def rivals(self) -> Bools:
         gaps = self.gaps
-        # One equal run is no sign of a tie.
-        rivals = ~gaps.tied | (np.minimum(gaps.runs, gaps.anchor_runs) < 2)
+        rivals = ~gaps.tied_on_repeats
         rivals[: self.top] = False
         rivals[list(gaps.twins)] = False
         return rivals if self.eligible is None else rivals & (self.eligible > 0)

@@ -45,6 +45,8 @@ def rank(estimates: dict[int, Estimate], evidence: Evidence, top: int) -> Assess
     gap_low[order] = mean[order] - mean[best] - widening * np.hypot(below[order], above[best])
     gap_high[order] = mean[order] - mean[best] + widening * np.hypot(above[order], below[best])
     gap_low[best] = gap_high[best] = 0
+    if top == 1:
+        answer.contenders = order[~(gap_low[order] > 0)]
     error = np.maximum(below, above)[order] / _Z
     if order.size < np.count_nonzero(evidence.active):
         return answer
