@@ -7,6 +7,7 @@ import re
 import secrets
 import socket
 import threading
+from collections.abc import Iterable
 from functools import cache
 from hashlib import blake2b
 from pathlib import Path
@@ -38,16 +39,21 @@ def timed_worker() -> str:
     return f"{_process(os.getpid())}/timed"
 
 
-def has_died(worker: str) -> bool:
+def dead_among(workers: Iterable[str]) -> set[str]:
+    """Return those that are known to have died. Each process is looked up once."""
+    on_this_machine = re.compile(rf"({re.escape(machine())}([0-9]{{1,9}})\.\w+)/[0-9]+")
+    has_died = cache(_has_died)
+    names = filter(None, map(on_this_machine.fullmatch, workers))
+    return {name[0] for name in names if has_died(name[1], int(name[2]))}
+
+
+def _has_died(process: str, pid: int) -> bool:
     import psutil
 
-    parts = re.fullmatch(rf"({re.escape(machine())}([0-9]{{1,9}})\.\w+)/[0-9]+", worker)
-    if parts is None:
-        return False
-    if int(parts[2]) == os.getpid():
-        return parts[1] != _process(os.getpid())
+    if pid == os.getpid():
+        return process != _process(pid)
     try:
-        return psutil.Process(int(parts[2])).status() == psutil.STATUS_ZOMBIE
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
     except psutil.Error:

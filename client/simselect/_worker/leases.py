@@ -8,7 +8,6 @@ import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
 
 from simselect._transport.address import is_remote
 from simselect._transport.connection import Connection
@@ -189,16 +188,6 @@ def leases_of(storage: str, study: str, uid: str) -> Leases:
 def rest() -> None:
     """End the standby process, unless runs are still held."""
     _keeper.rest()
-
-
-def renew_all_of(storage: str, study: str, uid: str, worker: str) -> None:
-    """The standby process's work."""
-    request = pb.RenewLeasesRequest(study=study, study_uid=uid, worker=worker)
-    with contextlib.suppress(Error):
-        _connection_to(storage).call("RenewLeases", request, patience=0)
-
-
-_connection_to = cache(Connection)
 
 
 def _start_afresh() -> None:

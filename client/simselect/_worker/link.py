@@ -139,10 +139,8 @@ class Link:
             return False
         request = pb.ListWorkersRequest(study=self.name, prefix=worker_names.machine())
         pages = self.connection.pages("ListWorkers", request)
-        dead = [
-            each.name for page in pages for each in page.workers if worker_names.has_died(each.name)
-        ]
-        for worker in dead:
+        dead = worker_names.dead_among(each.name for page in pages for each in page.workers)
+        for worker in sorted(dead):
             self._release_all_of(worker, None, has_died=True)
         self._searched_at = now
         return bool(dead)

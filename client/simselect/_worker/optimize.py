@@ -54,6 +54,7 @@ class Optimization(ExitStack):
                 traceback = work_alone(self._link, self._simulate, self._guard, show, deadline)
             else:
                 traceback = PooledWork(self._link, pool, self._guard, show, deadline).run()
+            self._guard.finish()
             if deadline < math.inf:  # the last results were told with no ask
                 request = pb.GetStudyRequest(study=info.name, study_uid=self._link.uid)
                 show(self._link.connection.call("GetStudy", request).study.spent)

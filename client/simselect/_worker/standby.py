@@ -1,24 +1,19 @@
-"""A process that renews leases while its parent cannot, because a simulator holds the GIL.
-
-Run as a script, it reads a line of JSON whenever its parent holds runs under a new name, and
-whenever its parent has renewed them all. It loads simselect only once those lines stop coming, so
-it is usually small and asleep. Its input closes when its parent ends, however that happens.
-"""
+"""Starts a process that renews leases while this one cannot, because a simulator holds the GIL."""
 
 import contextlib
 import json
 import os
 import sys
-import threading
-import time
 from collections.abc import Iterable
 
 # A storage, a study's name and uid, and a worker.
 Holder = tuple[str, str, str, str]
 
+_SCRIPT = os.path.join(os.path.dirname(__file__), "standby_process.py")
+
 
 class Standby:
-    """The parent's side. Where no process can be started, it does nothing."""
+    """Where no process can be started, it does nothing."""
 
     def __init__(self, patience: float) -> None:
         """The process steps in after `patience` seconds with no renewal."""
@@ -31,7 +26,7 @@ class Standby:
             return
         with contextlib.suppress(OSError):
             self._process = subprocess.Popen(
-                [sys.executable, "-S", "-P", __file__, str(os.getpid()), str(patience)],
+                [sys.executable, "-S", "-P", _SCRIPT, str(os.getpid()), str(patience)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -68,53 +63,3 @@ class Standby:
         if self._process and self._process.stdin:
             with contextlib.suppress(OSError, ValueError):
                 self._process.stdin.write(json.dumps([kind, content]).encode() + b"\n")
-
-
-class _Watch:
-    """The script's side."""
-
-    def __init__(self, parent: int, patience: float) -> None:
-        self._parent, self._patience = parent, patience
-        self._holders: list[Holder] = []
-        self._renewed_at = time.monotonic()
-
-    def listen(self) -> None:
-        for line in sys.stdin.buffer:
-            kind, content = json.loads(line)
-            if kind == "path":
-                sys.path[:] = content
-            elif kind == "holding":
-                self._holders = self._holders + content
-            else:
-                self._holders, self._renewed_at = content, time.monotonic()
-
-    def step_in_when_late(self) -> None:
-        while True:
-            time.sleep(max(0.0, self._renewed_at + self._patience - time.monotonic()))
-            if time.monotonic() >= self._renewed_at + self._patience:
-                self._renewed_at = time.monotonic()
-                if self._holders:
-                    self._renew()
-
-    def _renew(self) -> None:
-        import site
-
-        site.main()  # skipped at the start, and an editable install may need it
-        import psutil
-
-        from simselect._worker.leases import renew_all_of
-
-        try:
-            # A suspended worker is not simulating, so others should get its runs.
-            if psutil.Process(self._parent).status() != psutil.STATUS_STOPPED:
-                for holder in self._holders:
-                    renew_all_of(*holder)
-        except psutil.NoSuchProcess:
-            os._exit(0)
-
-
-if __name__ == "__main__":
-    _watch = _Watch(int(sys.argv[1]), float(sys.argv[2]))
-    threading.Thread(target=_watch.step_in_when_late, daemon=True).start()
-    _watch.listen()
-    os._exit(0)

@@ -17,13 +17,13 @@ Reply = TypeVar("Reply")
 _PATIENCE_SECONDS = 0.005
 
 
-class _Batch:
+class _SharedCommit:
     def __init__(self, session: Session) -> None:
         self.session = session
         self.on_loss: list[Callable[[], None]] = []
         self.error: BaseException | None = None
         self.ended = False
-        # Held until the batch ends: an Event would cost more than the rest of a call's locking.
+        # Held until it ends: an Event would cost more than the rest of a call's locking.
         self.running = threading.Lock()
         self.running.acquire()
 
@@ -33,7 +33,7 @@ class Writer:
         """`log` is the path of a SQLite file's write-ahead log."""
         self._engine, self._log = engine, log
         self.lock = threading.RLock()
-        self._batch: _Batch | None = None
+        self._shared: _SharedCommit | None = None
         self._arriving: set[int] = set()
         # Between transactions. A trip through the pool would add a fifth to a call's work.
         self._kept: PoolProxiedConnection | None = None
@@ -50,28 +50,28 @@ class Writer:
         the transaction is rolled back, before any other begins.
         """
         me = threading.get_ident()
-        batch = None
+        shared = None
         try:
             self._arriving.add(me)
             with guard, self.lock:
-                batch = self._batch = self._batch or _Batch(self._begin())
-                batch.on_loss.append(on_loss)
+                shared = self._shared = self._shared or _SharedCommit(self._begin())
+                shared.on_loss.append(on_loss)
                 try:
-                    reply = work(batch.session)
+                    reply = work(shared.session)
                 except Error:
                     raise
                 except BaseException as error:
-                    self._end(batch, error)
+                    self._end(shared, error)
                     raise
         finally:
             self._arriving.discard(me)
-            if batch is not None:
-                self._await_commit(batch)
-        if batch.error is not None:
+            if shared is not None:
+                self._await_commit(shared)
+        if shared.error is not None:
             raise StorageError(
                 "A write that shared this one's transaction failed, so nothing was stored. "
                 "Try again."
-            ) from batch.error
+            ) from shared.error
         return reply
 
     def alone(self, work: Callable[[Session], Reply]) -> Reply:
@@ -89,8 +89,8 @@ class Writer:
 
     def flush(self) -> None:
         with self.lock:
-            if self._batch is not None:
-                self._end(self._batch)
+            if self._shared is not None:
+                self._end(self._shared)
 
     def close(self) -> None:
         with self.lock:
@@ -113,28 +113,28 @@ class Writer:
         else:
             connection.close()
 
-    def _await_commit(self, batch: _Batch) -> None:
-        if self._arriving and batch.running.acquire(timeout=_PATIENCE_SECONDS):
-            batch.running.release()
-        if not batch.ended:
+    def _await_commit(self, shared: _SharedCommit) -> None:
+        if self._arriving and shared.running.acquire(timeout=_PATIENCE_SECONDS):
+            shared.running.release()
+        if not shared.ended:
             with self.lock:
-                if not batch.ended:
-                    self._end(batch)
+                if not shared.ended:
+                    self._end(shared)
 
-    def _end(self, batch: _Batch, error: BaseException | None = None) -> None:
-        self._batch = None
-        batch.error = error
+    def _end(self, shared: _SharedCommit, error: BaseException | None = None) -> None:
+        self._shared = None
+        shared.error = error
         try:
             if error is None:
-                self._commit(batch.session)
+                self._commit(shared.session)
             else:
-                batch.session.roll_back()
+                shared.session.roll_back()
         except BaseException as failure:
-            batch.error = failure
+            shared.error = failure
             raise
         finally:
-            if batch.error is not None:
-                for forget in batch.on_loss:
+            if shared.error is not None:
+                for forget in shared.on_loss:
                     forget()
-            batch.ended = True
-            batch.running.release()
+            shared.ended = True
+            shared.running.release()

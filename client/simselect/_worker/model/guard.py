@@ -26,7 +26,9 @@ _RUNS_WITH_NO_FINGERPRINT = 1
 _MOST_MODELS_COMPARED = 4
 _HISTORY_READ = 200
 # A simulator's samples are stored again whenever its results have grown by this factor.
-_GROWTH = 2
+_GROWTH = 4
+# If they were stored already, it waits for this many, since a thousand workers may be starting.
+_RESULTS_BEFORE_REFRESH = 100
 
 
 class _Mark(NamedTuple):
@@ -53,7 +55,7 @@ class ModelGuard:
         self._has_passed = self._is_finished = False
         self.warning = ""
         self._has_fingerprints = True  # a server of the first release keeps none
-        self._results, self._next_store = 0, 1.0
+        self._results, self._results_stored, self._next_store = 0, 0.0, 1.0
 
     def check(self, *, is_finished: bool) -> None:
         """For a study with results: raise ConflictError if the model has changed.
@@ -89,12 +91,18 @@ class ModelGuard:
         self._next_store = _GROWTH * self._results
         # Of workers that start together, the first to get a result sets the model.
         if not self._has_passed and (rivals := self._exchange(store=True, only_if_first=True)):
-            if not self._find_own(rivals):
-                self._compare_with(rivals)
+            if self._find_own(rivals):
+                return
+            self._compare_with(rivals)
             if not self._has_passed:
                 self._warn("cannot be checked, because it fails on runs that had a result")
         self._has_passed = True
         self._store()
+
+    def finish(self) -> None:
+        """Store the latest samples, once the work has ended normally."""
+        if self._has_passed and self._results_stored < self._results:
+            self._store()
 
     def admitted(self, outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
         """What may be told on the way out: nothing, if the model is not known to be the study's."""
@@ -118,8 +126,11 @@ class ModelGuard:
         if own is not None:
             self._files = frozenset(own.files)
             self._pass(list(map(sample_of, own.samples)))
+            self._next_store = _RESULTS_BEFORE_REFRESH
         elif any(map(is_own, _passed_here.get(self._link.uid, ()))):
-            self._has_passed, self._next_store = True, math.inf
+            # Its fingerprint holds this process's state, and would be of no use to another.
+            self._has_passed = True
+            self._results_stored = self._next_store = math.inf
         return self._has_passed
 
     def _compare_with(self, stored: Iterable[pb.Simulator]) -> None:
@@ -213,6 +224,7 @@ class ModelGuard:
         return self._files
 
     def _store(self) -> None:
+        self._results_stored = self._results
         self._exchange(store=True)
 
     def _exchange(self, *, store: bool = False, only_if_first: bool = False) -> list[pb.Simulator]:

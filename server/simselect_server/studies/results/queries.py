@@ -1,6 +1,5 @@
 """Reading studies. Nothing here takes the write lock."""
 
-import functools
 from dataclasses import replace
 
 from simselect_protos import worker_names
@@ -31,13 +30,14 @@ def is_stalled(cache: StudyCache, progress: Progress) -> bool:
     """Whether runs are out, and no living worker is known to hold any. No study is loaded."""
     if not progress.runs_out or progress.stop_reason:
         return False
-    now, has_died = cache.clock.wall(), functools.cache(worker_names.has_died)
+    now = cache.clock.wall()
 
     def all_are_dead(most: int) -> bool:
         leases = cache.database.read(
             lambda session: session.all(sql.LATEST_LEASES, progress.study_id, most)
         )
-        return bool(leases) and all(ends < now or has_died(worker or "") for worker, ends in leases)
+        holders = {worker or "" for worker, ends in leases if ends >= now}
+        return bool(leases) and worker_names.dead_among(holders) == holders
 
     # The latest lease nearly always settles it.
     return all_are_dead(1) and all_are_dead(progress.runs_out)
