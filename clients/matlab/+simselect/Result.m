@@ -1,0 +1,69 @@
+classdef Result
+%RESULT A study's answer so far. It displays as a short report.
+
+    properties (SetAccess = private)
+        summary      % The answer in plain words.
+        best         % The best design's name. Empty if none seems feasible, and for a front.
+        params       % Its parameters.
+        selected     % The names of the best design, the top few, or the front.
+        closest      % If no design seems feasible, the nearest miss.
+        confidence   % The chance that the answer is right. Empty while the runs cannot say.
+        guaranteed   % Whether a theorem says so.
+        warnings
+        spent
+        finished
+        stop_reason
+        designs      % A table with a row for each design, best first. In Octave, a struct.
+    end
+
+    properties (Access = private)
+        leaders
+    end
+
+    methods
+        function result = Result(answer, designs)
+            result.summary = answer.summary;
+            result.best = answer.best;
+            if isfield(answer, 'closest')
+                result.closest = answer.closest;
+            end
+            result.confidence = answer.confidence;
+            result.guaranteed = answer.guaranteed;
+            result.warnings = answer.warnings;
+            result.spent = answer.study.spent;
+            result.finished = answer.study.finished;
+            result.stop_reason = answer.study.stop_reason;
+            result.selected = {};
+            for design = designs
+                if design{1}.selected
+                    result.selected{end + 1} = design{1}.name;
+                end
+                if strcmp(design{1}.name, answer.best)
+                    result.params = design{1}.params;
+                end
+            end
+            result.designs = simselect.internal.as_table(designs, 'designs');
+            asked = answer.study.settings;
+            if ~isempty(designs) && isfield(asked, 'baseline') && isempty(asked.baseline)
+                result.designs = without_column(result.designs, 'baseline');
+            end
+            result.leaders = simselect.internal.leader_lines(designs, answer.study);
+        end
+
+        function disp(result)
+            wrapped = @(text) regexprep(text, '(.{1,90})( |$)', ['$1' newline]);
+            fprintf('%s\n', wrapped(result.summary), result.leaders{:});
+            for text = result.warnings
+                fprintf('\n%s', wrapped(['Warning: ' text{1}]));
+            end
+        end
+    end
+end
+
+function columns = without_column(columns, name)
+    if isstruct(columns)
+        columns = rmfield(columns, name);
+    else
+        columns.(name) = [];
+    end
+end

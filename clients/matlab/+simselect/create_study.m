@@ -1,0 +1,60 @@
+function study = create_study(name, designs, varargin)
+%CREATE_STUDY Start a study on a server, or resume it.
+%   study = simselect.create_study(name, designs, 'budget', 400, ...)
+%
+%   designs is a simselect.grid, a table or a struct array with a row for each design, or a cell
+%   array of names or of structs. A study needs a budget, a confidence with an indifference, or a
+%   precision.
+%
+%   'budget'          The most runs in all.
+%   'confidence'      Stop when this sure, such as 0.95 ...
+%   'indifference'    ... counting differences smaller than this as ties.
+%   'precision'       Run until each interval is this narrow: '5%' or 0.5.
+%   'objective'       The output to optimize, when runs give several.
+%   'direction'       'minimize' (the default) or 'maximize'.
+%   'objectives'      Several at once: struct('cost', 'minimize', 'service', 'maximize').
+%   'constraints'     Texts such as {'wait <= 10', 'doctors <= nurses'}.
+%   'baseline'        What is done today: a design's name, or a struct of its parameters.
+%   'labels', 'units' Texts by output, for the report: struct('wait', 'min').
+%   'top', 'seed', 'common_seeds', 'procedure', 'options'    As in simselect's manual.
+%   'load_if_exists'  Resume a study of this name and definition. A larger budget extends it.
+%   'server', 'token' As in simselect.load_study.
+%
+%   See also simselect.grid, simselect.Study.
+    defaults = struct('server', '', 'token', '', 'load_if_exists', false);
+    [own, settings] = simselect.internal.name_value_pairs(varargin, defaults);
+    request.study = name;
+    request.designs = design_set(designs);
+    request.settings = settings;
+    request.load_if_exists = own.load_if_exists;
+    request.request_id = simselect.internal.unique_id();
+    connection = simselect.internal.Connection(own.server, own.token);
+    reply = connection.send('CreateStudy', request);
+    study = simselect.Study(connection, reply.study);
+end
+
+function given = design_set(designs)
+    if isa(designs, 'simselect.internal.Grid')
+        given.grid = designs;
+        return
+    end
+    if isa(designs, 'table')
+        designs = table2struct(designs);
+    end
+    if isstruct(designs) || isstring(designs)
+        designs = num2cell(designs);
+    end
+    if ~iscell(designs)
+        error('simselect:INVALID_ARGUMENT', '%s', ['Give the designs as simselect.grid(' ...
+            '''nurses'', 2:6), a table, a struct array, or a cell array of names.']);
+    end
+    given.designs = cellfun(@design, designs(:)', 'UniformOutput', false);
+end
+
+function entry = design(given)
+    if ischar(given) || isstring(given)
+        entry.name = given;
+    else
+        entry.params = given;
+    end
+end

@@ -1,0 +1,146 @@
+# The worker's loop: ask, simulate, tell.
+
+# A batch should take about this long. It bounds the work that a crash makes a worker repeat.
+BATCH_SECONDS <- 0.5
+LARGEST_BATCH <- 1000
+
+# A generic, so that attaching this package does not take stats::optimize away.
+optimize <- function(...) UseMethod("optimize")
+
+optimize.default <- function(...) stats::optimize(...)
+
+optimize.simselect_study <- function(study, simulate, ..., time_limit = Inf,
+                                     progress = interactive(), lease_seconds = 60) {
+  if (!is.function(simulate)) fail("`simulate` must be a function that takes a run.")
+  if (!is.numeric(time_limit) || !isTRUE(time_limit > 0)) {
+    fail("`time_limit` must be a positive number of seconds.")
+  }
+  # Forced here, so that a mistake in them is the caller's error and not a failed run.
+  list(...)
+  info <- send_about(study, "GetStudy")$study
+  if (identical(info$stop_reason, "failed")) {
+    send_about(study, "ExtendStudy", list(request_id = unique_id())) # The model may be mended.
+  }
+  worker <- start_worker(study, lease_seconds)
+  random_state <- globalenv()$.Random.seed
+  on.exit({
+    restore_random_state(random_state)
+    stop_worker(worker)
+    if (progress) message("\r", strrep(" ", 50), "\r", appendLF = FALSE)
+  })
+  show <- function(reply) {
+    if (!progress) return()
+    waiting <- if (reply$state == "wait") ", waiting for other workers"
+    line <- paste0(spending(reply$spent, info$settings$budget), waiting)
+    message("\r", formatC(line, width = -50), appendLF = FALSE)
+  }
+  work(worker, function(run) simulate(run, ...), seconds() + time_limit, show)
+  result <- study_result(study)
+  if (identical(result$stop_reason, "failed")) {
+    fail(
+      "The simulator fails on every design. Mend it and call optimize again. ",
+      worker$first_failure %||% paste(result$warnings, collapse = " "),
+      reason = "FAILED"
+    )
+  }
+  result
+}
+
+work <- function(worker, simulate, stop_at, show) {
+  count <- 1
+  reply <- send_about(worker$study, "Ask", new_ask(worker, count))
+  while (reply$state != "finished" && seconds() < stop_at) {
+    show(reply)
+    if (reply$state == "wait") {
+      Sys.sleep(reply$retry_seconds)
+      reply <- send_about(worker$study, "Ask", new_ask(worker, count))
+      next
+    }
+    hold(worker, reply$runs)
+    started <- seconds()
+    outcomes <- list()
+    for (run in reply$runs) {
+      outcomes[[length(outcomes) + 1]] <- outcome_of(run, simulate)
+      if (seconds() > min(started + 2 * BATCH_SECONDS, stop_at)) break
+    }
+    fits <- floor(length(outcomes) * BATCH_SECONDS / max(seconds() - started, 1e-3))
+    count <- max(1, min(fits, 2 * count, LARGEST_BATCH))
+    # Runs that turn out slow are told as they finish, and the rest of their batch follows.
+    reply$runs <- reply$runs[-seq_along(outcomes)]
+    next_ask <- if (!length(reply$runs) && seconds() < stop_at) new_ask(worker, count)
+    reply <- tell(worker, outcomes, next_ask) %||% reply
+  }
+}
+
+outcome_of <- function(run, simulate) {
+  run$params <- lapply(run$params, simplified)
+  set.seed(run$seed)
+  result <- tryCatch(
+    as_result(simulate(run), is_path = !is.null(run$length)),
+    error = function(error) list(failure = paste(conditionMessage(error), collapse = " "))
+  )
+  c(list(run_id = run$id, attempt = run$attempt), result)
+}
+
+as_result <- function(output, is_path) {
+  is_numbers <- function(x) is.numeric(x) || is.logical(x)
+  if (is_path && is_numbers(output)) {
+    return(list(path = I(replace(as.double(output), is.na(output), NaN))))
+  }
+  if (is_named(output)) {
+    for (at in seq_along(output)) {
+      if (!is_numbers(output[[at]]) || length(output[[at]]) != 1) {
+        stop("The output '", names(output)[at], "' is not one number.")
+      }
+    }
+    return(list(outputs = vapply(output, as.double, 0)))
+  }
+  if (!is_numbers(output) || length(output) != 1) {
+    stop(
+      "simulate returned a ", class(output)[1], " of length ", length(output),
+      ". Return one number, or named numbers such as c(cost = 12.5, wait = 3)."
+    )
+  }
+  list(value = if (is.na(output)) NaN else as.double(output))
+}
+
+# Gives the reply to `next_ask`. A result that the server refuses, such as NaN, fails its run.
+tell <- function(worker, outcomes, next_ask = NULL) {
+  request <- list(outcomes = outcomes, next_ask = next_ask)
+  unless_refused(
+    {
+      reply <- send_about(worker$study, "Tell", request)
+      for (outcome in outcomes) note_failure(worker, outcome)
+      reply$next_ask
+    },
+    c("INVALID_ARGUMENT", "LIMIT_EXCEEDED"),
+    function(error) {
+      first <- outcomes[[1]]
+      if (length(outcomes) > 1) {
+        half <- seq_len(length(outcomes) %/% 2)
+        tell(worker, outcomes[half])
+        return(tell(worker, outcomes[-half], next_ask))
+      }
+      if (!is.null(first$failure)) stop(error)
+      failure <- c(first[c("run_id", "attempt")], failure = conditionMessage(error))
+      tell(worker, list(failure), next_ask)
+    }
+  )
+}
+
+note_failure <- function(worker, outcome) {
+  if (is.null(outcome$failure) || !is.null(worker$first_failure)) return()
+  run <- Find(function(run) run$id == outcome$run_id, worker$runs)
+  worker$first_failure <- sprintf(
+    "Run %s (%s, seed %d) failed: %s", run$id, run$design, run$seed, outcome$failure
+  )
+  message(worker$first_failure, "\nThe study goes on, and its result counts the failures.")
+}
+
+restore_random_state <- function(state) {
+  if (!is.null(state)) {
+    assign(".Random.seed", state, envir = globalenv())
+  } else if (exists(".Random.seed", globalenv(), inherits = FALSE)) {
+    rm(".Random.seed", envir = globalenv())
+  }
+}

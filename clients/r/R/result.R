@@ -1,0 +1,144 @@
+# A study's answer and its runs, as data frames and as text.
+
+ROWS_SHOWN <- 8
+
+study_result <- function(study) {
+  reply <- unless_refused(
+    all_pages(checked_study(study), "GetResult", "designs"), "PAGE_EXPIRED", function(error) NULL
+  )
+  if (is.null(reply)) return(study_result(study))
+  answer <- reply$result
+  designs <- reply$designs
+  if (isFALSE(answer$has_outputs)) designs <- with_outputs(study, designs, answer$revision)
+  best <- Find(function(design) identical(design$name, answer$best), designs)
+  table <- as_table(lapply(designs, design_row))
+  if (is.null(answer$study$settings$baseline)) table$baseline <- NULL
+  structure(class = "simselect_result", list(
+    summary = answer$summary,
+    best = answer$best,
+    params = if (!is.null(best)) lapply(best$params, simplified),
+    selected = as.character(table$name[table$selected]),
+    closest = answer$closest,
+    confidence = answer$confidence %||% NA_real_,
+    guaranteed = answer$guaranteed,
+    warnings = as.character(answer$warnings),
+    spent = answer$study$spent,
+    finished = answer$study$finished,
+    stop_reason = answer$study$stop_reason,
+    outputs = as.character(answer$study$outputs),
+    designs = table
+  ))
+}
+
+study_history <- function(study) {
+  as_table(lapply(all_pages(checked_study(study), "ListRuns", "records")$records, run_row))
+}
+
+# A large study's result comes without its outputs' summaries.
+with_outputs <- function(study, designs, revision) {
+  done <- 0
+  while (done < length(designs)) {
+    numbers <- lapply(designs[seq(done + 1, min(done + 10000, length(designs)))], `[[`, "number")
+    reply <- send_about(study, "SummarizeOutputs", list(designs = numbers, revision = revision))
+    for (summarized in reply$designs) {
+      done <- done + 1
+      designs[[done]]$outputs <- summarized$outputs
+    }
+  }
+  designs
+}
+
+design_row <- function(design) {
+  grouped <- c("name", "params", "number", "details", "outputs", "constraints", "objectives")
+  figures <- flat(design[setdiff(names(design), grouped)])
+  for (at in seq_along(design$outputs)) {
+    figures <- c(figures, flat(design$outputs[[at]], paste0(names(design$outputs)[at], ".")))
+  }
+  for (each in design$constraints) {
+    figures <- c(figures, flat(each[names(each) != "constraint"], paste0(each$constraint, ".")))
+  }
+  c(design["name"], apart(design$params, "params", names(design)), figures)
+}
+
+run_row <- function(record) {
+  row <- record$run[c("id", "design", "replication", "seed")]
+  flags <- record[c("counted", "imported")]
+  gave <- apart(record$outputs, "outputs", names(c(row, flags)))
+  if (!length(gave)) gave <- list(value = record$value)
+  if (length(record$path)) gave <- list(path = unlist(record$path))
+  c(row, apart(record$run$params, "params", names(c(row, gave, flags))), gave, flags)
+}
+
+# The figures that are present, with each interval as two.
+flat <- function(figures, prefix = "") {
+  row <- list()
+  for (name in names(figures)) {
+    value <- figures[[name]]
+    if (is.list(value)) {
+      row[paste0(prefix, name, "_", names(value), recycle0 = TRUE)] <- value
+    } else if (!is.null(value)) {
+      row[[paste0(prefix, name)]] <- value
+    }
+  }
+  row
+}
+
+# The user's names are kept, unless one is also a column of ours.
+apart <- function(named, prefix, taken) {
+  clashes <- names(named) %in% taken
+  names(named)[clashes] <- paste0(prefix, ".", names(named)[clashes])
+  lapply(named, simplified)
+}
+
+as_table <- function(rows) {
+  headings <- unique(unlist(lapply(rows, names)))
+  columns <- lapply(stats::setNames(nm = as.character(headings)), function(heading) {
+    cells <- lapply(rows, `[[`, heading)
+    absent <- vapply(cells, is.null, TRUE)
+    if (all(absent) || is_uniform(cells[!absent])) unlist(replace(cells, absent, NA)) else I(cells)
+  })
+  structure(columns, class = "data.frame", row.names = seq_along(rows))
+}
+
+as.data.frame.simselect_result <- function(x, ...) x$designs
+
+print.simselect_result <- function(x, ...) {
+  writeLines(strwrap(x$summary))
+  if (nrow(x$designs)) {
+    cat("\n")
+    print(leaders(x), row.names = FALSE, right = FALSE)
+  }
+  left_out <- nrow(x$designs) - ROWS_SHOWN
+  if (left_out > 0) cat(" ... and", with_commas(left_out), "more: see as.data.frame()\n")
+  for (warning in x$warnings) writeLines(c("", strwrap(paste("Warning:", warning))))
+  invisible(x)
+}
+
+leaders <- function(result) {
+  rows <- utils::head(result$designs, ROWS_SHOWN)
+  column <- function(name) rows[[name]] %||% rep(NA, nrow(rows))
+  half_widths <- (column("interval_high") - column("interval_low")) / 2
+  shown <- list(design = rows$name, runs = format(rows$n))
+  shown$mean <- rounded(column("mean"), half_widths)
+  shown$`+/- (95%)` <- rounded(half_widths, half_widths)
+  if (isTRUE(nzchar(result$outputs[1], keepNA = TRUE))) names(shown)[3] <- result$outputs[1]
+  for (output in result$outputs[-1]) {
+    means <- column(paste0(output, ".mean"))
+    shown[[output]] <- rounded(means, column(paste0(output, ".interval_high")) - means)
+  }
+  if ("improvement" %in% names(rows)) shown$improvement <- rounded(rows$improvement, half_widths)
+  marks <- cbind(
+    selected = rows$selected, contender = rows$contender & !rows$selected, tied = rows$tied,
+    infeasible = !column("feasible"), baseline = column("baseline"), `set aside` = rows$set_aside
+  )
+  shown$` ` <- apply(marks, 1, function(row) paste(names(which(row)), collapse = ", "))
+  as.data.frame(shown, check.names = FALSE)
+}
+
+# To two digits of the smallest uncertainty, if there is any.
+rounded <- function(numbers, half_widths) {
+  half_widths <- half_widths[which(half_widths > 1e-9 * abs(numbers))]
+  if (!length(half_widths)) return(format(numbers, digits = 7))
+  decimals <- 1 - floor(log10(min(half_widths)))
+  format(round(numbers, decimals), nsmall = min(max(decimals, 0), 20), digits = 15)
+}

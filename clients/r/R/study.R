@@ -1,0 +1,83 @@
+# Creating, opening and deleting studies.
+
+create_study <- function(name, designs, ..., load_if_exists = FALSE, server = NULL, token = NULL) {
+  settings <- list(...)
+  if (length(settings) && !is_named(settings)) fail("Name each setting, as in budget = 500.")
+  settings$constraints <- unname(settings[["constraints"]])
+  request <- list(
+    study = name, designs = design_set(designs), settings = settings,
+    load_if_exists = load_if_exists, request_id = unique_id()
+  )
+  connection <- connect(server, token)
+  new_study(connection, send(connection, "CreateStudy", request)$study)
+}
+
+load_study <- function(name, server = NULL, token = NULL) {
+  connection <- connect(server, token)
+  new_study(connection, send(connection, "GetStudy", list(study = name))$study)
+}
+
+delete_study <- function(study) {
+  send_about(checked_study(study), "DeleteStudy", list(allow_missing = TRUE))
+  invisible()
+}
+
+design_grid <- function(...) {
+  axes <- list(...)
+  if (!is_named(axes)) fail("Name each parameter, as in design_grid(nurses = 2:6, beds = 10:20).")
+  structure(lapply(axes, function(values) as.list(unname(values))), class = "simselect_grid")
+}
+
+design_set <- function(designs) {
+  if (inherits(designs, "simselect_grid")) return(list(grid = unclass(designs)))
+  if (is.character(designs) || is.factor(designs)) {
+    return(list(designs = lapply(as.character(designs), function(name) list(name = name))))
+  }
+  if (is.data.frame(designs)) designs <- rows_of(designs)
+  if (!is.list(designs) || !all(vapply(designs, is_parameters, TRUE))) {
+    fail(
+      "Give the designs as design_grid(nurses = 2:6), a data frame with a row for each, ",
+      "a vector of names, or a list of lists of parameters."
+    )
+  }
+  design <- function(params, name) list(name = name, params = params)
+  list(designs = unname(Map(design, designs, names(designs) %||% character(length(designs)))))
+}
+
+rows_of <- function(table) {
+  rows <- lapply(seq_len(nrow(table)), function(row) lapply(table, `[[`, row))
+  if (is.character(attr(table, "row.names"))) names(rows) <- rownames(table)
+  rows
+}
+
+is_parameters <- function(x) is.list(x) && (is_named(x) || !length(x))
+
+is_named <- function(x) !is.null(names(x)) && all(nzchar(names(x)))
+
+new_study <- function(connection, info) {
+  study <- list(name = info$name, uid = info$uid, connection = connection)
+  structure(study, class = "simselect_study")
+}
+
+checked_study <- function(study) {
+  if (!inherits(study, "simselect_study")) fail("Give a study from create_study or load_study.")
+  study
+}
+
+print.simselect_study <- function(x, ...) {
+  info <- send_about(x, "GetStudy", patience = 0)$study
+  cat(sprintf(
+    "Study \"%s\" at %s: %s designs, %s%s\n", x$name, x$connection$server,
+    with_commas(info$design_count), spending(info$spent, info$settings$budget),
+    if (info$finished) ", finished" else ""
+  ))
+  invisible(x)
+}
+
+spending <- function(spent, budget) {
+  paste(c(with_commas(spent), if (!is.null(budget)) c("of", with_commas(budget)), "spent"),
+    collapse = " "
+  )
+}
+
+with_commas <- function(count) format(count, big.mark = ",", decimal.mark = ".", scientific = FALSE)

@@ -1,0 +1,26 @@
+\name{study_result}
+\alias{study_result}
+\alias{study_history}
+\title{A study's answer, and its runs}
+\description{Both can be read at any time, also while workers are running.}
+\usage{
+study_result(study)
+study_history(study)
+}
+\arguments{
+  \item{study}{From \code{\link{create_study}} or \code{\link{load_study}}.}
+}
+\value{
+  \code{study_history} gives a data frame with a row for each run. \code{study_result} gives a
+  list, which prints as a short report:
+  \item{summary, warnings}{The answer in plain words.}
+  \item{best, params}{The best design's name and parameters. \code{NULL} if none seems feasible,
+    and under several objectives.}
+  \item{selected}{The names of the best design, the top few, or the front.}
+  \item{closest}{If no design seems feasible, the nearest miss.}
+  \item{confidence, guaranteed}{The chance that the answer is right, and whether a theorem says so.}
+  \item{spent, finished, stop_reason}{How far the study has come.}
+  \item{outputs}{The outputs that the question names, the objective first.}
+  \item{designs}{A data frame with a row for each design that was run, the best first.
+    \code{as.data.frame} gives it too.}
+}
