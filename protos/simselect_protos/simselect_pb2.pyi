@@ -11,6 +11,10 @@ class Direction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     DIRECTION_UNSPECIFIED: _ClassVar[Direction]
     DIRECTION_MINIMIZE: _ClassVar[Direction]
     DIRECTION_MAXIMIZE: _ClassVar[Direction]
+    MINIMIZE: _ClassVar[Direction]
+    MAXIMIZE: _ClassVar[Direction]
+    minimize: _ClassVar[Direction]
+    maximize: _ClassVar[Direction]
 
 class StopReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -31,6 +35,10 @@ class AskState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
 DIRECTION_UNSPECIFIED: Direction
 DIRECTION_MINIMIZE: Direction
 DIRECTION_MAXIMIZE: Direction
+MINIMIZE: Direction
+MAXIMIZE: Direction
+minimize: Direction
+maximize: Direction
 STOP_REASON_UNSPECIFIED: StopReason
 STOP_REASON_BUDGET: StopReason
 STOP_REASON_CONFIDENCE: StopReason
@@ -579,10 +587,12 @@ class CreateStudyRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., designs: _Optional[_Union[DesignSet, _Mapping]] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., load_if_exists: bool = ..., request_id: _Optional[str] = ...) -> None: ...
 
 class CreateStudyResponse(_message.Message):
-    __slots__ = ("study",)
+    __slots__ = ("study", "warnings")
     STUDY_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     study: Study
-    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class UploadDesignsRequest(_message.Message):
     __slots__ = ("upload_id", "page", "designs")

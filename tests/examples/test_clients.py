@@ -150,6 +150,7 @@ def test_a_worker(build, server, tmp_path):
     says_what_went_wrong(direct)
     if build is node:
         works_beside_python(direct)
+        creates_studies_in_the_direction_meant(direct)
 
 
 def finishes_the_example_study(command):
@@ -202,6 +203,17 @@ def works_beside_python(command):
         ended(worker, 0)
     assert 0 < len(mine) == len(set(mine)) < 300
     check_complete(study)
+
+
+def creates_studies_in_the_direction_meant(command):
+    node, worker, address = command
+    create = [node, worker.with_name("create.js"), address]
+    for word in ("MAXIMIZE", "maximize", "DIRECTION_MAXIMIZE"):
+        with started(*create, word, word) as creator:
+            assert "Warning" not in ended(creator, 0)[1]
+        assert simselect.load_study(word).info().direction == "maximize"
+    with started(*create, "misspelled", "maximise") as creator:
+        assert "No direction arrived, so the study minimizes" in ended(creator, 1)[1]
 
 
 def check_complete(study):

@@ -36,7 +36,7 @@ _COMMANDS: dict[str, dict[str, Any]] = {
         "stop": studies.stop,
         "delete": studies.delete,
     },
-    "Server": {"serve": server.serve, "backup": server.backup},
+    "Server": {"serve": server.serve, "backup": server.backup, "proto": server.proto},
 }
 for _panel, _commands in _COMMANDS.items():
     for _name, _command in _commands.items():

@@ -1,4 +1,4 @@
-"""`serve` and `backup`."""
+"""`serve`, `backup` and `proto`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +7,7 @@ import typer
 
 from simselect.cli import options
 from simselect.cli.output import say
+from simselect_protos import contract
 
 
 def serve(
@@ -54,3 +55,8 @@ def backup(
 
     local.backup(storage, destination)
     say(f"Wrote {destination}.")
+
+
+def proto() -> None:
+    """Print the gRPC contract, from which a client in any language can be generated."""
+    print(contract.text(), end="")

@@ -1,5 +1,6 @@
 """One method for each call of `simselect.v1.StudyService`."""
 
+import logging
 import re
 from collections.abc import Callable
 from functools import partial
@@ -18,6 +19,13 @@ from simselect_server.studies.state.cache import StudyCache
 from simselect_server.studies.state.leases import Clock
 from simselect_server.studies.work import asking
 from simselect_server.studies.work.exchange import Exchange
+
+log = logging.getLogger("simselect.server")
+
+_NO_DIRECTION = (
+    "No direction arrived, so the study minimizes. If you gave one, your library did not know "
+    "its name and left it out. Give 'minimize' or 'maximize', with this server's simselect.proto."
+)
 
 
 class Service:
@@ -88,7 +96,11 @@ class Service:
             load_if_exists=request.load_if_exists,
             request_id=limits.check_text(request.request_id, "The request's id"),
         )
-        return pb.CreateStudyResponse(study=self._study(name))
+        reply = pb.CreateStudyResponse(study=self._study(name))
+        if not (request.settings.direction or settings.objectives):
+            reply.warnings.append(_NO_DIRECTION)
+            log.info("Study %r: %s", name, _NO_DIRECTION)
+        return reply
 
     def upload_designs(self, request: pb.UploadDesignsRequest) -> pb.UploadDesignsResponse:
         designs = requests.designs(request.designs)

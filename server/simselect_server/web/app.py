@@ -7,16 +7,16 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from simselect_protos import limits
+from simselect_protos import contract, limits
 from simselect_protos.calls import CALLS
 from simselect_protos.errors import Error, InvalidArgumentError, LimitError, NotFoundError
 from simselect_server import metrics
 from simselect_server.access import Access
 from simselect_server.dispatch import Dispatcher
-from simselect_server.web import codec, dashboard, errors
+from simselect_server.web import codec, dashboard, errors, openapi
 from simselect_server.web.guard import OPEN_PATH, Guard
 
 
@@ -34,6 +34,8 @@ def application(dispatcher: Dispatcher, access: Access) -> Starlette:
         *(_call_route(dispatcher, call) for call in CALLS),
         Route(OPEN_PATH, _health),
         Route("/metrics", scrape),
+        Route("/simselect.proto", lambda _: PlainTextResponse(contract.text())),
+        Route("/openapi.json", lambda _: JSONResponse(openapi.document())),
         *dashboard.routes(dispatcher.service),
     ]
     app = Starlette(

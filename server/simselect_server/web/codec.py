@@ -20,7 +20,7 @@ from simselect_protos.values import read_named, read_value, write_value
 from simselect_server.api import sizes
 
 # Messages that only wrap their field `values`, and are written as that.
-_WRAPPERS = {"Outputs", "Path"}
+WRAPPERS = {"Outputs", "Path"}
 _LARGE = 2**20
 _INTEGER_BITS = {FieldDescriptor.TYPE_INT32: 32, FieldDescriptor.TYPE_INT64: 64}
 
@@ -91,7 +91,7 @@ def _fill_field(message: Any, field: Any, value: Any, where: str) -> None:
             return
         part = getattr(message, field.name)
         part.SetInParent()
-        if kind.name in _WRAPPERS:
+        if kind.name in WRAPPERS:
             _fill_field(part, kind.fields_by_name["values"], value, where)
         elif kind.name == "Value":
             _check_room(value, field)
@@ -100,7 +100,7 @@ def _fill_field(message: Any, field: Any, value: Any, where: str) -> None:
             _fill(part, value, where)
         return
     target = getattr(message, field.name)
-    by_name = kind is not None and (kind.name in ("NamedValue", "Axis") or _is_map(field))
+    by_name = kind is not None and (kind.name in ("NamedValue", "Axis") or is_map(field))
     items = _pairs(value, where) if by_name else _items(value)
     sizes.check_elements(field, len(items))
     if kind is None:
@@ -188,7 +188,7 @@ def _scalar(field: Any, value: Any, where: str) -> Any:
         raise _wrong_type(where, value, "text, in quotes")
     if field.enum_type is None:
         return limits.check_unicode(value)
-    numbers = {word: number for number, word in _words(field.enum_type).items()}
+    numbers = {word: number for number, word in words(field.enum_type).items()}
     if value not in numbers:
         raise InvalidArgumentError(f"{where} is {value[:80]!r}. {nearest(value, [*numbers])}")
     return numbers[value]
@@ -220,12 +220,12 @@ def _wrong_type(where: str, value: Any, wanted: str) -> InvalidArgumentError:
     return InvalidArgumentError(f"{where or 'The request'} is {shown}. Give {wanted}.")
 
 
-def _is_map(field: Any) -> bool:
+def is_map(field: Any) -> bool:
     return bool(field.message_type.GetOptions().map_entry)
 
 
 @cache
-def _words(enum: Any) -> dict[int, str]:
+def words(enum: Any) -> dict[int, str]:
     """ASK_STATE_WORK is "work". The zero, UNSPECIFIED, has no word."""
     prefix = enum.values_by_number[0].name.removesuffix("UNSPECIFIED")
     return {each.number: each.name.removeprefix(prefix).lower() for each in enum.values[1:]}
@@ -246,9 +246,9 @@ def _layout(descriptor: Any) -> list[tuple[str, bool, Callable[[Any], Any]]]:
 def _converter(field: Any) -> Callable[[Any], Any]:
     kind = field.message_type
     if field.enum_type:
-        return _words(field.enum_type).get
+        return words(field.enum_type).get
     if not sizes.is_repeated(field):
-        if kind is not None and kind.name in _WRAPPERS:
+        if kind is not None and kind.name in WRAPPERS:
             inner = _converter(kind.fields_by_name["values"])
             return lambda wrapper: inner(wrapper.values)
         if kind is not None and kind.name == "Value":
@@ -260,7 +260,7 @@ def _converter(field: Any) -> Callable[[Any], Any]:
         return read_named
     if kind.name == "Axis":
         return lambda axes: {axis.name: [*map(read_value, axis.values)] for axis in axes}
-    if _is_map(field):
+    if is_map(field):
         each = _converter(kind.fields_by_name["value"])
         return lambda named: {name: each(named[name]) for name in sorted(named)}
     return lambda messages: [*map(_plain, messages)]

@@ -8,7 +8,7 @@ from starlette.responses import Response
 from simselect_protos.errors import Error
 from simselect_server.dispatch import message_of
 
-_HTTP_STATUS = {
+HTTP_STATUS = {
     "INVALID_ARGUMENT": 400,
     "UNAUTHENTICATED": 401,
     "PERMISSION_DENIED": 403,
@@ -32,7 +32,7 @@ def reply(
     body = {"error": {"message": message_of(error), "reason": error.reason, "status": error.status}}
     return Response(
         json.dumps(body, ensure_ascii=False, separators=(",", ":")),
-        code or _HTTP_STATUS.get(error.status, 500),
+        code or HTTP_STATUS.get(error.status, 500),
         headers,
         media_type="application/json",
     )
