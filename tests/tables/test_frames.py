@@ -34,6 +34,25 @@ def test_a_list_and_a_pandas_table_give_one_answer(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_outputs_are_summarised_as_by_a_study_that_imported_them():
+    table = rows()
+    del table[3]["wait"]
+    names = [f"nurses={nurses}" for nurses in MEANS]
+    study = simselect.create_study("s", names, budget=40, objective="cost", storage=":memory:")
+    study.import_results(
+        simselect.ImportedResult(
+            design=f"nurses={row['nurses']}",
+            value={name: row[name] for name in ("rep", "cost", "wait") if name in row},
+            key=str(at),
+        )
+        for at, row in enumerate(table)
+    )
+    found = simselect.analyze(table, objective="cost", design="nurses")
+    assert [each.outputs for each in found.designs] == [
+        each.outputs for each in study.result().designs
+    ]
+
+
 def test_runs_are_paired_only_by_the_column_that_is_named():
     table = [row | {"seed": row["rep"]} for row in rows(shared_noise=30)]
     question = {"objective": "cost", "design": "nurses"}

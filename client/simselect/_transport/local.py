@@ -25,10 +25,10 @@ class Embedded:
 
 def load(backend: object, study: str, **columns: Any) -> None:
     """Fill a new study in this process with results. `columns` are those of a `ResultTable`."""
-    from simselect_server.studies.manage import loading
+    from simselect_server.studies.manage.loading import ResultTable
 
     assert isinstance(backend, Embedded)
-    loading.load(backend.service.cache, study, loading.ResultTable(**columns))
+    backend.service.load(study, ResultTable(**columns))
 
 
 def serve(

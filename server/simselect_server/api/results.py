@@ -32,7 +32,7 @@ _Summaries = list[dict[str, Summary]] | None
 class Results:
     def __init__(self, cache: StudyCache) -> None:
         self._cache = cache
-        self._tables = OutputTables(cache.database)
+        self.output_tables = OutputTables(cache.database)
         self._answers: paging.Snapshots[tuple[Answer, _Summaries]] = paging.Snapshots(_ANSWERS_KEPT)
 
     def page(self, request: pb.GetResultRequest) -> pb.GetResultResponse:
@@ -57,7 +57,7 @@ class Results:
             raise NotFoundError(
                 f"Study {row.name!r} has no revision {request.revision}. Use a result's, or 0."
             )
-        table = self._tables.at(row, progress, request.revision or progress.revision)
+        table = self.output_tables.at(row, progress, request.revision or progress.revision)
         numbers = request.designs[: 2 * _SMALL_STUDY // max(len(table.columns), 1)]
         summaries = table.summaries(np.array(numbers, dtype=np.int64))
         designs = (
@@ -70,7 +70,7 @@ class Results:
         answer = queries.answer(self._cache, request.study, request.study_uid)
         if answer.count.sum() > _SMALL_STUDY:
             return answer, None
-        table = self._tables.at(answer.row, answer.progress, answer.progress.revision)
+        table = self.output_tables.at(answer.row, answer.progress, answer.progress.revision)
         if answer.listing.size * len(table.columns) > _SMALL_STUDY:
             return answer, None
         numbers = [answer.numbers[slot] for slot in answer.listing.tolist()]

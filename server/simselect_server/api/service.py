@@ -12,7 +12,7 @@ from simselect_protos.calls import CALLS
 from simselect_server.api import monitoring, paging, replies, requests, simulators
 from simselect_server.api.results import Results
 from simselect_server.storage.database import Database
-from simselect_server.studies.manage import importing, lifecycle
+from simselect_server.studies.manage import importing, lifecycle, loading
 from simselect_server.studies.results import queries
 from simselect_server.studies.results.replay import Replays
 from simselect_server.studies.state.cache import StudyCache
@@ -41,6 +41,10 @@ class Service:
 
     def close(self) -> None:
         self.cache.database.close()
+
+    def load(self, study: str, table: loading.ResultTable) -> None:
+        """Fill a new study with results. It is for embedded use, and not in the contract."""
+        loading.load(self.cache, study, table, self._results.output_tables.keep)
 
     def ask(self, request: pb.AskRequest) -> pb.AskResponse:
         done = Exchange((), requests.ask(request)).run(self.cache, request.study, request.study_uid)

@@ -63,8 +63,8 @@ def _single_runs(
         factors = stated or roles.factors(table, objective, step)
         return stated or [each for each in factors if each < objective] or factors
 
-    if roles.replication is not None:
-        table = summaries.without_unnumbered(table, roles.replication, likely_design(), objective)
+    if (at := roles.replication) is not None and not all(map(str.isdecimal, table.cells(at))):
+        table = summaries.without_unnumbered(table, at, likely_design(), objective)
     labels = {0, roles.name, roles.seed, *roles.free(table)[:20]} - {objective}
     for column in sorted(each for each in labels if each is not None):
         ends = table.rows[:100] + table.rows[-100:]

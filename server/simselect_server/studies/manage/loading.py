@@ -3,14 +3,15 @@
 It is for a study in the caller's own memory, and several times quicker than importing run by run.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, repeat
 
 import numpy as np
 
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.storage import statements as sql
-from simselect_server.storage.rows import DONE, RunRow, packed
+from simselect_server.storage.rows import DONE, RunRow, StudyRow, packed
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.catalogue import to_json
 from simselect_server.studies.state.cache import Entry, StudyCache
@@ -28,7 +29,11 @@ class ResultTable:
     outputs: Mapping[str, Sequence[float | None]]
 
 
-def load(cache: StudyCache, name: str, table: ResultTable) -> None:
+# Is given the study, its new revision, each run's design number, and each output's values.
+Listener = Callable[[StudyRow, int, Ints, dict[str, Floats]], None]
+
+
+def load(cache: StudyCache, name: str, table: ResultTable, on_stored: Listener) -> None:
     """Add the results to a study that has none, and whose budget has room for them."""
 
     def work(entry: Entry, session: Session) -> None:
@@ -65,6 +70,8 @@ def load(cache: StudyCache, name: str, table: ResultTable) -> None:
         ledger.touch()
         planning.finish_if_done(ledger)
         ledger.write(session)
+        outputs = {output: np.array(each, dtype=float) for output, each in table.outputs.items()}
+        on_stored(ledger.row, progress.revision, np.array(designs), outputs)
 
     cache.rewrite(name, work)
 

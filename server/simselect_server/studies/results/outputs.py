@@ -4,7 +4,7 @@ import json
 import threading
 from array import array
 from collections import defaultdict
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from simselect_server.storage.database import Database
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.question import named_outputs
+
+# For each output, the design and the value of every run that gave it.
+Columns = dict[str, tuple[Ints, Floats]]
 
 
 class Summary(NamedTuple):
@@ -35,7 +38,19 @@ class Summary(NamedTuple):
 class OutputTable:
     """Each output's values, sorted by design and then by value."""
 
-    def __init__(self, session: Session, row: StudyRow, revision: int, lone_name: str) -> None:
+    def __init__(self, columns: Columns, row: StudyRow, lone_name: str) -> None:
+        """Takes the entries out of `columns`, to save memory."""
+        self.columns: Columns = {}
+        for name in sorted(columns):
+            owners, numbers = columns.pop(name)
+            order = np.lexsort((numbers, owners))
+            self.columns[name] = owners[order], numbers[order]
+        # A precision on a probability is judged by the exact interval, so that one is shown.
+        precise = by_output(row.settings.precision, lone_name).keys() & self.columns.keys()
+        self._zero_one = {name for name in precise if is_zero_one(self.columns[name][1])}
+
+    @classmethod
+    def read(cls, session: Session, row: StudyRow, revision: int, lone_name: str) -> Self:
         designs: dict[str, array[int]] = defaultdict(lambda: array("q"))
         values: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for chunk in session.chunks(sql.OUTPUTS_UP_TO, row.id, revision, size=2000):
@@ -45,14 +60,10 @@ class OutputTable:
                     if name in values or len(values) < limits.NAMED_OUTPUTS:
                         designs[name].append(design)
                         values[name].append(number)
-        self.columns: dict[str, tuple[Ints, Floats]] = {}
-        for name in sorted(values):
-            owners, numbers = np.array(designs.pop(name)), np.array(values.pop(name))
-            order = np.lexsort((numbers, owners))
-            self.columns[name] = owners[order], numbers[order]
-        # A precision on a probability is judged by the exact interval, so that one is shown.
-        precise = by_output(row.settings.precision, lone_name).keys() & self.columns.keys()
-        self._zero_one = {name for name in precise if is_zero_one(self.columns[name][1])}
+        columns = {
+            name: (np.array(designs.pop(name)), np.array(values.pop(name))) for name in [*values]
+        }
+        return cls(columns, row, lone_name)
 
     def summaries(self, designs: Ints) -> list[dict[str, Summary]]:
         found: list[dict[str, Summary]] = [{} for _ in designs]
@@ -75,6 +86,17 @@ class OutputTables:
         self._last: tuple[tuple[str, int], OutputTable] | None = None
         self._lock = threading.Lock()
 
+    def keep(self, row: StudyRow, revision: int, designs: Ints, outputs: dict[str, Floats]) -> None:
+        """Spare the reading of outputs that were just stored. NaN stands for a missing value."""
+        columns = {
+            name or "value": (designs[known], values[known])
+            for name, values in outputs.items()
+            if (known := ~np.isnan(values)).any()
+        }
+        with self._lock:
+            table = OutputTable(columns, row, named_outputs(row)[0] or "value")
+            self._last = (row.uid, revision), table
+
     def at(self, row: StudyRow, progress: Progress, revision: int) -> OutputTable:
         """Of the results that counted at `revision`, which `progress` has reached."""
         lone_name = named_outputs(row)[0] or progress.lone_output or "value"
@@ -82,14 +104,14 @@ class OutputTables:
         def read(session: Session) -> OutputTable | None:
             stored = session.one(sql.PROGRESS, row.id)
             is_behind = stored is not None and Progress(*stored).revision < revision
-            return None if is_behind else OutputTable(session, row, revision, lone_name)
+            return None if is_behind else OutputTable.read(session, row, revision, lone_name)
 
         with self._lock:
             if self._last is None or self._last[0] != (row.uid, revision):
                 self._last = None  # frees its memory first
                 # The ledger can be one commit ahead of a reader, but not of the next writer.
                 table = self._database.read(read) or self._database.write_alone(
-                    lambda session: OutputTable(session, row, revision, lone_name), row.id
+                    lambda session: OutputTable.read(session, row, revision, lone_name), row.id
                 )
                 self._last = (row.uid, revision), table
             return self._last[1]
