@@ -1,6 +1,8 @@
 """A server's dashboard, and studies to show on it."""
 
+import html
 import random
+import re
 import urllib.error
 import urllib.request
 from urllib.parse import urlencode
@@ -27,6 +29,11 @@ class Site:
         with reply:
             reply.text = reply.read().decode("utf-8-sig")
         return reply
+
+
+def text_of(page):
+    body = re.sub(r"<(style|script)>.*?</\1>", "", page, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 def noisy(run):

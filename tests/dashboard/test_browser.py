@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import simselect
 from simselect.cli import main
+from tests.dashboard.clinic import clinic_study, simulate
 from tests.dashboard.site import Site, advance, line_study, noisy
 from tests.support.server import Server
 
@@ -143,3 +144,27 @@ def test_a_page_behind_a_token_says_when_it_is_out_of_date(page):
     expect(page.get_by_role("alert")).to_contain_text("the server cannot be reached")
     page.requested[:] = [url.replace(f"me:{token}@", "") for url in page.requested]
     page.complaints[:] = [text for text in page.complaints if "Failed to load resource" not in text]
+
+
+@pytest.mark.parametrize("view", ["dashboard", "report"])
+def test_a_dozen_parameters_fit_the_page_and_any_output_can_be_chosen(site, page, tmp_path, view):
+    study = clinic_study("limits and baseline", 12, site.storage, budget=100)
+    result = study.optimize(simulate)
+    page.set_viewport_size({"width": 1280, "height": 720})
+    is_report = view == "report"
+    page.goto(report_of(study, site.storage, tmp_path) if is_report else site.address(study.name))
+
+    assert page.evaluate("document.querySelector('.answer').getBoundingClientRect().bottom") < 720
+    overflows = (
+        "[...document.querySelectorAll('html, .scrolls')].map(e => e.scrollWidth - e.clientWidth)"
+    )
+    assert set(page.evaluate(overflows)) == {0}
+    values = page.locator("#rows tbody tr").nth(1).locator(".value").all_inner_texts()
+    assert list(map(int, values)) == list(result.designs[1].params.values())[:12]
+    labels = page.locator("#chart-estimates svg text", has_text="#").all_text_contents()
+    assert len(set(labels)) == len(labels) >= 10
+
+    shown = page.locator("#outputs figure:visible h3")
+    expect(shown).to_have_text("Single runs: waiting time")
+    page.get_by_role("button" if is_report else "link", name="patients served", exact=True).click()
+    expect(shown).to_have_text("Single runs: patients served")

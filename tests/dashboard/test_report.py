@@ -1,6 +1,5 @@
 """`report`, `analyze --report`, `Result.plot` and the notebook's table."""
 
-import html
 import io
 import pickle
 import random
@@ -15,7 +14,7 @@ from matplotlib import pyplot
 import simselect
 from simselect.cli import main
 from simselect_server.report import document as report_module
-from tests.dashboard.site import advance, line_study, noisy
+from tests.dashboard.site import advance, line_study, noisy, text_of
 
 
 @pytest.fixture(autouse=True)
@@ -31,11 +30,6 @@ def report(capsys):
         return capsys.readouterr().out
 
     return report
-
-
-def text_of(page):
-    body = re.sub(r"<(style|script)>.*?</\1>", "", page, flags=re.DOTALL)
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 def charts_in(page):

@@ -59,9 +59,8 @@ def output_column(terms: Terms, output: str, leaders: Sequence[pb.DesignResult])
 
 def columns(terms: Terms, leaders: Sequence[pb.DesignResult]) -> Iterator[Column]:
     """The figures that answer the question."""
-    limited = (limit.output for limit in terms.limits if limit.output)
     measured = (name for name in terms.precisions if any(name in each.outputs for each in leaders))
-    for output in dict.fromkeys([*terms.directions, *limited, *measured]):
+    for output in dict.fromkeys([*terms.judged, *measured]):
         yield output_column(terms, output, leaders)
     for limit in terms.limits:
         if limit.output is None:

@@ -112,6 +112,12 @@ class Terms:
         """Those that the question names, the objectives first."""
         return list(dict.fromkeys([*self.directions, *self.study.outputs[1:]]))
 
+    @property
+    def judged(self) -> list[str]:
+        """The objectives, and then the outputs that have a limit of their own."""
+        limited = (limit.output for limit in self.limits if limit.output)
+        return list(dict.fromkeys([*self.directions, *limited]))
+
     def reading(self, design: pb.DesignResult, output: str) -> Reading:
         """The estimate that the answer rests on, if there is one, and else the plain mean.
 
@@ -128,7 +134,11 @@ class Terms:
         return reading_of(design.outputs[output]) if output in design.outputs else Reading()
 
     def better(self, output: str) -> str:
-        return "higher" if self.directions[output] == "maximize" else "lower"
+        """For an objective or a limited output."""
+        if output in self.directions:
+            return "higher" if self.directions[output] == "maximize" else "lower"
+        is_capped = any(limit.is_upper for limit in self.limits if limit.output == output)
+        return "lower" if is_capped else "higher"
 
     def label(self, output: str) -> str:
         return self.settings.labels.get(output) or output or "output"

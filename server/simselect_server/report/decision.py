@@ -1,6 +1,6 @@
 """A page's first screen: what to choose, what it gains, which targets it meets, and how sure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
@@ -25,6 +25,7 @@ _NAMES_IN_HEADLINE = 3
 _PARAMETERS_IN_A_NAME = 3
 _MOST_PARAMETERS = 24
 _MEMBERS_SHOWN = 8
+_LONG_NAME = 120
 
 
 class Setting(NamedTuple):
@@ -50,8 +51,8 @@ class Decision(NamedTuple):
     more_names: int = 0
     settings: tuple[Setting, ...] = ()
     points: tuple[Point, ...] = ()
-    # The ranks of the designs on the front that the first screen lists.
-    members: range = range(0)
+    # The ranks of some designs on the front, at even steps from one end to the other.
+    members: Sequence[int] = ()
     # None where there is nothing to be sure of, or no way to say.
     confidence: str | None = None
     claim: str = ""
@@ -74,7 +75,9 @@ def decision(findings: Findings) -> Decision:
         is_positive=chosen[0].selected or chosen[0].tied,
     )
     if terms.is_front and len(chosen) > 1:
-        members = range(min(len(chosen), _MEMBERS_SHOWN))
+        is_long = max(len(findings.title(each)) for each in chosen) > _LONG_NAME
+        count = min(len(chosen), _MEMBERS_SHOWN // (2 if is_long else 1))
+        members = [round(at * (len(chosen) - 1) / (count - 1)) for at in range(count)]
         return found._replace(members=members, more_names=len(chosen) - len(members))
     # "And 1 more" would take the line that its name could have.
     named = len(chosen) if len(chosen) <= _NAMES_IN_HEADLINE + 1 else _NAMES_IN_HEADLINE
@@ -119,7 +122,7 @@ def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
     so_far = "" if study.finished else " so far"
     feasible = "feasible " * bool(terms.limits)
     if not (best.selected or best.tied):
-        return f"No design seems feasible{so_far}. The nearest miss"
+        return f"No design seems feasible{so_far}. The nearest miss:"
     if study.design_count == 1:
         return "The only design"
     if terms.is_front:
@@ -193,13 +196,12 @@ def _spread(reading: Reading) -> str:
 def _mean_point(findings: Findings, reading: Reading, output: str) -> Point:
     terms = findings.terms
     predicted = "predicted " * (findings.study.rule == "sdba")
-    label = words.capital(predicted + terms.mean_of(output))
-    point = Point(label, terms.stated(reading, output), [_spread(reading)])
+    mean, value = predicted + terms.mean_of(output), terms.stated(reading, output)
     if output not in terms.precisions:
-        return point
+        return Point(words.capital(mean), value, [_spread(reading)])
     is_met = terms.is_precise(reading, output)
-    verdict = f"{'within' if is_met else 'not yet within'} {terms.precision_wanted(output)}"
-    return point._replace(label=f"{label}: {verdict}", verdict="met" if is_met else "unsure")
+    label = f"{'Known' if is_met else 'Not yet known'} to within {terms.precision_wanted(output)}"
+    return Point(label, value, [mean, _spread(reading)], "met" if is_met else "unsure")
 
 
 def _against_baseline(
@@ -243,6 +245,6 @@ def _against_limit(findings: Findings, design: pb.DesignResult, limit: Limit) ->
     return Point(
         f"{verb} {limit.text}",
         terms.stated(reading, limit.output),
-        [f"{what}, {_spread(reading)}"],
+        [what, _spread(reading)],
         ("met" if is_met else "missed") if is_clear else "unsure",
     )

@@ -117,7 +117,7 @@ def _question(findings: Findings) -> Iterator[tuple[str, str]]:
         yield "Constraints", "; ".join(settings.constraints)
     if baseline := settings.baseline:
         yield "Baseline", baseline if isinstance(baseline, str) else _spelled_out(baseline)
-    if wanted := [f"{terms.precision_wanted(x)} of {terms.mean_of(x)}" for x in terms.precisions]:
+    if wanted := [f"{terms.precision_wanted(x)} for {terms.mean_of(x)}" for x in terms.precisions]:
         yield "Precision wanted", f"Within {listed(wanted)}"
     if settings.confidence is not None:
         yield "Confidence wanted", f"{100 * settings.confidence:.10g}%"

@@ -73,6 +73,19 @@ class Findings:
         first = self.sample[0][1] if len(self.sample) > 1 else {}
         return {name: value for name, value in first.items() if name not in self.varying}
 
+    @cached_property
+    def telling_output(self) -> str:
+        """The output to chart against parameters: the objective, unless another says more."""
+        terms, designs = self.terms, self.featured.values()
+        if self.result.HasField("closest"):
+            return next((x for x in terms.judged if x not in terms.directions), terms.objective)
+        varied = (
+            output
+            for output in terms.directions
+            if not all(terms.reading(design, output).is_constant for design in designs)
+        )
+        return next(varied, terms.objective)
+
     def title(self, design: pb.DesignResult) -> str:
         """The design's name, without the parameters that do not vary."""
         if not self.fixed or (values := assignments(design)) is None:

@@ -1,4 +1,4 @@
-"""The objective over two parameters, as a grid of shaded cells."""
+"""An output over two parameters, as a grid of shaded cells."""
 
 import bisect
 import math
@@ -13,11 +13,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
+from simselect_protos.display.terms import Terms
 from simselect_protos.figures import ColumnFormat
 from simselect_server.report import words
 from simselect_server.report.charts import style
 from simselect_server.report.charts.kind import Caption, Kind, Subject, sentences
-from simselect_server.report.charts.parameters import Point, charted, is_number, points_of
+from simselect_server.report.charts.parameters import (
+    Point,
+    charted,
+    is_number,
+    outputs_of,
+    points_of,
+)
 from simselect_server.report.charts.style import COLOURS
 from simselect_server.report.reading import Findings
 
@@ -25,7 +32,8 @@ _HEIGHT, _KEY_HEIGHT = 330, 54
 _MOST_CELLS = 24
 # From the best fifth of the cells to the worst.
 _OPACITIES = (0.85, 0.6, 0.4, 0.22, 0.08)
-_FEWEST_DESIGNS = 9
+_FEWEST_CELLS = 6
+_MOST_PARAMETERS = 30
 
 
 class _Side:
@@ -50,10 +58,10 @@ class _Side:
         return {float(at): text for at, text in enumerate(self.labels) if not at % every}
 
 
-def _map(figure: Figure, findings: Findings, across: str, up: str) -> Caption:
-    terms, points = findings.terms, points_of(findings, across, up)
+def _map(figure: Figure, findings: Findings, across: str, up: str, output: str) -> Caption:
+    terms, points = findings.terms, points_of(findings, output, across, up)
     x, y = _Side(across, points), _Side(up, points)
-    best_in = {(x.cell(each), y.cell(each)): each for each in reversed(points) if each.is_feasible}
+    best_in = {(x.cell(each), y.cell(each)): each for each in reversed(points) if each.is_eligible}
     margin = style.margin_for(y.labels)
     axes = style.new_axes(figure, _HEIGHT, margin, above=26 + _KEY_HEIGHT)
     room = (style.WIDTH - margin - 22) / style.margin_for(x.labels)
@@ -63,7 +71,7 @@ def _map(figure: Figure, findings: Findings, across: str, up: str) -> Caption:
     style.title_x(axes, across)
     style.title_y(axes, up)
     if best_in:
-        _shade(axes, findings, {cell: point.mean for cell, point in best_in.items()})
+        _shade(axes, terms, output, {cell: point.mean for cell, point in best_in.items()})
     infeasible = {(x.cell(each), y.cell(each)) for each in points} - best_in.keys()
     if infeasible:
         axes.plot(*zip(*infeasible, strict=True), **style.mark("infeasible", 0.8))
@@ -71,30 +79,29 @@ def _map(figure: Figure, findings: Findings, across: str, up: str) -> Caption:
         if cells := {(x.cell(each), y.cell(each)) for each in points if each.kind == kind}:
             outlined = style.mark(kind, 1.15, markeredgecolor=COLOURS["card"])
             axes.plot(*zip(*cells, strict=True), **outlined)
+    feasible = "feasible " * bool(terms.limits and output in terms.directions)
     is_crowded = len(points) > len(best_in) + len(infeasible)
     is_whole = len(best_in) + len(infeasible) == len(x.labels) * len(y.labels)
     return Caption(
-        f"{words.capital(terms.label(terms.objective))} by {across} and {up}",
+        f"{words.capital(terms.label(output))} by {across} and {up}",
         sentences(
             "A stronger shade is better.",
-            f"Each cell shows the best {'feasible ' * bool(terms.limits)}design run there."
-            * is_crowded,
+            f"Each cell shows the best {feasible}design run there." * is_crowded,
             "Blank cells were not tried." * (not is_whole),
             "Neighbouring values share a cell." * (max(x.step, y.step) > 1),
         ),
-        f"A map of the {terms.mean_of(terms.objective)} over {across} and {up}.",
+        f"A map of the {terms.mean_of(output)} over {across} and {up}.",
     )
 
 
-def _shade(axes: Axes, findings: Findings, means: dict[tuple[int, int], float]) -> None:
+def _shade(axes: Axes, terms: Terms, output: str, means: dict[tuple[int, int], float]) -> None:
     """Shade by quantile, so that a few very bad designs do not make all the others look alike."""
-    terms = findings.terms
-    sign = -1 if terms.better(terms.objective) == "higher" else 1
+    sign = -1 if terms.better(output) == "higher" else 1
     ordered = sorted(sign * mean for mean in means.values())
     shades = len(_OPACITIES)
-    tops = sorted(
-        {ordered[math.ceil(len(ordered) * (at + 1) / shades) - 1] for at in range(shades)}
-    )
+    quantiles = {ordered[math.ceil(len(ordered) * (at + 1) / shades) - 1] for at in range(shades)}
+    least = ordered[0]
+    tops = sorted(quantiles - {least}) or [least]
     cells: dict[int, list[Path]] = defaultdict(list)
     for (x, y), mean in means.items():
         square = Path.unit_rectangle()
@@ -102,15 +109,15 @@ def _shade(axes: Axes, findings: Findings, means: dict[tuple[int, int], float]) 
         cells[bisect.bisect_left(tops, sign * mean)].append(Path(corners, square.codes))
     for shade, squares in cells.items():
         axes.add_artist(PathPatch(Path.make_compound_path(*squares), **_fill(shade)))
-    _draw_key(axes, findings, [sign * each for each in (ordered[0], *tops)])
+    _draw_key(axes, words.axis_title(terms, output), [sign * each for each in (least, *tops)])
 
 
 def _fill(shade: int) -> dict[str, Any]:
     return {"facecolor": COLOURS["best"], "alpha": _OPACITIES[shade], "linewidth": 0}
 
 
-def _draw_key(axes: Axes, findings: Findings, edges: list[float]) -> None:
-    figure, terms = axes.get_figure(), findings.terms
+def _draw_key(axes: Axes, title: str, edges: list[float]) -> None:
+    figure = axes.get_figure()
     assert isinstance(figure, Figure)
     key = style.add_axes(figure, 36, style.WIDTH - 72, _HEIGHT - 32, 9)
     key.spines["bottom"].set_visible(False)
@@ -123,12 +130,12 @@ def _draw_key(axes: Axes, findings: Findings, edges: list[float]) -> None:
     key.set_xticks(range(0, len(edges), every), texts[::every], fontsize=style.FONT - 1)
     key.tick_params(pad=3)
     key.set(xlim=(0, len(edges) - 1), ylim=(0, 1), yticks=[])
-    style.title_y(key, words.axis_title(terms, terms.objective))
+    style.title_y(key, title)
 
 
 def _by_effect(findings: Findings) -> list[str]:
     """The parameters, by how much of the variance of the designs' ranks each one explains."""
-    points = points_of(findings)
+    points = points_of(findings, findings.telling_output)
 
     def explained(name: str) -> float:
         ranks: dict[str, list[int]] = defaultdict(list)
@@ -142,15 +149,24 @@ def _by_effect(findings: Findings) -> list[str]:
     return sorted(charted(findings), key=explained, reverse=True)
 
 
-def _pairs(findings: Findings) -> list[Subject]:
+def _subjects(findings: Findings) -> list[Subject]:
+    """First come the two parameters that matter most, in their own order."""
     names = charted(findings)
     everywhere = [x for x in _by_effect(findings) if all(x in row for _, row in findings.sample)]
-    in_order = [tuple(sorted(pair, key=names.index)) for pair in combinations(everywhere[:2], 2)]
-    return [*in_order, *permutations(everywhere[:30], 2)]
+    first = [sorted(pair, key=names.index) for pair in combinations(everywhere[:2], 2)]
+    pairs = [*first, *permutations(everywhere[:_MOST_PARAMETERS], 2)]
+    return [(*pair, output) for pair in pairs for output in outputs_of(findings)]
 
 
-MAP = Kind(
-    _map,
-    _pairs,
-    lambda findings: _pairs(findings)[:1] if len(findings.designs) >= _FEWEST_DESIGNS else [],
-)
+def _on_page(findings: Findings) -> list[Subject]:
+    """A map of a few cells says less than the table."""
+    if len(charted(findings)) < 2:
+        return []
+    for across, up, output in _subjects(findings)[:1]:
+        points = [each for each in points_of(findings, output, across, up) if each.is_eligible]
+        if len({repr((x.params[across], x.params[up])) for x in points}) >= _FEWEST_CELLS:
+            return [(across, up, output)]
+    return []
+
+
+MAP = Kind(_map, _subjects, _on_page)

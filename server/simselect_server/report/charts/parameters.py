@@ -1,4 +1,4 @@
-"""Each parameter's effect: the objective against it."""
+"""Each parameter's effect: an output against it."""
 
 import math
 import statistics
@@ -29,25 +29,26 @@ class Point(NamedTuple):
     params: dict[str, Any]
     mean: float
     kind: str
-    is_feasible: bool
+    # It may stand for the best at its parameters: an infeasible design has no objective to offer.
+    is_eligible: bool
     has_interval: bool
 
 
-def points_of(findings: Findings, *names: str) -> list[Point]:
-    """The ranked designs that have these parameters, by their means, the best first."""
-    points = [
-        Point(
-            params,
-            design.mean,
-            findings.standing(design).kind,
-            design.feasible or not design.HasField("feasible"),
-            design.HasField("interval"),
-        )
-        for design, params in findings.sample
-        if design.HasField("mean") and not design.set_aside and all(x in params for x in names)
-    ]
-    is_higher_better = findings.terms.better(findings.terms.objective) == "higher"
-    return sorted(points, key=lambda point: point.mean, reverse=is_higher_better)
+def points_of(findings: Findings, output: str, *names: str) -> list[Point]:
+    """The ranked designs that have these parameters, by their means of `output`, the best first."""
+    terms, points = findings.terms, []
+    for design, params in findings.sample:
+        mean, interval, _ = terms.reading(design, output)
+        if mean is not None and not design.set_aside and all(name in params for name in names):
+            is_infeasible = design.HasField("feasible") and not design.feasible
+            is_eligible = not (is_infeasible and output in terms.directions)
+            kind = findings.standing(design).kind
+            points.append(Point(params, mean, kind, is_eligible, interval is not None))
+    return sorted(points, key=lambda point: point.mean, reverse=terms.better(output) == "higher")
+
+
+def outputs_of(findings: Findings) -> list[str]:
+    return list(dict.fromkeys([findings.telling_output, *findings.terms.judged]))
 
 
 def is_number(value: Any) -> bool:
@@ -64,12 +65,14 @@ def charted(findings: Findings) -> list[str]:
     return [name for name in findings.varying if any(name in params for params in rows)]
 
 
-def _effect(figure: Figure, findings: Findings, name: str) -> Caption:
-    points = points_of(findings, name)
+def _effect(figure: Figure, findings: Findings, name: str, output: str) -> Caption:
+    points, title = points_of(findings, output, name), words.axis_title(findings.terms, output)
     if all(is_number(point.params[name]) for point in points):
-        text = _over_numbers(figure, findings, name, points)
+        text = _over_numbers(
+            figure, name, title, points, len(findings.sample) == len(findings.designs)
+        )
     else:
-        text = _over_categories(figure, findings, name, points)
+        text = _over_categories(figure, name, title, points)
     if len(points) > _MOST_MARKS:
         text += f" Shown: the leaders and a sample of the rest, {_MOST_MARKS} in all."
     leader = next((point for point in points if point.kind == "best"), points[0])
@@ -88,16 +91,16 @@ def _in_view(points: Sequence[Point]) -> tuple[tuple[float, float], str]:
     return (low, high), f"Off the scale: {plural(beyond, 'worse design')}." * bool(beyond)
 
 
-def _over_numbers(figure: Figure, findings: Findings, name: str, points: Sequence[Point]) -> str:
-    terms = findings.terms
+def _over_numbers(
+    figure: Figure, name: str, title: str, points: Sequence[Point], is_whole: bool
+) -> str:
     ends, note = _in_view(points)
-    title = words.axis_title(terms, terms.objective)
     axes = style.axes_over(figure, ends, title, _HEIGHT, style.SMALL_WIDTH)
     values = sorted({point.params[name] for point in points})
     is_geometric = 0 < 30 * values[0] <= values[-1] > 10 * statistics.median_low(values)
     position = math.log10 if is_geometric else float
-    if len(findings.sample) == len(findings.designs) and len(values) <= _MOST_VALUES_JOINED:
-        best_at = {each.params[name]: each.mean for each in reversed(points) if each.is_feasible}
+    if is_whole and len(values) <= _MOST_VALUES_JOINED:
+        best_at = {each.params[name]: each.mean for each in reversed(points) if each.is_eligible}
         line = list(map(position, values)), [best_at.get(value, math.nan) for value in values]
         axes.plot(*line, color=COLOURS["muted"], linewidth=1.3)
     shown = _shown(points, ends)
@@ -113,7 +116,7 @@ def _over_numbers(figure: Figure, findings: Findings, name: str, points: Sequenc
     return note
 
 
-def _over_categories(figure: Figure, findings: Findings, name: str, points: Sequence[Point]) -> str:
+def _over_categories(figure: Figure, name: str, title: str, points: Sequence[Point]) -> str:
     """A row for each value, in the order of their best designs."""
     texts = list(dict.fromkeys(words.spelled(point.params[name]) for point in points))
     rows = {text: row for row, text in enumerate(texts[:_MOST_CATEGORIES])}
@@ -127,7 +130,7 @@ def _over_categories(figure: Figure, findings: Findings, name: str, points: Sequ
     places = [rows[words.spelled(each.params[name])] for each in shown]
     _scatter(axes, shown, [each.mean for each in shown], places)
     style.scale_x(axes, style.padded(*ends))
-    style.title_x(axes, words.axis_title(findings.terms, findings.terms.objective))
+    style.title_x(axes, title)
     return sentences(f"The {len(rows)} values with the best designs." * (texts != [*rows]), note)
 
 
@@ -149,8 +152,12 @@ def _scatter(axes: Axes, points: Sequence[Point], x: Sequence[float], y: Sequenc
                 axes.plot(*where, alpha=1 if is_firm else 0.4, **mark)
 
 
-def _parameters(findings: Findings) -> list[Subject]:
-    return [(name,) for name in charted(findings)]
+def _subjects(findings: Findings) -> list[Subject]:
+    return [(name, output) for name in charted(findings) for output in outputs_of(findings)]
 
 
-PARAMETER = Kind(_effect, _parameters, lambda findings: _parameters(findings)[:_MOST_CHARTS])
+def _on_page(findings: Findings) -> list[Subject]:
+    return [(name, findings.telling_output) for name in charted(findings)[:_MOST_CHARTS]]
+
+
+PARAMETER = Kind(_effect, _subjects, _on_page)

@@ -28,12 +28,12 @@ def _extent(case: Case) -> str:
     if selected.size < 2:
         return ""
     ends = case.at(0), case.at(selected.size - 1)
-    first, *others = (
-        (
-            terms.label(output),
-            *(terms.stated(terms.reading(end, output), output) for end in ends),
-        )
-        for output in terms.directions
-    )
+
+    def described(output: str) -> list[str]:
+        readings = [terms.reading(end, output) for end in ends]
+        error = min((each.error for each in readings if each.error), default=None)
+        return [terms.label(output), *(terms.amount(x.mean, error, output) for x in readings)]
+
+    first, *others = map(described, terms.directions)
     text = "along it, {} goes from {} to {}".format(*first)
     return text + " as {} goes from {} to {}".format(*others[0]) * (len(others) == 1)
