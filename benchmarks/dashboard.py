@@ -17,7 +17,8 @@ from pathlib import Path
 import psutil
 
 import simselect
-from benchmarks.scale.common import combined_calls, interleaved_rates, new_study, print_table
+from benchmarks.papers.page import DOCS, Page
+from benchmarks.scale.common import combined_calls, interleaved_rates, new_study
 from simselect_server.storage.backup import backup
 from tests.dashboard.site import Site
 from tests.support.server import Server
@@ -61,16 +62,16 @@ def measure(folder, designs, tabs, seconds, batch):
         }
         site, closed, versions = Site(watched), threading.Event(), set()
         version = version_of(site.get(site.address(study.name)))
-        (drawer,) = psutil.Process(watched.process.pid).children()
-        first_page, began = processor_seconds(drawer), time.monotonic()
+        (renderer,) = psutil.Process(watched.process.pid).children()
+        first_page, began = processor_seconds(renderer), time.monotonic()
         arguments = site, study.name, version, closed, versions
         threads = [threading.Thread(target=tab, args=arguments) for _ in range(tabs)]
         for thread in threads:
             thread.start()
         rates = interleaved_rates(steps, round(seconds / TURN_SECONDS / 2), TURN_SECONDS)
         elapsed = time.monotonic() - began
-        share = (processor_seconds(drawer) - first_page) / elapsed
-        memory = drawer.memory_info().rss
+        share = (processor_seconds(renderer) - first_page) / elapsed
+        memory = renderer.memory_info().rss
         closed.set()
         for thread in threads:
             thread.join()
@@ -80,7 +81,7 @@ def measure(folder, designs, tabs, seconds, batch):
     changes = [(b - a) / usual for a, b in zip(rates[alone], rates[watched], strict=True)]
     error = 2 * statistics.stdev(changes) / math.sqrt(len(changes))
     return (
-        *(f"{designs:,}", tabs, f"{1 + statistics.fmean(changes):.2f} ± {error:.2f}"),
+        *(f"{designs:,}", str(tabs), f"{1 + statistics.fmean(changes):.2f} ± {error:.2f}"),
         *(f"{share:.0%}", f"{elapsed / max(len(versions) - 1, 1):.0f} s", f"{first_page:.0f} s"),
         f"{memory / 2**20:.0f} MB",
     )
@@ -88,11 +89,12 @@ def measure(folder, designs, tabs, seconds, batch):
 
 def main():
     headings = (
-        *("Designs", "Tabs", "Speed, watched ÷ not", "Share of a core"),
+        *("Designs", "Tabs", "Speed, watched ÷ not", "Pages' share of a core"),
         *("Charts redrawn every", "First page", "Memory"),
     )
     with tempfile.TemporaryDirectory() as folder:
-        print_table(headings, [measure(Path(folder), *case) for case in CASES])
+        rows = [measure(Path(folder), *case) for case in CASES]
+    Page(DOCS, "measurements/dashboard.md").table("watching", headings, rows)
 
 
 if __name__ == "__main__":

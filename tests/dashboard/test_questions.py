@@ -109,7 +109,7 @@ def test_the_printed_table_has_the_baseline_a_cheaper_miss_and_every_output():
         assert int(runs) == designs[name].n
         assert is_rounding_of(cost, designs[name].mean)
         assert is_rounding_of(wait, 8.5 - designs[name].constraints["wait <= 8.5"].margin)
-    assert "All have hours=12." in text
+    assert "All shown have hours=12." in text
     assert max(len(line) for line in text.splitlines()[1:] if "Warning" not in line) <= 120
     median = re.search(rf"busy \(%\) +(?:{NUMBER}(?: to | +)){{4}}({NUMBER})", text)[1]
     assert is_rounding_of(median, result.best.outputs["busy"].median)
@@ -210,7 +210,7 @@ def test_a_page_gives_the_decision_and_one_figure_for_each_thing(embedded):
 
     row = next(csv.DictReader(io.StringIO(make(PageRequest("csv", study.name)).decode())))
     frame = study.result().to_dataframe().iloc[0]
-    for column in ("feasibility", "improvement", "wait.p95", "wait <= 8.5.margin_interval_low"):
+    for column in ("feasibility", "improvement", "wait.p95", "wait <= 8.5.interval_low"):
         assert float(row[column]) == frame[column]
 
 

@@ -51,7 +51,7 @@ def labels(
         for design, own in zip(designs, values, strict=True)
     ]
     texts = [text if text.isprintable() else repr(text) for text in texts]
-    whose = "All" if len(by_parameters) == len(designs) else "Those named by parameters all"
+    whose = "All shown" if len(by_parameters) == len(designs) else "Those named by parameters all"
     told = {name: value for name, value in shared.items() if name not in fixed}
     note = f"{whose} have {_joined(told)}." if told else ""
     if all(map(fits, texts)) and len(set(texts)) == len(texts):

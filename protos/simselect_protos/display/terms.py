@@ -169,7 +169,11 @@ class Terms:
         return number + " " * (not unit.startswith(("%", "/"))) + unit
 
     def stated(self, reading: Reading, output: str | None) -> str:
-        return self.amount(reading.mean, reading.error, output)
+        whole = self.amount(reading.mean, reading.error, output)
+        if reading.error is not None or not reading.mean:
+            return whole
+        # A single run does not earn six digits.
+        return min(whole, self.amount(reading.mean, abs(reading.mean) / 100, output), key=len)
 
     def precision_wanted(self, output: str) -> str:
         width, is_relative = self.precisions[output]

@@ -78,7 +78,7 @@ class Results:
 
 
 def selection(cache: StudyCache, name: str, uid: str) -> tuple[pb.Result, list[pb.DesignResult]]:
-    """A study's result with only its first design and those that it selects, and no outputs."""
+    """A study's result with only the designs that it selects, or else its first."""
     answer = queries.answer(cache, name, uid)
     count = max(answer.assessment.selected.size, len(answer.assessment.tied), 1)
     designs = list(islice(_design_results(answer, None, 0), count))

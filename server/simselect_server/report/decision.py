@@ -100,14 +100,17 @@ def brief(findings: Findings) -> tuple[str, str]:
         return found.label, ""
     notes = [f"{found.confidence} confidence"] if found.confidence else []
     if not found.is_positive:
-        return "No design is feasible", ", ".join(notes)
+        return "No design seems feasible", ", ".join(notes)
     if terms.is_front and len(chosen) > 1:
         return found.label, ", ".join(notes)
     mean = terms.stated(terms.reading(chosen[0], terms.objective), terms.objective)
     others = f" and {len(chosen) - 1:,} more" * (len(chosen) > 1)
     notes.insert(0, f"{words.capital(terms.mean_of(terms.objective))} {mean}")
-    if terms.has_baseline and not is_improvement(chosen[0]):
-        notes.append("the baseline" if chosen[0].baseline else "no gain shown")
+    best = chosen[0]
+    if best.baseline:
+        notes.append("the baseline")
+    elif best.HasField("improvement") and not (is_improvement(best) or findings.result.guaranteed):
+        notes.append("no gain shown over the baseline")
     return short(chosen[0].name, 240) + others, ", ".join(notes)
 
 
@@ -137,9 +140,17 @@ def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
     label = f"Best {feasible}design{so_far}"
     if best.baseline:
         return f"{label}: the baseline"
-    if findings.baseline and not is_improvement(best) and not _misses(findings.baseline):
+    if _gain_is_in_doubt(findings, best):
         return f"{label}, but not shown to beat the baseline"
     return label
+
+
+def _gain_is_in_doubt(findings: Findings, best: pb.DesignResult) -> bool:
+    """A guarantee keeps the baseline unless it is beaten, so it leaves no such doubt."""
+    baseline = findings.baseline
+    if baseline is None or findings.result.guaranteed or is_improvement(best):
+        return False
+    return best.HasField("improvement") and best.improvement >= 0 and not _misses(baseline)
 
 
 def _misses(design: pb.DesignResult) -> bool:
@@ -219,6 +230,10 @@ def _against_baseline(
         loss = gain.mapped(-1)
         label = f"Worse than the baseline in {terms.label(output)} by"
         return Point(label, terms.stated(loss, output), [span(loss), today])
+    if findings.result.guaranteed:
+        return Point(
+            "Estimated gain over the baseline", terms.stated(gain, output), [span(gain), today]
+        )
     label = "No gain shown over the baseline"
     return Point(label, terms.stated(gain, output), [_spread(gain), today], "unsure")
 

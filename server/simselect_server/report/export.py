@@ -73,7 +73,8 @@ def _cells(message: Any, fields: Sequence[str], prefix: str = "") -> dict[str, A
         value = known(message, field) if described[field].has_presence else getattr(message, field)
         if field.endswith("interval"):
             ends = (None, None) if value is None else (value.low, value.high)
-            cells[f"{prefix}{field}_low"], cells[f"{prefix}{field}_high"] = ends
+            name = prefix + field.removeprefix("margin_")
+            cells[f"{name}_low"], cells[f"{name}_high"] = ends
         else:
             cells[prefix + field] = str(value).lower() if isinstance(value, bool) else value
     return cells

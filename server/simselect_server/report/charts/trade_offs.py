@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.terms import Reading
@@ -21,8 +22,8 @@ from simselect_server.report.reading import Findings, thinned
 _HEIGHT = 330
 _MOST_MARKS, _MOST_BARS = 400, 60
 _MOST_CHARTS = 4
-# The room that a rank's label takes, in points.
-_LABEL_WIDTH, _LABEL_HEIGHT = 26, 13
+# Where a rank's label may go: right or left of its mark, and above or below.
+_CORNERS = ((1, 1), (-1, -1), (-1, 1), (1, -1))
 
 _Read = Callable[[pb.DesignResult], Reading]
 
@@ -58,8 +59,9 @@ def _scatter(
     """Return the axes, and what the caption must explain. `keep_x` are values to have in view."""
     core = [point for point in points if point.is_featured] or points
     x_ends = style.framing([*(each.x for each in core), *keep_x], [each.x for each in points])
-    y_ends = style.framing([each.y for each in core], [each.y for each in points])
-    shown = [p for p in points if x_ends[0] <= p.x <= x_ends[1] and y_ends[0] <= p.y <= y_ends[1]]
+    shown = [each for each in points if x_ends[0] <= each.x <= x_ends[1]]
+    y_ends = style.framing([each.y for each in core], [each.y for each in shown])
+    shown = [each for each in shown if y_ends[0] <= each.y <= y_ends[1]]
     axes = style.axes_over(figure, y_ends, y_title, _HEIGHT)
     style.scale_x(axes, style.padded(*x_ends, 0.08))
     measured = [each for each in shown if each.x_bar is not None and each.y_bar is not None]
@@ -100,23 +102,31 @@ def _draw_bars(axes: Axes, points: Sequence[_Point], colour: str, opacity: float
 
 
 def _number(axes: Axes, points: Sequence[_Point]) -> None:
-    """Write the ranks of the designs that matter most, where they do not run into each other."""
-    taken: list[tuple[float, float]] = []
-    for point in sorted(points, key=lambda each: words.KINDS.index(each.kind)):
+    """Write the ranks of the designs that matter most, wherever there is room beside them."""
+    places = axes.transData.transform([(p.x, p.y) for p in points]) * 72 / axes.figure.dpi
+    taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in places]
+    leftmost = 72 * axes.bbox.x0 / axes.figure.dpi
+    for point, (x, y) in sorted(
+        zip(points, places, strict=True), key=lambda pair: words.KINDS.index(pair[0].kind)
+    ):
         if not point.is_featured or (point.kind == "other" and point.rank):
             continue
-        x, y = 72 * axes.transData.transform((point.x, point.y)) / axes.figure.dpi
-        if all(abs(x - at) > _LABEL_WIDTH or abs(y - up) > _LABEL_HEIGHT for at, up in taken):
-            taken.append((x, y))
-            axes.annotate(
-                f"#{point.rank + 1}",
-                (point.x, point.y),
-                (5, 5),
-                textcoords="offset points",
-                fontsize=style.FONT - 1,
-                color=COLOURS["ink"],
-                zorder=9,
-            )
+        text = f"#{point.rank + 1}"
+        for right, up in _CORNERS:
+            corner = x + 5 * right, y + 4 * up
+            box = Bbox([corner, (corner[0] + 8 * len(text) * right, corner[1] + 11 * up)])
+            if box.xmin >= leftmost and not box.count_overlaps(taken):
+                taken.append(box)
+                axes.annotate(
+                    text,
+                    (point.x, point.y),
+                    (box.xmin - x, box.ymin - y + 1),
+                    textcoords="offset points",
+                    fontsize=style.FONT - 1,
+                    color=COLOURS["ink"],
+                    zorder=9,
+                )
+                break
 
 
 def _title(findings: Findings, output: str) -> str:

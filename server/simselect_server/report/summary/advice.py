@@ -60,7 +60,9 @@ def _once_sure(case: Case) -> str:
 
 def _gain_is_in_doubt(case: Case) -> bool:
     """Whether the baseline may be kept, and nothing is shown to beat it."""
-    if not case.found.selected.size or case.terms.is_front or case.baseline() is None:
+    if not case.found.selected.size or case.terms.is_front or case.found.guaranteed:
+        return False
+    if case.baseline() is None or not case.at(0).HasField("improvement"):
         return False
     return not (is_improvement(case.at(0)) or case.baseline_fault())
 

@@ -44,7 +44,7 @@ def _selection(case: Case) -> str:
         count = found.selected.size
         names = case.answer.names(found.selected, count)
         designs = f"the best {count} designs" if count > 1 else "the only design"
-        scope = f"{case.so_far}{case.scope(count)} by {terms.mean_of(terms.objective)}"
+        scope = f"{case.so_far} by {terms.mean_of(terms.objective)}{case.scope(count)}"
         return f"{designs}{scope} {'are' if count > 1 else 'is'} {names}"
     if found.tied:
         tied = case.answer.names(found.tied, len(found.tied))
@@ -84,7 +84,9 @@ def margin_clause(case: Case) -> str:
         return ""
     limit = case.tightest(best := case.at(0))
     margin = limit.margin(best)
-    which = "that limit" if len(case.terms.limits) == 1 else limit.text
+    which = (
+        "that limit" if len(case.terms.limits) == 1 < case.answer.row.design_count else limit.text
+    )
     if margin.mean is None:
         return ""
     if margin.mean <= 0:
@@ -110,4 +112,6 @@ def _against_baseline(case: Case) -> str:
         amount = case.difference(gain.mapped(-1), output)
         return f"the baseline {fault}; {terms.mean_of(output)} is now {worse} by {amount}"
     amount = case.difference(gain, output)
+    if case.found.guaranteed:  # the guarantee keeps the baseline unless it is beaten
+        return f"{subject} improves on {other} by an estimated {amount}"
     return f"{subject} is not shown to beat {other.rstrip(',')}: the improvement is {amount}"

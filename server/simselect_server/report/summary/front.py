@@ -6,7 +6,11 @@ from simselect_server.report.summary.case import Case, clauses
 
 
 def front(case: Case) -> list[str]:
-    return [_members(case), clauses(_extent(case), confidence(case)), next_step(case)]
+    return [
+        clauses(_members(case), _baseline(case)),
+        clauses(_extent(case), confidence(case)),
+        next_step(case),
+    ]
 
 
 def _members(case: Case) -> str:
@@ -16,10 +20,16 @@ def _members(case: Case) -> str:
         best = case.at(0)
         alone = f"the only design on the front{case.so_far}{case.scope(1)}"
         return f"{alone} is {best.name!r}, {case.with_means(best)}"
-    designs = f"{count:,} of the {case.tried:,} designs"
+    designs = f"{f'{count:,} of the' if count < case.tried else 'all'} {case.tried:,} designs"
     if case.is_partial or terms.limits:
         designs = f"{count:,} {'feasible ' * bool(terms.limits)}designs{case.among()}"
     return f"{designs} are on the front{case.so_far}, with the best trade-offs between {goals}"
+
+
+def _baseline(case: Case) -> str:
+    if (baseline := case.baseline()) is None:
+        return ""
+    return f"the baseline is {'on' if baseline.selected else 'not on'} it"
 
 
 def _extent(case: Case) -> str:

@@ -22,10 +22,12 @@ def measurement(case: Case) -> list[str]:
     if count == 1:
         state = _known(terms, "") + ", as asked" if precise else _known(terms, "not yet ")
         return [alone, state, _next_step(case)]
-    share = "all" if precise == count else f"{precise:,} of the" if precise else "none of the"
+    share = f"{f'{precise:,}' if precise else 'none'} of the {count:,}"
+    if precise == count:
+        share = "both" if count == 2 else f"all {count:,}"
     extreme = "highest" if terms.better(terms.objective) == "higher" else "lowest"
     return [
-        f"{_known(terms, '')} for {share} {count:,} designs",
+        f"{_known(terms, '')} for {share} designs",
         f"the {extreme} {mean} is {value}, for {first.name!r}",
         _next_step(case),
     ]
