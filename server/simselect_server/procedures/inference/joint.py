@@ -28,6 +28,8 @@ _PAIRING_EVIDENCE = 2.5
 _TWIN_RUNS = (4, 8, 16, 32, 64, 128)
 # Coin flips may agree for a few runs, but twins that last this long show that seeds are common.
 _IN_STEP_RUNS = 16
+# Each design is allowed this part of an unseen event, so that a pair has one between them.
+_UNSEEN_EVENTS = 0.5
 # A sum of squares that cancels to less than this share of its terms is rounding.
 _ROUNDING = 1e-11
 # Constants that differ by less than this share of their size are equal but for rounding.
@@ -56,31 +58,30 @@ class Joint:
     correlation: float = 0.0
 
     @classmethod
-    def of(cls, column: Evidence, slots: Ints, distance: Floats | None, jump: float) -> "Joint":
+    def of(cls, column: Evidence, slots: Ints, distance: Floats | None, jump: Floats) -> "Joint":
         """`slots` all have a result, and those with most come first.
 
-        `distance` is from `distance_to_controls` if seeds are common. If no design has varied yet,
-        each is allowed one unseen event of the size `jump`.
+        `distance` is from `distance_to_controls` if seeds are common. Each design is allowed one
+        event that its runs have not shown, of the size `jump`.
         """
         runs, variance = column.count[slots].astype(np.float64), column.variance[slots]
         noise, degrees = moderate(variance, runs - 1)
-        if not noise.any():
-            noise = jump * jump / (runs + 2)
+        unseen = _UNSEEN_EVENTS * jump * jump / (runs + 2)
         mean, constant = column.mean[slots], variance == 0
         tied_to = _equal_constants(mean, constant)
-        plain = cls(
+        joint = cls(
             mean=mean[tied_to],
             shared=np.zeros((slots.size, 0)),
             own=noise / runs,
             degrees=degrees,
             runs=runs,
-            noise=noise,
+            noise=noise + unseen,
             tied_to=tied_to,
-            tie_risk=constant * (noise > 0) / (runs + 2),
+            tie_risk=constant * (noise + unseen > 0) / (runs + 2),
         )
-        if distance is None or np.count_nonzero(variance) < 2:
-            return plain
-        return _with_common_seeds(plain, column, slots, distance)
+        if distance is not None and np.count_nonzero(variance) > 1:
+            joint = _with_common_seeds(joint, column, slots, distance)
+        return replace(joint, own=joint.own + unseen / runs)
 
     @property
     def variance(self) -> Floats:

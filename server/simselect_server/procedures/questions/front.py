@@ -23,6 +23,9 @@ from simselect_server.procedures.questions.forecast import runs_to_settle
 _MOST_MODELLED = 150
 # If no run of any design has differed, an unseen event is taken to be this many indifferences.
 _UNSEEN_JUMP = 10.0
+# An output rests on a bound if this share of runs do, among this many runs of this many designs.
+_RESTING_SHARE = 0.2
+_SAMPLED = 64
 # A gap that equals the indifference but for rounding is within it.
 _SLACK = 1 + 1e-9
 # The designs that are ruled out have, together, at most this risk of belonging on the front.
@@ -279,8 +282,23 @@ def assess_front(feasibility: Feasibility, *, adaptive: bool) -> Assessment:
     return answer
 
 
-def _unseen_jump(column: Evidence, slots: Ints, objective: Objective) -> float:
-    """Return the size of an event that an objective may hide if it has not varied; 0 if fixed."""
-    if column.variance.any() or has_fixed_objective(column):
-        return float(np.sqrt(column.variance.max()))
-    return float(np.ptp(column.mean[slots])) or _UNSEEN_JUMP * (objective.indifference or 1.0)
+def _unseen_jump(column: Evidence, slots: Ints, objective: Objective) -> Floats:
+    """Return for each design the size of an event that its runs may have missed, or 0.
+
+    An output that often rests on its bound, as a yes or a no does, moves only by such events. A few
+    runs then hide its variance, and make designs look alike.
+    """
+    mean, jump = column.mean[slots], np.zeros(slots.size)
+    if not column.variance.any():
+        if has_fixed_objective(column):
+            return jump
+        return jump + (np.ptp(mean) or _UNSEEN_JUMP * (objective.indifference or 1.0))
+    values = column.table(slots[:_SAMPLED], 1, _SAMPLED)
+    values = values[~np.isnan(values)]
+    floor, ceiling = column.extremes()
+    for bound in (floor, ceiling):
+        events = np.sort(np.abs(values[values != bound] - bound))
+        if values.size - events.size > max(_RESTING_SHARE * values.size, 1):
+            size = events[events.size // 4] if events.size else ceiling - floor
+            jump[np.abs(mean - bound) <= size] = size
+    return jump

@@ -1,0 +1,138 @@
+"""Whether a front's stated confidence matches the share of fronts that are right."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from benchmarks.questions.constrained_problems import Problem, normal
+from scipy.special import ndtr
+
+from benchmarks.auto.populations import CORRELATIONS, DESIGNS, RUNS_A_DESIGN
+from benchmarks.auto.problems import Random
+from benchmarks.driver import Trial
+from benchmarks.papers.lab import Lab
+from benchmarks.papers.page import Page, mean_runs, share
+from benchmarks.questions.front_problems import CASES, events, front_goal, is_right, waits
+from simselect_server.procedures import build
+
+BANDS = (0.0, 0.5, 0.7, 0.9, 0.99, 1.01)
+# How far the share that is right may lie below and above the confidence.
+MOST_BELOW, MOST_ABOVE = 0.03, 0.15
+FEWEST_IN_A_BAND = 30
+
+# A problem, and an indifference for each objective.
+Drawn = tuple[Problem, tuple[float, ...]]
+
+
+def _unrelated(rng: Random, size: int, spread: float, correlation: float) -> Drawn:
+    objectives = int(rng.choice([2, 2, 3, 5]))
+    return normal(spread * rng.standard_normal((size, objectives)), 1, correlation), (
+        0,
+    ) * objectives
+
+
+def _trade_off(rng: Random, size: int, spread: float, correlation: float) -> Drawn:
+    first, other = spread * rng.standard_normal((2, size))
+    stds = np.exp(rng.normal(0, 0.4, (size, 2)))
+    return normal(np.column_stack([first, other / 2 - first]), stds, correlation), (0, 0)
+
+
+def _indifferent(rng: Random, size: int, spread: float, correlation: float) -> Drawn:
+    return _trade_off(rng, size, spread, correlation)[0], (rng.choice([0.1, 0.25, 0.5]),) * 2
+
+
+def _limited(rng: Random, size: int, spread: float, correlation: float) -> Drawn:
+    means = spread * (rng.standard_normal((size, 3)) - [0, 0, 0.5])
+    return normal(means, 1, correlation), (0, 0)
+
+
+def _costs_and_scores(rng: Random, size: int, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """Whole costs, some of them tied, and a score that tends to fall as the cost rises."""
+    costs = rng.integers(2 * size, size=size).astype(float)
+    return costs, spread * (1 - costs / size + rng.standard_normal(size) / 2)
+
+
+def _waits(rng: Random, size: int, spread: float, correlation: float) -> Drawn:
+    costs, scores = _costs_and_scores(rng, size, spread)
+    return waits(costs, np.exp(scores / 2), correlation), (0, 0)
+
+
+def _events(rng: Random, size: int, spread: float, correlation: float) -> Drawn:
+    costs, scores = _costs_and_scores(rng, size, spread)
+    return events(costs, ndtr(scores / 2 - 1), correlation), (0, rng.choice([0.02, 0.05, 0.1]))
+
+
+POPULATIONS = {
+    "Unrelated objectives": _unrelated,
+    "A trade-off": _trade_off,
+    "A trade-off, with indifferences": _indifferent,
+    "Two objectives and a limit": _limited,
+    "Fixed costs, exponential waits": _waits,
+    "Fixed costs, 0/1 outputs": _events,
+}
+
+
+@dataclass(frozen=True)
+class Reported:
+    """One study's confidence, whether its front is right, its runs, and whether it stopped early.
+
+    `source` is a population, or a case with one of `budgets`.
+    """
+
+    source: str
+    procedure: str = "auto"
+    stop_at: float | None = None
+    budgets: tuple[int, ...] = ()
+
+    def __call__(self, rng: Random) -> list[float]:
+        if self.budgets:
+            case, budget = CASES[self.source], int(rng.choice(self.budgets))
+            problem, indifferences = case.problem, case.indifferences
+        else:
+            size, spread = rng.choice(DESIGNS), np.exp(rng.uniform(np.log(0.1), np.log(3)))
+            draw = POPULATIONS[self.source]
+            problem, indifferences = draw(rng, size, spread, rng.choice(CORRELATIONS))
+            budget = int(size * (200 if self.stop_at else rng.choice(RUNS_A_DESIGN)))
+        truth = problem(rng, True)
+        goal = front_goal(truth.means, indifferences, budget=budget, confidence=self.stop_at)
+        options = {"initial": 5, "increment": budget} if self.procedure == "equal" else {}
+        trial = Trial(build(self.procedure, goal, options), truth.simulate).run()
+        answer = trial.assess()
+        right = is_right(truth.means, answer.selected, indifferences)
+        return [answer.confidence, right, trial.evidence.spent, trial.stop_reason == "confidence"]
+
+
+def calibration(lab: Lab, page: Page) -> None:
+    studies = [(Reported(name), 1000) for name in POPULATIONS]
+    studies += [
+        (Reported("Unrelated objectives", "equal"), 1000),
+        (Reported("25 designs", budgets=(200, 400, 800, 1600)), 300),
+        (Reported("Inventory, to 0.5 and 0.01", budgets=(500, 1000, 2000, 4000)), 200),
+    ]
+    rows = [
+        [study.source, f"`{study.procedure}`", *_bands(page, study, lab.repeat(study, count))]
+        for study, count in studies
+    ]
+    heads = ["Below 0.5", "0.5 to 0.7", "0.7 to 0.9", "0.9 to 0.99", "0.99 or more"]
+    page.table("calibration", ["Studies", "Rule", *heads], rows)
+
+
+def _bands(page: Page, study: Reported, found: np.ndarray) -> list[str]:
+    cells = []
+    for band in range(1, len(BANDS)):
+        reported, right, *_ = found[np.digitize(found[:, 0], BANDS) == band].T
+        if right.size < FEWEST_IN_A_BAND:
+            cells.append("-")
+            continue
+        holds = -MOST_BELOW <= right.mean() - reported.mean() <= MOST_ABOVE
+        cells.append(page.held(holds, study.source, f"{reported.mean():.3f} / {share(right)}"))
+    return cells
+
+
+def stopping(lab: Lab, page: Page) -> None:
+    rows = []
+    for name in POPULATIONS:
+        _, right, spent, stopped = lab.repeat(Reported(name, stop_at=0.95), 150).T
+        early = stopped > 0
+        held = page.held(right[early].mean() >= 0.95, name, share(right[early]))
+        rows.append([name, f"{early.sum():,} of {early.size:,}", mean_runs(spent[early]), held])
+    page.table("stopping", ["Studies", "Stopped early", "Their runs", "Right, of those"], rows)
