@@ -4,13 +4,13 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from benchmarks.questions.constrained_problems import normal
 
 from benchmarks.auto.studies import grid
 from benchmarks.driver import Trial
 from benchmarks.papers.curves import Curve
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, runs, share
+from benchmarks.questions.constrained_problems import normal
 from benchmarks.questions.front_problems import CASES, front_goal, is_right
 from benchmarks.questions.mocba import Mocba
 from simselect_server.procedures import build

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from benchmarks.questions.constrained_problems import Problem, normal
 from scipy.special import ndtr
 
 from benchmarks.auto.populations import CORRELATIONS, DESIGNS, RUNS_A_DESIGN
@@ -11,6 +10,7 @@ from benchmarks.auto.problems import Random
 from benchmarks.driver import Trial
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, mean_runs, share
+from benchmarks.questions.constrained_problems import Problem, normal
 from benchmarks.questions.front_problems import CASES, events, front_goal, is_right, waits
 from simselect_server.procedures import build
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri
+
 from benchmarks.questions.constrained_problems import (
     Problem,
     inventory_table,
@@ -11,21 +13,18 @@ from benchmarks.questions.constrained_problems import (
     scored,
     staffing_table,
 )
-from scipy.special import log_ndtr, ndtri
-
 from simselect_server.procedures.base import Goal
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.question import Constraint, Objective, Question
 
 # Lee, Chew, Teng and Goldsman's (2010) test problem. Its front is designs 0, 1, 3, 4 and 8.
-TWENTY_FIVE = np.array(
-    [
-        [8, 12, 14, 16, 4, 18, 10, 20, 22, 24, 26, 28, 30, 32, 26, 28, 32, 30, 34, 26, 28, 32, 30, 32, 30],
-        [36, 32, 38, 46, 42, 40, 44, 34, 28, 40, 38, 40, 42, 44, 40, 42, 38, 40, 42, 44, 38, 40, 46, 44, 40],
-        [60, 52, 54, 48, 56, 62, 58, 64, 68, 62, 64, 66, 62, 64, 66, 64, 66, 62, 64, 60, 66, 62, 64, 66, 64],
-    ],
-    dtype=float,
-).T  # fmt: skip
+TWENTY_FIVE = [
+    (8, 36, 60), (12, 32, 52), (14, 38, 54), (16, 46, 48), (4, 42, 56),
+    (18, 40, 62), (10, 44, 58), (20, 34, 64), (22, 28, 68), (24, 40, 62),
+    (26, 38, 64), (28, 40, 66), (30, 42, 62), (32, 44, 64), (26, 40, 66),
+    (28, 42, 64), (32, 38, 66), (30, 40, 62), (34, 42, 64), (26, 44, 60),
+    (28, 38, 66), (32, 40, 62), (30, 46, 64), (32, 44, 66), (30, 40, 64),
+]  # fmt: skip
 
 
 def front_goal(means: Floats, indifferences: tuple[float, ...], **terms) -> Goal:

@@ -110,6 +110,13 @@ def test_a_true_tie_asks_for_an_indifference_which_then_settles_it():
     )
 
 
+def test_a_simulator_that_ignores_common_seeds_is_told_so():
+    def unshared(run):
+        return {"cost": run.params["i"], "service": random.Random(run.id).gauss(run.params["i"], 3)}
+
+    assert "Common seeds are not helping" in " ".join(create().optimize(unshared).warnings)
+
+
 def test_more_of_what_is_never_used_is_off_the_front():
     def saturating(run):
         return {"cost": run.params["i"], "service": min(run.params["i"], 3) + shop_day(run)}
@@ -146,7 +153,7 @@ def test_failures_and_a_restart_change_nothing(embedded):
     whole = create(embedded, name="whole")
     expected = whole.optimize(flaky)
     while not (study := create(embedded, load_if_exists=True)).finished:
-        for run in study.ask(9):
+        for run in (run for _ in range(9) for run in study.ask()):
             try:
                 study.tell(run, flaky(run))
             except RuntimeError as error:

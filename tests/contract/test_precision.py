@@ -78,19 +78,20 @@ def test_a_budget_caps_it_evenly_and_extending_finishes_it():
     forecast = result.details["runs_to_precision"]
     study.extend(budget=5000, designs=simselect.grid(i=[-1]))
     result = study.optimize(clinic)
-    assert result.stop_reason == "precision"
+    assert (result.stop_reason, result.warnings) == ("precision", [])
     assert spent(result) - result["i=-1"].n - 500 == pytest.approx(forecast, rel=0.4)
 
 
-@pytest.mark.parametrize("budget", [None, 50_000])
+@pytest.mark.parametrize("budget", [None, 20_000])
 def test_a_mean_near_zero_is_pointed_out_early_and_given_up_on(budget):
     study = create(precision={"drift": "5%", "wait": "5%"}, budget=budget)
     study.tell_many([(run, clinic(run)) for run in study.ask(20)])
-    assert "The mean of 'drift' may be zero" in study.result().warnings[0]
+    assert "The mean of 'drift' is near zero" in study.result().warnings[0]
     result = study.optimize(clinic)
     assert result.stop_reason == "budget"
-    assert spent(result) < 3000
+    assert spent(result) < (budget or 15_000) / 5
     assert "in the output's units" in result.warnings[0]
+    assert result.details["runs_to_precision"] is None
 
 
 def test_it_goes_with_constraints_a_baseline_and_objectives():
@@ -138,7 +139,7 @@ def test_failures_and_a_restart_change_nothing(embedded):
     whole = create(embedded, name="whole", **terms)
     assert whole.optimize(flaky).stop_reason == "precision"
     while not (study := create(embedded, **terms)).finished:
-        for run in study.ask(9):
+        for run in (run for _ in range(9) for run in study.ask()):
             try:
                 study.tell(run, flaky(run))
             except RuntimeError as error:
@@ -158,6 +159,12 @@ def test_many_workers_are_kept_busy_without_running_far_past_the_need():
     best = study.result().best
     assert most_held == 100
     assert 0.45 < half_width(best) <= 0.5
+
+
+def test_a_design_whose_first_runs_are_slow_holds_no_other_up():
+    study = create(designs=2, objective="wait", precision="1%", budget=200)
+    study.tell_many([(run, clinic(run)) for run in study.ask(40, lease=600) if run.params["i"]])
+    assert {run.design for run in study.ask(10)} == {"i=1"}
 
 
 def test_imported_results_count():

@@ -27,8 +27,9 @@ from simselect_server.procedures.questions.precision import Widths
 
 # Fewer runs cannot show whether an output is skewed.
 _INITIAL = 20
-# No design is given up on before it has this many runs.
+# No design is given up on before it has this many runs, and this part of its share of the budget.
 _RUNS_BEFORE_GIVING_UP = 1000
+_BUDGET_BEFORE_GIVING_UP = 0.1
 # With no budget, a mean near zero is given up on if it would need this many times its runs so far.
 _MOST_GROWTH_NEAR_ZERO = 100
 # While the study runs, the result warns of a forecast above this many runs.
@@ -74,25 +75,22 @@ class AutoPrecision(Procedure):
             return Finished("budget")
         if first_stage := top_up(evidence, slots, self.initial, left):
             return first_stage
-        count, needed = evidence.count[slots], np.minimum(needed[slots], MOST_RUNS)
+        needed = np.ceil(np.minimum(needed[slots], MOST_RUNS))
+        count = evidence.count[slots]
         have = count + evidence.pending[slots]
         # A forecast from few runs is rough, so runs at most double unless workers would be idle.
-        idle = np.where(count >= self.initial, have + -(-wanted // slots.size), 0) * (wanted > 1)
-        target = np.minimum(np.ceil(needed), np.maximum(2 * count, idle)).astype(np.int64)
-        extra = np.maximum(target - have, 0)
+        spare = -(-wanted // slots.size) * (count >= self.initial)
+        extra = (np.minimum(needed, np.maximum(2 * count, have + spare)) - have).clip(0)
         if not extra.any():
             return WAIT
-        if (needed - have).clip(0).sum() > left:
-            # The budget will not stretch, so bring all intervals equally near to their targets.
-            near_zero = np.any([each.near_zero[slots] for each in widths], axis=0)
-            weights = np.minimum(needed, needed[~near_zero].max(initial=have.max() + 1.0))
-            extra = apportion(
-                weights, have, min(int(extra.sum()), int(count.min()) * slots.size, left)
-            )
-        most = max(self.increment or left, wanted)
-        if extra.sum() > most:
-            extra = apportion(extra.astype(np.float64), np.zeros_like(extra), most)
-        return stage_of(slots, extra)
+        runs = min(int(extra.sum()), max(self.increment or left, wanted), left)
+        if (needed - have).clip(0).sum() <= left:
+            return stage_of(slots, apportion(extra, np.zeros_like(have), runs))
+        # The budget will not stretch, so bring all intervals equally near to their targets. A mean
+        # near zero would take it all, and so counts as no needier than the other designs.
+        near_zero = np.any([each.near_zero[slots] for each in widths], axis=0)
+        weights = np.minimum(needed, needed[~near_zero].max(initial=have.max() + 1.0))
+        return stage_of(slots, apportion(weights, have, min(runs, max(left // 2, wanted))))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         answer = assess(evidence, self.goal, stop_reason)
@@ -104,6 +102,9 @@ class AutoPrecision(Procedure):
                 answer.columns[each.precision.column] = each.intervals
             answer.notes += self._notes(each, stop_reason)
         lacking = (self._runs_needed(evidence, widths) - evidence.count).clip(0)
+        if stop_reason:
+            # A forecast divides by the mean, and so says nothing while that may be zero.
+            lacking[np.any([each.near_zero for each in widths], axis=0)] = np.inf
         is_narrow = np.all([each.forecast <= evidence.count for each in widths], axis=0)
         is_narrow &= evidence.count > 1
         for slot in answer.order[:_DESIGNS_DETAILED].tolist():
@@ -129,7 +130,9 @@ class AutoPrecision(Procedure):
     def _given_up(self, evidence: Evidence, widths: list[Widths]) -> Bools:
         """Return the designs that lack only precisions which are out of reach."""
         done = [(evidence.count >= each.runs_needed) | self._out_of_reach(each) for each in widths]
-        given_up: Bools = np.all(done, axis=0) & (evidence.count >= _RUNS_BEFORE_GIVING_UP)
+        fair_try = _BUDGET_BEFORE_GIVING_UP * (self.goal.budget or 0) / self.goal.designs
+        tried = evidence.count >= max(_RUNS_BEFORE_GIVING_UP, fair_try)
+        given_up: Bools = np.all(done, axis=0) & tried
         return given_up
 
     def _out_of_reach(self, widths: Widths) -> Bools:
@@ -149,9 +152,10 @@ class AutoPrecision(Procedure):
         notes = []
         if near_zero.any():
             text = (
-                f"The mean of {output} may be zero for {{designs}}, and no number of runs finds a "
-                f"mean of zero to within {100 * precision.half_width:g}% of itself. Give the "
-                "precision as a number in the output's units."
+                f"The mean of {output} is near zero for {{designs}}, beside its noise. Finding it "
+                f"to within {100 * precision.half_width:g}% of itself would take very many runs, "
+                "and none are enough if it is zero. Give the precision as a number in the output's "
+                "units."
             )
             notes.append(_note(text, near_zero))
         lacking = float(np.ceil(widths.runs_needed - column.count)[others].sum())

@@ -171,7 +171,9 @@ def notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> l
     notes = []
     varied = ~gaps.tied & (evidence.variance[order] > 0) & (evidence.variance[order[0]] > 0)
     pairs = (np.minimum(gaps.runs, gaps.anchor_runs)[varied] - 1).sum()
-    if goal.common_seeds and pairs >= 100 and gaps.correlation <= 0.2:
+    # A precision needs as many runs whatever the seeds.
+    compares_on_seeds = goal.common_seeds and not goal.question.precisions
+    if compares_on_seeds and pairs >= 100 and gaps.correlation <= 0.2:
         text = (
             "Common seeds are not helping: under one seed the designs' outputs hardly move "
             "together. Draw all of the simulator's random numbers from run.seed, with one stream "

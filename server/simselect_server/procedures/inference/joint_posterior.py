@@ -18,8 +18,11 @@ _SPREADS = 48
 _NOISE_QUANTILES = 100
 
 
-def draw_means(joint: Joint, designs: Ints, rng: np.random.Generator) -> Floats:
-    """Return a row for each draw, less a constant, and a column for each of `designs`."""
+def draw_means(joint: Joint, designs: Ints, rng: np.random.Generator, *, ties: bool) -> Floats:
+    """Return a row for each draw, less a constant, and a column for each of `designs`.
+
+    With `ties`, designs that have always been equal may have exactly the same true mean.
+    """
     mean, covariance = joint.mean[designs], joint.gap_covariance(designs)
     if designs.size < 2 or not covariance.any():
         return np.tile(mean, (DRAWS, 1))
@@ -32,8 +35,8 @@ def draw_means(joint: Joint, designs: Ints, rng: np.random.Generator) -> Floats:
     spread = _draw_spread(levels, variances, least)
     kept = spread / (spread + variances)
     errors = (np.sqrt(kept * variances) * rng.standard_normal(kept.shape)) @ axes
-    draws = (kept * levels) @ axes + errors * _student_scales(joint.degrees[designs], rng)
-    return _with_ties(draws * unit, joint, designs, rng)
+    draws: Floats = (kept * levels) @ axes + errors * _student_scales(joint.degrees[designs], rng)
+    return unit * (_with_ties(draws, joint, designs, rng) if ties else draws)
 
 
 def _contrasts(size: int) -> Floats:

@@ -10,6 +10,7 @@ from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Objective
 from simselect_server.procedures.inference import estimate
+from simselect_server.procedures.inference.gaps import gaps_to
 from simselect_server.procedures.inference.intervals import t_quantile
 from simselect_server.procedures.inference.joint import Joint, distance_to_controls
 from simselect_server.procedures.inference.joint_posterior import DRAWS, draw_means
@@ -147,7 +148,7 @@ class Front:
                 answer.runs_to_95 = self._runs_to_95(adaptive)
         if is_constrained(self.goal):
             self.feasibility.add_to(answer)
-        answer.notes += self._notes()
+        answer.notes += self._too_close_notes() + self._notes_on_seeds()
         return answer
 
     @property
@@ -195,7 +196,12 @@ class Front:
         """For each draw and each of `designs`, say whether it is unmatched or beats a member."""
         # A fixed seed, so that the same results always give the same confidence.
         rng = np.random.default_rng(0)
-        draws = np.array([draw_means(each, designs, rng) for each in self.objectives])
+        draws = np.array(
+            [
+                draw_means(joint, designs, rng, ties=not indifference)
+                for joint, indifference in zip(self.objectives, self._indifferences, strict=True)
+            ]
+        )
         handicapped = draws + self._indifferences[:, None, None]
         matched, beats = np.zeros((2, DRAWS, designs.size), dtype=bool)
         for member in np.flatnonzero(np.isin(designs, self.members)):
@@ -251,7 +257,18 @@ class Front:
         cost = np.where(closest < self.lone_doubts, 2.0, 1.0)
         return runs_to_settle(np.sqrt(closest), runs, cost, None if adaptive else runs)
 
-    def _notes(self) -> list[Note]:
+    def _notes_on_seeds(self) -> list[Note]:
+        """Warn only if common seeds help on none of the noisy objectives."""
+        notes: list[Note] = []
+        for objective in self.goal.question.objectives:
+            column = self.evidence.column(objective.column)
+            if column.variance[self.slots].any():
+                gaps = gaps_to(column, self.slots, 0, self.goal.common_seeds)
+                if not (notes := estimate.notes_on_seeds(column, self.goal, self.slots, gaps)):
+                    break
+        return notes
+
+    def _too_close_notes(self) -> list[Note]:
         calls, runs = self.calls, self.evidence.count[self.slots]
         exact = list(map(repr, self.lacking_indifference))
         close = np.minimum(runs[calls.design], runs[calls.member]) >= _CLOSE_RUNS

@@ -1,0 +1,122 @@
+"""The front's mathematics: dominance, errors under common seeds, runs saved and confidence."""
+
+import numpy as np
+import pytest
+
+from benchmarks.driver import Trial
+from benchmarks.questions.constrained_problems import normal
+from benchmarks.questions.front_budgets import Extended
+from benchmarks.questions.front_honesty import MOST_ABOVE, MOST_BELOW, Reported
+from benchmarks.questions.front_problems import TWENTY_FIVE, front_goal, is_right
+from simselect_server.procedures import build
+from simselect_server.procedures.data.arrays import ranges
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.questions import dominance
+from simselect_server.procedures.questions.feasible import Feasibility
+from simselect_server.procedures.questions.front import Front
+from tests.procedures.trials import at_least
+
+
+def front_of(truth, counts, indifferences=(0, 0)):
+    designs = np.arange(len(counts)).repeat(counts)
+    replications = ranges(np.ones_like(counts), counts)
+    evidence = Evidence(len(counts), columns=truth.means.shape[1])
+    evidence.record(designs, replications, truth.simulate(designs, replications))
+    return Front.of(Feasibility.of(evidence, front_goal(truth.means, indifferences)))
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5])
+def test_each_point_is_on_the_front_or_is_given_a_member_that_dominates_it(objectives):
+    points = np.random.default_rng(0).integers(12, size=(700, objectives)).astype(float)
+    points[:, 0] -= points[:, 1]
+    beats = (points[:, None] <= points).all(axis=2) & (points[:, None] < points).any(axis=2)
+    found, itself = dominance.dominators(points), np.arange(len(points))
+    assert ((found == itself) == ~beats.any(axis=0)).all()
+    assert (beats[found, itself] | (found == itself)).all()
+    assert (found[found] == found).all()
+
+
+def test_the_benchmarks_judge_a_front_by_its_definition():
+    means = np.array(TWENTY_FIVE, dtype=float)
+    assert is_right(means, [0, 1, 3, 4, 8], (0, 0, 0))
+    for near_miss in ([0, 1, 3, 4], [0, 1, 2, 3, 4, 8]):
+        assert not is_right(means, near_miss, (0, 0, 0))
+        assert is_right(means, near_miss, (4, 4, 4))
+
+
+@pytest.mark.parametrize("correlation", [0, 0.6, 0.98])
+def test_a_gap_s_stated_variance_is_its_real_one_whatever_the_two_designs_runs(correlation):
+    rng, counts = np.random.default_rng(0), np.array([200, 190, 60, 60, 20, 12])
+    means = np.column_stack([np.arange(6.0), -np.arange(6.0)]) / 2
+    errors, stated = [], []
+    for _ in range(250):
+        joint = front_of(normal(means, 1, correlation)(rng, True), counts).objectives[0]
+        error = joint.mean - means[:, 0]
+        errors.append((error[:, None] - error) ** 2)
+        stated.append(joint.gap_variance(np.arange(6), np.arange(6)))
+    pairs = np.triu_indices(6, 1)
+    real = np.mean(errors, axis=0)[pairs]
+    # A variance from 250 studies has a standard error of 9%.
+    assert np.abs(np.log(real / np.mean(stated, axis=0)[pairs])).max() < 4 * 0.09
+    independent = (1 / counts[:, None] + 1 / counts)[pairs]
+    assert (real / independent).mean() < 1.15 * (1 - correlation**2)
+
+
+def test_the_confidence_of_two_designs_is_that_of_their_one_doubtful_gap():
+    truth = normal([[0, 5], [5, 4.85]], 1)(np.random.default_rng(0), True)
+    front = front_of(truth, np.array([400, 400]))
+    assert 0.001 < front.calls.risk.max() < 0.4
+    # The hierarchical model shrinks the gap a little.
+    assert 0 <= 1 - front.calls.risk.max() - front.probability_right() < 0.06
+
+
+def test_comparing_only_near_members_finds_the_close_calls_of_a_long_front(monkeypatch):
+    rng = np.random.default_rng(0)
+    along = rng.uniform(0, 300, 600)
+    truth = normal(np.column_stack([along, rng.exponential(2, 600) - along]), 1)(rng, True)
+    front = front_of(truth, np.full(600, 10))
+    every_pair = front.calls.risk.sum()
+    del front.calls
+    monkeypatch.setattr(dominance, "_MOST_PAIRS", 1000)
+    assert front.members.size > 100
+    assert front.calls.risk.sum() == pytest.approx(every_pair, rel=0.01)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_units_and_shifts_do_not_matter(correlation):
+    def study(units, shift):
+        truth = normal(TWENTY_FIVE[:9], 8, correlation)(np.random.default_rng(0), True)
+        goal = front_goal(truth.means, tuple(units * [1, 0, 2]), budget=150)
+        trial = Trial(build("auto", goal), lambda *runs: truth.simulate(*runs) * units + shift)
+        answer = trial.run().assess()
+        return trial.evidence.count.tolist(), answer.selected.tolist(), answer.confidence
+
+    *expected, confidence = study(np.ones(3), 0)
+    assert study(2.0 ** np.array([-90, 0, 90]), 0) == (*expected, pytest.approx(confidence))
+    assert study(np.ones(3), 1e9) == (*expected, pytest.approx(confidence, abs=0.03))
+
+
+def test_the_front_of_the_25_designs_is_found_nine_times_in_ten_with_1000_runs():
+    study, rng = Extended("25 designs", "auto", True, (1000,)), np.random.default_rng(0)
+    assert at_least([study(rng)[0] for _ in range(25)], 0.9)
+
+
+def test_mocba_beats_equal_allocation():
+    rng = np.random.default_rng(0)
+    mocba, equal = (
+        np.mean([Extended("25 designs", rule, False, (1300,))(rng) for _ in range(60)])
+        for rule in ("mocba", "equal")
+    )
+    assert mocba > 0.8 > equal
+
+
+@pytest.mark.parametrize(
+    "population", ["Two objectives and a limit", "A trade-off, with indifferences"]
+)
+def test_the_confidence_is_the_share_of_fronts_that_are_right(population):
+    study, rng = Reported(population, "equal"), np.random.default_rng(0)
+    reported, right, *_ = np.transpose([study(rng) for _ in range(200)])
+    for band in (reported < 0.6, reported >= 0.6):
+        excess = (right - reported)[band]
+        error = 3 * excess.std() / np.sqrt(excess.size)
+        assert -MOST_BELOW - error < excess.mean() < MOST_ABOVE + error
