@@ -72,4 +72,5 @@ def test_an_analyst_s_work(command, server, tmp_path):
     assert (result.best, info.spent, info.failures) == ("nurses=4", 60, 2)
     assert result.summary in " ".join(out.split())
     assert "infeasible" in out
+    assert "margin to wait <= 10" in out
     assert "the model jammed" in errors

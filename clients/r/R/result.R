@@ -57,6 +57,10 @@ design_row <- function(design) {
   for (each in design$constraints) {
     figures <- c(figures, flat(each[names(each) != "constraint"], paste0(each$constraint, ".")))
   }
+  for (each in design$objectives) {
+    prefix <- paste0("objectives.", each$output, ".")
+    figures <- c(figures, flat(each[names(each) != "output"], prefix))
+  }
   c(design["name"], apart(design$params, "params", names(design)), figures)
 }
 
@@ -122,9 +126,16 @@ leaders <- function(result) {
   shown$mean <- rounded(column("mean"), half_widths)
   shown$`+/- (95%)` <- rounded(half_widths, half_widths)
   if (isTRUE(nzchar(result$outputs[1], keepNA = TRUE))) names(shown)[3] <- result$outputs[1]
+  # The estimates that the summary quotes. An output's plain mean can differ from them.
   for (output in result$outputs[-1]) {
-    means <- column(paste0(output, ".mean"))
-    shown[[output]] <- rounded(means, column(paste0(output, ".interval_high")) - means)
+    prefix <- paste0("objectives.", output)
+    means <- rows[[paste0(prefix, ".mean")]]
+    if (is.null(means)) next
+    shown[[output]] <- rounded(means, column(paste0(prefix, ".interval_high")) - means)
+  }
+  for (name in grep("[<>=].*\\.margin$", names(rows), value = TRUE)) {
+    spreads <- column(paste0(name, "_interval_high")) - rows[[name]]
+    shown[[paste("margin to", sub("\\.margin$", "", name))]] <- rounded(rows[[name]], spreads)
   }
   if ("improvement" %in% names(rows)) shown$improvement <- rounded(rows$improvement, half_widths)
   marks <- cbind(

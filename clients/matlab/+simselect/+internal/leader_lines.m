@@ -14,11 +14,16 @@ function lines = leader_lines(designs, study)
         if ~isempty(study.outputs{1})
             columns{3, 1} = study.outputs{1};
         end
-        for output = study.outputs(2:end)
-            summaries = arrayfun(@(design) summary(design, output{1}), designs, ...
-                'UniformOutput', false);
-            [means, spreads] = estimates(summaries);
-            columns(end + 1, :) = [output, rounded(means, spreads)]; %#ok<AGROW>
+        % The estimates that the summary quotes. An output's plain mean can differ from them.
+        for at = 2:numel(designs(1).objectives)
+            heading = designs(1).objectives{at}.output;
+            figures = estimate_cells(designs, 'objectives', at, 'mean', 'interval');
+            columns(end + 1, :) = [heading, figures]; %#ok<AGROW>
+        end
+        for at = 1:numel(designs(1).constraints)
+            heading = ['margin to ' designs(1).constraints{at}.constraint];
+            figures = estimate_cells(designs, 'constraints', at, 'margin', 'margin_interval');
+            columns(end + 1, :) = [heading, figures]; %#ok<AGROW>
         end
         if ~isempty(study.settings.baseline)
             gains = cellfun(@or_nan, {designs.improvement});
@@ -40,12 +45,14 @@ function lines = leader_lines(designs, study)
     end
 end
 
-function figures = summary(design, output)
-    figures = struct('mean', [], 'interval', []);
-    field = matlab.lang.makeValidName(output);
-    if isfield(design.outputs, field)
-        figures = design.outputs.(field);
+function texts = estimate_cells(designs, group, at, mean_field, interval_field)
+    entries = repmat({struct('mean', [], 'interval', [])}, size(designs));
+    for row = find(cellfun('length', {designs.(group)}) >= at)
+        entries{row}.mean = designs(row).(group){at}.(mean_field);
+        entries{row}.interval = designs(row).(group){at}.(interval_field);
     end
+    [means, half_widths] = estimates(entries);
+    texts = rounded(means, half_widths);
 end
 
 function [means, half_widths] = estimates(entries)
