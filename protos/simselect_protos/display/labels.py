@@ -7,6 +7,8 @@ from simselect_protos import simselect_pb2 as pb
 from simselect_protos.values import read_named
 
 _LONGEST_DECIMAL = 12
+# A start that all names share is left out if it is longer than this.
+_SHORT_START = 12
 
 
 class Labels(NamedTuple):
@@ -83,14 +85,20 @@ def _cut_names(ranks: list[int], names: list[str], fits: Callable[[str], bool]) 
     """A name that must be cut gets its rank, and keeps the part in which the names differ."""
     long = [name for name in names if not fits(name)]
     same = next((at for at, each in enumerate(zip(*long, strict=False)) if len(set(each)) > 1), 0)
-    start = max(long[0].rfind(gap, 0, same) for gap in " _-/") + 1 if same else 0
+    start = max(long[0].rfind(gap, 0, same) for gap in " _-/") + 1 if same > _SHORT_START else 0
     for rank, name in zip(ranks, names, strict=True):
         if fits(name):
             yield name if names.count(name) == 1 else f"#{rank + 1} {name}"
             continue
         mark, rest = f"#{rank + 1} " + "..." * bool(start), name[start:]
-        cuts = (f"{mark}{rest[:half]}...{rest[-half:]}" for half in range(40, 0, -1))
+        cuts = (mark + _ends(rest, half) for half in range(40, 0, -1))
         yield mark + rest if fits(mark + rest) else next(filter(fits, cuts), f"#{rank + 1}")
+
+
+def _ends(text: str, letters: int) -> str:
+    """At most so many letters from each end, in whole words where there are several."""
+    head, tail = text[:letters], text[-letters:]
+    return f"{head.rpartition(' ')[0] or head} ... {tail.partition(' ')[2] or tail}"
 
 
 def _shared(values: list[dict[str, str]]) -> dict[str, str]:

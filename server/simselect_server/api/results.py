@@ -78,10 +78,12 @@ class Results:
 
 
 def selection(cache: StudyCache, name: str, uid: str) -> tuple[pb.Result, list[pb.DesignResult]]:
-    """A study's result with only the designs that it selects, or else its first."""
+    """A study's result with only a few designs: the first, the selected and the baseline."""
     answer = queries.answer(cache, name, uid)
     count = max(answer.assessment.selected.size, len(answer.assessment.tied), 1)
     designs = list(islice(_design_results(answer, None, 0), count))
+    if (rank := answer.baseline_rank) is not None and rank >= count:
+        designs.append(_design_result(answer, rank))
     return _result(cache, answer, has_outputs=False), designs
 
 

@@ -104,12 +104,15 @@ def brief(findings: Findings) -> tuple[str, str]:
     if terms.is_front and len(chosen) > 1:
         return found.label, ", ".join(notes)
     mean = terms.stated(terms.reading(chosen[0], terms.objective), terms.objective)
-    others = f" and {len(chosen) - 1:,} more" * (len(chosen) > 1)
+    others = f", and {plural(len(chosen) - 1, 'more design')}" * (len(chosen) > 1)
     notes.insert(0, f"{words.capital(terms.mean_of(terms.objective))} {mean}")
     best = chosen[0]
     if best.baseline:
         notes.append("the baseline")
-    elif best.HasField("improvement") and not (is_improvement(best) or findings.result.guaranteed):
+    elif is_improvement(best):
+        gain = terms.stated(reading_of(best, "improvement"), terms.objective)
+        notes.append(f"{gain} better than the baseline")
+    elif _gain_is_in_doubt(findings, best):
         notes.append("no gain shown over the baseline")
     return short(chosen[0].name, 240) + others, ", ".join(notes)
 

@@ -46,7 +46,11 @@ class Findings:
     def featured(self) -> dict[int, pb.DesignResult]:
         """The leading designs, the baseline and the near misses, by their ranks from 0."""
         found = featured(self.terms, self.designs, max(_FEATURED, self.study.settings.top + 3))
-        return {rank: design for rank, design in found.items() if design.HasField("mean")}
+        return {
+            rank: design
+            for rank, design in found.items()
+            if design.HasField("mean") and not design.set_aside
+        }
 
     @cached_property
     def baseline(self) -> pb.DesignResult | None:

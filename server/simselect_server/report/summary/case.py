@@ -70,11 +70,8 @@ class Case:
         return min(self.terms.limits, key=z_score)
 
     def baseline(self) -> pb.DesignResult | None:
-        number, answer = self.answer.question.baseline, self.answer
-        if number is None or number not in answer.numbers:
-            return None
-        ranks = np.flatnonzero(answer.listing == answer.numbers.index(number))
-        return self.at(int(ranks[0])) if ranks.size else None
+        rank = self.answer.baseline_rank
+        return None if rank is None else self.at(rank)
 
     def baseline_fault(self) -> str:
         """Why the baseline cannot be kept, if that is so."""

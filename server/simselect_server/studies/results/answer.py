@@ -45,6 +45,14 @@ class Answer:
     # The procedure tries only some of the designs, and its answer is among those.
     samples_designs: bool
 
+    @property
+    def baseline_rank(self) -> int | None:
+        """The baseline's place in `listing`, once it has been run."""
+        if self.question.baseline is None or self.question.baseline not in self.numbers:
+            return None
+        places = np.flatnonzero(self.listing == self.numbers.index(self.question.baseline))
+        return int(places[0]) if places.size else None
+
     def name(self, slot: int) -> str:
         return self.catalogue[self.numbers[slot]].name
 
