@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-7
 # A rival that leads by this many standard errors is taken to be better.
 _SURELY_AHEAD_T = 3.0
 # A design with a smaller chance of being feasible is ruled out: it is the tail of a 95% interval.
-_RULED_OUT = 0.025
+_NEGLIGIBLE_CHANCE = 0.025
 
 
 def has_fixed_objective(evidence: Evidence) -> bool:
@@ -179,8 +179,8 @@ class Selection:
         A design that is behind still contends while those ahead of it may be infeasible.
         """
         order, feasibility = self.order, self.feasibility
-        contends = feasibility.chance[order] >= _RULED_OUT
-        sure = np.flatnonzero(feasibility.acceptable[order] > 1 - _RULED_OUT)
+        contends = feasibility.chance[order] >= _NEGLIGIBLE_CHANCE
+        sure = np.flatnonzero(feasibility.acceptable[order] > 1 - _NEGLIGIBLE_CHANCE)
         sure = sure[feasibility.meets[order[sure]]]
         if sure.size >= self.goal.top:
             last = int(sure[self.goal.top - 1])

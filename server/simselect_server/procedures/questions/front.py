@@ -30,7 +30,7 @@ _SAMPLED = 64
 # A gap that equals the indifference but for rounding is within it.
 _SLACK = 1 + 1e-9
 # The designs that are ruled out have, together, at most this risk of belonging on the front.
-_RULED_OUT = 0.05
+_RISK_OF_RULING_OUT = 0.05
 # A call is too close once both designs have this many runs, and its z^2 is still below this.
 _CLOSE_RUNS = 200
 _CLOSE_Z_SQUARED = 2.0
@@ -243,7 +243,7 @@ class Front:
         risk[self.members] = np.inf
         ranked = risk.argsort(kind="stable")
         contends = np.ones(risk.size, dtype=bool)
-        contends[ranked] = risk[ranked].cumsum() > _RULED_OUT
+        contends[ranked] = risk[ranked].cumsum() > _RISK_OF_RULING_OUT
         return contends
 
     def _runs_to_95(self, adaptive: bool) -> int | None:
