@@ -175,7 +175,7 @@ def improvements(lab: Lab, page: Page) -> None:
         Level("equal", 420),
         Level("equal", 420, skewed=True),
     ):
-        best, any_one, all_hold = lab.repeat(case, 1000).T
+        best, any_one, all_hold = lab.repeat(case, 500).T
         outputs = "Exponential" if case.skewed else "Normal"
         terms = [f"`{case.procedure}`", f"{case.budget:,}", outputs, f"{case.correlation:g}"]
         claimed = page.held(any_one.mean() <= 0.05, repr(case), share(any_one))

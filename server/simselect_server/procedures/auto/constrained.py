@@ -79,6 +79,8 @@ class Doubts:
         verdicts, meets = feasibility.z_squared[order], feasibility.meets[order]
         out = np.arange(order.size) >= size
         z_squared, sides = np.where(out & meets, 0, verdicts), []
+        # A selected design's own runs should bear its verdict out.
+        z_squared[~out & feasibility.is_corrected[order]] = 0
         if selection.ranks_by_noise:
             side = Side.of(compare(evidence, order, size - 1, goal.common_seeds), out, 1, goal)
             z_squared += side.z_squared * out

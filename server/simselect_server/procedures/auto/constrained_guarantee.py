@@ -19,7 +19,9 @@ from simselect_server.procedures.base import (
     Memory,
     Note,
 )
+from simselect_server.procedures.data.arrays import Bools
 from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.data.question import Constraint
 from simselect_server.procedures.guarantee.base import GuaranteeOptions, mark_guaranteed
 from simselect_server.procedures.guarantee.constrained import ConstrainedRace
 from simselect_server.procedures.inference.normality import Departure, departure, departure_in
@@ -104,27 +106,32 @@ class AutoConstrainedGuarantee(BatchedRace):
         return bool(is_in.any() and (is_in | (view.pending == 0)).all())
 
     def _departure(self, evidence: Evidence, view: Evidence, memory: Memory) -> Departure | None:
-        """Look only at the samples on which a close call rests."""
         raced = view.active & (view.count >= self.initial)
-        feasibility = Feasibility.of(evidence, self.goal)
-        close = raced & (feasibility.z_squared < _BEYOND_SHAPE_Z**2)
-        for constraint, excess in zip(
-            self.goal.question.constraints, feasibility.excesses, strict=True
-        ):
+        for position, constraint in enumerate(self.goal.question.constraints):
             # The race itself gives a design that has not varied time to meet a rare event.
-            doubted = (np.abs(excess.z_below(0)) < _BEYOND_SHAPE_Z) & (excess.column.variance > 0)
-            if (slots := np.flatnonzero(close & doubted)).size:
-                owners, _, values = view.column(constraint.column).flat(slots)
-                independent = not self.goal.common_seeds
-                if found := departure_in(slots, owners, values, independent=independent):
-                    return replace(found, constraint=constraint.text)
+            varied = raced & (evidence.column(constraint.column).variance > 0)
+            # The first look is cheap, and usually finds nothing.
+            if self._departure_in(view, constraint, varied):
+                feasibility = Feasibility.of(evidence, self.goal)
+                z = feasibility.excesses[position].z_below(0)
+                close = np.maximum(z * z, feasibility.z_squared) < _BEYOND_SHAPE_Z**2
+                if found := self._departure_in(view, constraint, varied & close):
+                    return found
+        if has_fixed_objective(evidence):
+            return None
         standing = self._race(evidence, view).standing(memory)
         raced[standing.infeasible] = False
-        raced &= feasibility.allowed
-        if has_fixed_objective(evidence) or (slots := np.flatnonzero(raced)).size < 2:
+        if not standing.alive.size or np.count_nonzero(raced) < 2:
             return None
-        best = int(standing.alive[0]) if standing.alive.size else int(slots[0])
-        return departure(view, slots, best, self.goal.common_seeds)
+        return departure(view, raced.nonzero()[0], int(standing.alive[0]), self.goal.common_seeds)
+
+    def _departure_in(
+        self, view: Evidence, constraint: Constraint, among: Bools
+    ) -> Departure | None:
+        slots = among.nonzero()[0]
+        owners, _, values = view.column(constraint.column).flat(slots)
+        found = departure_in(slots, owners, values, independent=not self.goal.common_seeds)
+        return found and replace(found, constraint=constraint.text)
 
     def _noise(self, evidence: Evidence) -> float:
         return max(

@@ -28,7 +28,7 @@ from simselect_server.procedures.questions.excess import Excess
 # Designs are compared with this many of the best. More would seldom drop one sooner.
 _PACESETTERS = 50
 # A stage adds 1 / _STAGES to the race's length. On average, half of the last stage is wasted.
-_STAGES = 16
+_STAGES = 12
 
 
 @dataclass

@@ -27,11 +27,13 @@ _UNSEEN_JUMP = 50.0
 _NEAR_DESIGNS = 5
 # Skew may lower a variance to no less than this share.
 _LEAST_TILT = 0.5
+_MOST_SKEWNESS = 3.0
+# The variance of the designs near the limit counts as this many of a design's own runs.
+_BORROWED_RUNS = 10
 # The least spread of true means around the limit that is allowed for, in deviations of one run.
 _LEAST_SPREAD = 0.1
 # A design this many standard errors from the limit says nothing of how close the others are.
 _FAR = 8.0
-_SKEW_ALLOWANCE = 1.5
 # The sizes of the integration over the spread, which only set its accuracy.
 _SPREADS = 24
 _SPREAD_DESIGNS = 500
@@ -103,19 +105,18 @@ class Excess:
         signed: Floats = np.where(margin >= 0, 1, -1) * np.minimum(z, CERTAIN_Z)
         return signed
 
-    def shrink(self, z: Floats, level: float) -> Floats:
-        """Return `z_below(level)` after allowing that the true means may crowd around the limit.
-
-        Many designs near a limit will give some that clear it by luck alone.
-        """
+    def calibrated(self, z: Floats, level: float) -> Floats:
+        """Turn `z_below(level)` into the z-score of the chance that a mean is below `level`."""
         if self.fixed or not self._near.size:
             return z
-        kept = self._kept
-        shrunk = z * kept + ratio(level * (1 / kept - kept), self.error)
-        bounded: Floats = np.clip(shrunk, -np.abs(z), np.abs(z)) / np.sqrt(
-            1 + _SKEW_ALLOWANCE / self.runs
-        )
-        return bounded
+        # Of many designs near a limit, some will clear it by luck alone.
+        shrunk = z * self._kept + ratio(level * (1 / self._kept - self._kept), self.error)
+        z = np.clip(shrunk, -np.abs(z), np.abs(z))
+        # A sample mean more often falls short of a long tail than beyond it.
+        skewness = self._dispersion / np.sqrt(self._near_variance)
+        z -= np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (3 * np.sqrt(self.runs))
+        # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
+        return np.where(z > 0, np.sqrt(self.runs * np.log1p(z * z / self.runs)), z)
 
     def estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
@@ -161,8 +162,12 @@ class Excess:
         at the sample mean and two thirds of that at the level corrects a t statistic for skew.
         """
         margin = level - self.mean
-        tilt = 1 + ratio(self._dispersion * margin, self.own + self.shared)
-        error: Floats = self.error * (1 + 2 * np.sqrt(np.maximum(tilt, _LEAST_TILT))) / 3
+        variance = self.own + self.shared
+        at_level = np.maximum(variance + self._dispersion * margin, _LEAST_TILT * variance)
+        # A few lucky runs hide the skew too, but the designs near the limit show its variance.
+        borrowed = _BORROWED_RUNS / (_BORROWED_RUNS + self.runs) * (self._dispersion * margin > 0)
+        at_level += borrowed * np.maximum(self._near_variance - at_level, 0)
+        error: Floats = self.error * (1 + 2 * np.sqrt(ratio(at_level, variance))) / 3
         if (constant := self.column.variance == 0).any():
             floor, ceiling = self._extremes
             jump = np.where(margin >= 0, self._jump(floor, level), self._jump(ceiling, level))
@@ -206,6 +211,11 @@ class Excess:
         """The designs nearest to the limit, of those that have varied."""
         varied = self.column.by_number(self.column.variance > 0)
         return varied[np.abs(self.mean[varied]).argsort(kind="stable")[:_NEAR_DESIGNS]]
+
+    @cached_property
+    def _near_variance(self) -> float:
+        degrees = self.runs[self._near] - 1
+        return float(self.column.variance[self._near] @ degrees / max(degrees.sum(), 1))
 
     @cached_property
     def _dispersion(self) -> float:

@@ -12,9 +12,10 @@ from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Constraint
 from simselect_server.procedures.questions.excess import CERTAIN_Z, Excess
 
-# A mean is too close to call once it is still within this z-score of its limit after this many
-# runs, and such designs have taken this share of the budget, or else this many runs.
+# A mean is too close to call if it is within the first z-score of its limit after this many runs,
+# and has taken this share of the budget. Those within the second z-score count their runs together.
 _CLOSE_Z = 2.0
+_CLOSEST_Z = 1.0
 _CLOSE_RUNS = 200
 _CLOSE_SHARE = 0.6
 _CLOSE_RUNS_WITHOUT_BUDGET = 20_000
@@ -66,17 +67,17 @@ class Feasibility:
     @cached_property
     def chance(self) -> Floats:
         """The probability that a design meets every limit."""
-        return _chance(self._shrunk(self._z_to_limits, 0))
+        return _chance(self._calibrated(self._z_to_limits, 0))
 
     @cached_property
     def acceptable(self) -> Floats:
         """The probability that a design may be selected."""
-        return _chance(self._shrunk_acceptable)
+        return _chance(self._calibrated_acceptable)
 
     @cached_property
     def desirable(self) -> Floats:
         """The probability that a design may not be overlooked."""
-        return _chance(self._shrunk_desirable)
+        return _chance(self._calibrated_desirable)
 
     @cached_property
     def z_squared(self) -> Floats:
@@ -92,12 +93,20 @@ class Feasibility:
     @cached_property
     def too_close(self) -> Bools:
         """The designs that lie so near to a limit that they deserve no more of the budget."""
-        count = self.evidence.count
-        close = (self.z_squared < _CLOSE_Z**2) & (count >= _CLOSE_RUNS) & self.evidence.active
-        budget = self.goal.budget or MOST_RUNS
+        evidence, budget = self.evidence, self.goal.budget or MOST_RUNS
         enough = _CLOSE_SHARE * budget if budget < MOST_RUNS else _CLOSE_RUNS_WITHOUT_BUDGET
-        too_close: Bools = close & ((count + self.evidence.pending)[close].sum() >= enough)
+        runs = (evidence.count + evidence.pending) * evidence.active
+        runs *= (evidence.count >= _CLOSE_RUNS) & (self.z_squared < _CLOSE_Z**2)
+        nearest = (runs > 0) & (self.z_squared < _CLOSEST_Z**2)
+        too_close: Bools = (runs >= enough) | (nearest & (runs[nearest].sum() >= enough))
         return too_close
+
+    @cached_property
+    def is_corrected(self) -> Bools:
+        """The designs that seem feasible only once the luck of their seeds is allowed for."""
+        plainly = (excess.column.mean <= 0 for excess in self.excesses)
+        corrected: Bools = self.meets & ~np.all([self.meets, *plainly], axis=0)
+        return corrected
 
     @cached_property
     def miss(self) -> Floats:
@@ -120,7 +129,7 @@ class Feasibility:
         joint, apart = np.split((-doubts).argsort(kind="stable"), [_JOINT_DESIGNS])
         slots, is_selected = np.append(selected, others)[joint], joint < selected.size
         z = np.where(
-            is_selected, self._shrunk_acceptable[:, slots], self._shrunk_desirable[:, slots]
+            is_selected, self._calibrated_acceptable[:, slots], self._calibrated_desirable[:, slots]
         )
         loading = np.zeros_like(z)
         loading[:-1] = [np.minimum(each.loading[slots], _MOST_LOADING) for each in self.excesses]
@@ -155,9 +164,11 @@ class Feasibility:
 
     def _too_close_notes(self, contenders: Ints) -> list[Note]:
         is_doubted, notes = self.too_close.copy(), []
-        # A study may end before it gives a design up. One standard error is close enough to say so.
+        # A study may end before it gives a design up.
         runs = self.evidence.count[contenders]
-        is_doubted[contenders] |= (runs >= _CLOSE_RUNS) & (self.z_squared[contenders] < 1)
+        is_doubted[contenders] |= (runs >= _CLOSE_RUNS) & (
+            self.z_squared[contenders] < _CLOSEST_Z**2
+        )
         doubted = self.evidence.by_number(is_doubted)
         for (constraint, _), z in zip(self._by_constraint(), self._z_to_limits, strict=False):
             if (close := doubted[np.abs(z[doubted]) < _CLOSE_Z]).size:
@@ -198,16 +209,16 @@ class Feasibility:
         return self._z_below(-1) if self._has_tolerance else self._z_to_limits
 
     @cached_property
-    def _shrunk_acceptable(self) -> Floats:
-        return self._shrunk(self._z_acceptable, 1)
+    def _calibrated_acceptable(self) -> Floats:
+        return self._calibrated(self._z_acceptable, 1)
 
     @cached_property
-    def _shrunk_desirable(self) -> Floats:
-        return self._shrunk(self._z_desirable, -1)
+    def _calibrated_desirable(self) -> Floats:
+        return self._calibrated(self._z_desirable, -1)
 
-    def _shrunk(self, z: Floats, tolerances: int) -> Floats:
+    def _calibrated(self, z: Floats, tolerances: int) -> Floats:
         rows = [
-            excess.shrink(row, tolerances * (constraint.tolerance or 0.0))
+            excess.calibrated(row, tolerances * (constraint.tolerance or 0.0))
             for (constraint, excess), row in zip(self._by_constraint(), z, strict=False)
         ]
         return np.array([*rows, z[-1]])
