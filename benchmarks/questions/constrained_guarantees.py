@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from benchmarks.driver import Trial
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, mean_runs, share
-from benchmarks.questions.constrained_problems import normal
+from benchmarks.questions.constrained_problems import scored
 from simselect_server.procedures import build
 
 CONFIDENCE = 0.95
@@ -29,6 +30,7 @@ class Hardest:
     infeasible: float = 0.5
     fixed_cost: bool = False
     correlation: float = 0.0
+    skewed: bool = False
     # "kept": it is the right design and its rivals are level with it; "beaten": it is a rival.
     baseline: str = ""
 
@@ -40,8 +42,12 @@ class Hardest:
             means[breaking, 0] = -1 - breaking / self.designs
             means[breaking, 1 + breaking % self.constraints] = 1
         order = rng.permutation(self.designs)
-        stds = [0 if self.fixed_cost else STD, *[STD] * self.constraints]
-        truth = normal(means[order], stds, self.correlation)(rng, True)
+        means, stds = means[order], [0 if self.fixed_cost else STD, *[STD] * self.constraints]
+
+        def output(designs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+            return means[designs] + stds * (-log_ndtr(scores) - 1 if self.skewed else scores)
+
+        truth = scored(means, output, self.correlation)(rng, True)
         right = int(order.argmin())
         baseline = {"kept": right, "beaten": int(order.argmax())}.get(self.baseline)
         goal = truth.goal(1.0, baseline, confidence=CONFIDENCE, indifference=1.0)
@@ -59,6 +65,7 @@ CASES = [
     ("All are worse", Hardest(5, 1, infeasible=0), 1000),
     ("All are infeasible", Hardest(5, 1, infeasible=1), 1000),
     ("All are infeasible, fixed costs", Hardest(25, 1, infeasible=1, fixed_cost=True), 1000),
+    ("The same, exponential outputs", Hardest(25, 1, 1, fixed_cost=True, skewed=True), 1000),
     ("Half and half, correlation 0.8", Hardest(25, 3, correlation=0.8), 500),
     ("All are level with the baseline", Hardest(21, 0, infeasible=0, baseline="kept"), 1000),
     ("The baseline is one of the worse", Hardest(5, 1, baseline="beaten"), 500),

@@ -168,3 +168,54 @@ def test_a_clearly_worse_baseline_is_still_measured():
     assert low[0] < 15 < high[0]
     assert high[0] - low[0] < 1.5
     assert mean[5] == low[5] == high[5] == 0
+
+
+def odd_column(rng, designs):
+    """A simulator of one output, of a kind that has broken some formula."""
+    level, scale = rng.integers(-2, 3, designs).astype(float), 10.0 ** rng.choice([-100, 0, 100])
+    luck, own = rng.standard_normal(4096), rng.standard_normal((designs, 4096))
+    kinds = [
+        lambda at, run: 0 * level[at],
+        lambda at, run: level[at],
+        lambda at, run: level[at] + luck[run],
+        lambda at, run: level[at] + own[at, run] * (at % 2),
+        lambda at, run: (own[at, run] > 2) - 0.05,
+        lambda at, run: 1.0 * (luck[run] > 2 + level[at]),
+        lambda at, run: np.exp(3 * own[at, run] + level[at]) - 1,
+        lambda at, run: 1e9 + own[at, run],
+    ]
+    kind = kinds[rng.integers(len(kinds))]
+    return lambda at, run: scale * kind(at, run)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(40))
+def test_odd_outputs_give_a_sound_answer_at_every_stage(seed):
+    rng = np.random.default_rng(seed)
+    designs, budget = int(rng.integers(1, 7)), int(rng.choice([20, 150, 400]))
+    columns = [odd_column(rng, designs) for _ in range(rng.integers(1, 4))]
+    truth = Instance(
+        np.zeros((designs, len(columns))), lambda *run: np.column_stack([c(*run) for c in columns])
+    )
+    near = rng.choice([None, 0.5])
+    goal = truth.goal(
+        near,
+        baseline=int(rng.integers(designs)),
+        budget=budget,
+        top=int(rng.choice([1, 1, min(2, designs)])),
+        confidence=rng.choice([None, 0.9]),
+        indifference=near,
+        common_seeds=bool(rng.integers(4)),
+    )
+    allowed = designs == 1 or bool(rng.integers(3))
+    goal = replace(goal, question=replace(goal.question, baseline_is_allowed=allowed))
+    trial = Trial(build("auto", goal), truth.simulate)
+    for step in (lambda: None, trial.advance, trial.advance, lambda: trial.run_with_workers(5)):
+        step()
+        answer = trial.assess()
+        assert answer.confidence is None or 0 <= answer.confidence <= 1
+        assert answer.order[: answer.selected.size].tolist() == answer.selected.tolist()
+        assert answer.feasible is None or answer.feasible[answer.selected].all()
+        assert allowed or goal.question.baseline not in answer.selected
+    assert trial.evidence.spent == budget or trial.stop_reason in ("tie", "confidence")
+    assert answer.feasibility is None or np.isfinite(answer.feasibility).all()

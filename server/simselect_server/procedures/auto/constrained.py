@@ -24,6 +24,7 @@ from simselect_server.procedures.base import Decision, Finished
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.gaps import TINY, compare, ratio
+from simselect_server.procedures.inference.stopping import LEAST_RUNS_TO_STOP
 from simselect_server.procedures.questions.baseline import baseline_slot
 from simselect_server.procedures.questions.constrained import Selection
 from simselect_server.procedures.questions.excess import CERTAIN_Z, Excess
@@ -34,6 +35,8 @@ from simselect_server.procedures.questions.feasible import Feasibility
 _BASELINE_SHARE = 0.5
 # The most runs of a control variate for each run of a design that it serves.
 _MOST_CONTROL_RATIO = 3.0
+# The most evidence that the answer's own verdict counts for, until it has had ten runs.
+_FEW_RUNS_Z_SQUARED = 2.0
 
 
 class AutoConstrained(AutoBudget):
@@ -81,6 +84,12 @@ class Doubts:
         z_squared, sides = np.where(out & meets, 0, verdicts), []
         # A selected design's own runs should bear its verdict out.
         z_squared[~out & feasibility.is_corrected[order]] = 0
+        if feasibility.excesses:
+            # A verdict from a few runs can be sure and wrong, if they have missed a long tail.
+            few = (np.arange(order.size) < max(size, 1)) & (
+                evidence.count[order] < LEAST_RUNS_TO_STOP
+            )
+            z_squared[few] = np.minimum(z_squared[few], _FEW_RUNS_Z_SQUARED)
         if selection.ranks_by_noise:
             side = Side.of(compare(evidence, order, size - 1, goal.common_seeds), out, 1, goal)
             z_squared += side.z_squared * out
