@@ -57,7 +57,7 @@ def is_rounding_of(text, value):
             "limits and baseline",
             r"meets both constraints.* improves on the baseline by \$[\d,]+, or",
         ),
-        ("infeasible baseline", r"The baseline misses wait <= 8\.5; mean daily cost is now higher"),
+        ("infeasible baseline", r"is \$[\d,]+ higher than that of the baseline, which misses wait"),
         (
             "nothing feasible",
             r"no design seems feasible: the nearest miss is .* Loosen a constraint",
@@ -131,6 +131,8 @@ def test_no_two_labels_are_alike_however_little_room_there_is(name, room):
         write_named(ranked[rank].params, params)
     texts = labels(ranked, lambda text: len(text) <= room).texts
     assert len(set(texts)) == len(ranked)
+    if room > 12:  # even without their ranks
+        assert len({text.partition(" ")[2] for text in texts}) == len(ranked)
     assert max(map(len, texts)) <= max(room, len("#1 (6 changes)"))
 
 

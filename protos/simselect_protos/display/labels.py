@@ -1,14 +1,17 @@
 """Short labels for designs. However little room there is, no two designs get the same one."""
 
+from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping
 from typing import NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.figures import plural
 from simselect_protos.values import read_named
 
 _LONGEST_DECIMAL = 12
 # A start that all names share is left out if it is longer than this.
 _SHORT_START = 12
+_MOST_CHANGES = 3
 
 
 class Labels(NamedTuple):
@@ -38,11 +41,15 @@ def changes(design: pb.DesignResult, other: pb.DesignResult) -> str | None:
 
 
 def labels(
-    ranked: Mapping[int, pb.DesignResult], fits: Callable[[str], bool], fixed: Container[str] = ()
+    ranked: Mapping[int, pb.DesignResult],
+    fits: Callable[[str], bool],
+    fixed: Container[str] = (),
+    first: pb.DesignResult | None = None,
 ) -> Labels:
     """For designs that are shown together, given by their ranks from 0.
 
     The note does not mention the parameters in `fixed`, which the reader is told of elsewhere.
+    `first` is the design of rank 0, in case it is not among them.
     """
     designs = list(ranked.values())
     values = [assignments(design) for design in designs]
@@ -59,26 +66,48 @@ def labels(
     if all(map(fits, texts)) and len(set(texts)) == len(texts):
         return Labels(texts, note)
     if len(by_parameters) == len(designs) > 1:
-        return _as_changes(list(ranked), by_parameters, fits)
+        leader = assignments(first) if first else None
+        texts = list(
+            _as_changes(
+                dict(zip(ranked, by_parameters, strict=True)), leader or by_parameters[0], fits
+            )
+        )
+        reference = 1 if leader else next(iter(ranked)) + 1
+        return Labels(texts, f"Designs go by their rank and by how they differ from #{reference}.")
     return Labels(list(_cut_names(list(ranked), texts, fits)), note)
 
 
 def _as_changes(
-    ranks: list[int], values: list[dict[str, str]], fits: Callable[[str], bool]
-) -> Labels:
+    values: Mapping[int, dict[str, str]], first: dict[str, str], fits: Callable[[str], bool]
+) -> Iterator[str]:
     """Each design by its rank, and by as many of its changes from the first as fit."""
-    texts = []
-    for rank, own in zip(ranks, values, strict=True):
-        parts = [f"{name}={_rounded(value)}" for name, value in _without(own, values[0]).items()]
-        tries = (
-            f"#{rank + 1} {', '.join(parts[:count])}".strip()
-            + f" +{len(parts) - count} more" * (count < len(parts))
-            for count in range(len(parts), 0, -1)
-        )
-        count = f" ({len(parts)} change{'s' * (len(parts) > 1)})" * bool(parts)
-        texts.append(next(filter(fits, tries), f"#{rank + 1}{count}"))
-    first = f"#{ranks[0] + 1}"
-    return Labels(texts, f"Designs go by their rank and by how they differ from {first}.")
+    changed = {
+        rank: [f"{name}={_rounded(value)}" for name, value in _without(own, first).items()]
+        for rank, own in values.items()
+    }
+    designs_with = Counter(part for parts in changed.values() for part in parts)
+    used: set[frozenset[str]] = set()
+    for rank, parts in changed.items():
+        text = f"#{rank + 1}" + f" ({plural(len(parts), 'change')})" * bool(parts)
+        # The rarest changes tell designs apart best, and no two show the same ones.
+        rarest = sorted(parts, key=designs_with.__getitem__)
+        for shown in _stretches(rarest):
+            hidden = len(parts) - len(shown)
+            listed = ", ".join(part for part in parts if part in shown)
+            label = f"#{rank + 1} {listed}" + f" +{hidden} more" * bool(hidden)
+            is_new = shown not in used and not any(shown == {*x} for x in changed.values())
+            if (is_new or not hidden) and fits(label):
+                text = label
+                used.add(shown)
+                break
+        yield text
+
+
+def _stretches(parts: list[str]) -> Iterator[frozenset[str]]:
+    """All the parts, and then stretches of a few of them, the longest first."""
+    for length in sorted({len(parts), *range(1, min(len(parts), _MOST_CHANGES + 1))} - {0})[::-1]:
+        for start in range(len(parts) - length + 1):
+            yield frozenset(parts[start : start + length])
 
 
 def _cut_names(ranks: list[int], names: list[str], fits: Callable[[str], bool]) -> Iterator[str]:

@@ -60,7 +60,8 @@ class Decision(NamedTuple):
     is_positive: bool = True
 
 
-def decision(findings: Findings) -> Decision:
+def decision(findings: Findings, has_names: bool = True) -> Decision:
+    """`has_names` is false if tables give designs by their parameters, which takes less room."""
     terms, chosen = findings.terms, _chosen(findings)
     if not chosen:
         return Decision("No answer" if findings.study.finished else "No result yet", [])
@@ -75,7 +76,7 @@ def decision(findings: Findings) -> Decision:
         is_positive=chosen[0].selected or chosen[0].tied,
     )
     if terms.is_front and len(chosen) > 1:
-        is_long = max(len(findings.title(each)) for each in chosen) > _LONG_NAME
+        is_long = max(len(findings.title(each)) for each in chosen) > _LONG_NAME and has_names
         count = min(len(chosen), _MEMBERS_SHOWN // (2 if is_long else 1))
         members = [round(at * (len(chosen) - 1) / (count - 1)) for at in range(count)]
         return found._replace(members=members, more_names=len(chosen) - len(members))
@@ -195,7 +196,7 @@ def _points(findings: Findings, design: pb.DesignResult) -> Iterator[Point]:
             yield _mean_point(findings, reading, output)
     if findings.baseline and not design.baseline and design.HasField("improvement"):
         yield _against_baseline(findings, design, findings.baseline)
-    elif not (terms.limits or terms.is_front or terms.only_measures):
+    elif not (terms.limits or terms.is_front):
         yield from _lead(findings)
     for limit in terms.limits:
         yield _against_limit(findings, design, limit)

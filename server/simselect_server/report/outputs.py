@@ -63,7 +63,9 @@ class Outputs:
         findings.summarize(ranked.values())
         if output not in self._charts:
             self._charts[output] = chart(findings, "spread", (output,), self.names.index(output))
-        names = labels(ranked, lambda text: len(text) <= _LABEL_LETTERS, findings.fixed)
+        names = labels(
+            ranked, lambda text: len(text) <= _LABEL_LETTERS, findings.fixed, findings.designs[0]
+        )
         rows = [
             self._row(design, output)._replace(label=label)
             for label, design in zip(names.texts, ranked.values(), strict=True)

@@ -20,7 +20,7 @@ class View:
     def __init__(self, findings: Findings, most_rows: int | None = None) -> None:
         self.findings = findings
         self.table = Table(findings, most_rows)
-        self._decision = decision(findings)
+        self._decision = decision(findings, self.table.has_names)
         self._charts = charts(findings)
         self._reasons = facts.reasons(findings.failures)
         shown = [*findings.featured.values(), *(design for design, _ in findings.sample)]

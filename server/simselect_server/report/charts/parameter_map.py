@@ -123,7 +123,8 @@ def _draw_key(axes: Axes, title: str, edges: list[float]) -> None:
     key.spines["bottom"].set_visible(False)
     for shade in range(len(edges) - 1):
         key.add_artist(Rectangle((shade, 0), 1, 1, **_fill(shade)))
-    steps = [abs(one - other) for one, other in pairwise(edges)]
+    steps = [10 * abs(one - other) for one, other in pairwise(edges)]
+    # Just enough digits to tell the nearest two apart.
     written = ColumnFormat.of(edges, [min(filter(None, steps), default=None)])
     texts = [written(edge) for edge in edges]
     every = 1 if style.margin_for(texts) * (len(edges) - 1) <= style.WIDTH - 40 else len(edges) - 1

@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     def of(
         cls, findings: Findings, ranked: Mapping[int, pb.DesignResult], which: str = ""
     ) -> "Rows":
-        found = labels(ranked, style.fits_a_row, findings.fixed)
+        found = labels(ranked, style.fits_a_row, findings.fixed, findings.designs[0])
         note = found.note if len(found.note) < _LONGEST_NOTE else "Labels omit what all share."
         return cls(
             list(ranked.values()),

@@ -140,6 +140,8 @@ def ticks(low: float, high: float, room: float | None, whole: bool = False) -> d
         needed = LETTER * (max(map(len, labels.values()), default=0) + 1.5)
         if room is None or needed <= room * step / (high - low):
             return labels
+    if len(labels) > 2 and needed <= (room or 0) * step * (len(labels) - 1) / (high - low):
+        return dict(list(labels.items())[:: len(labels) - 1])
     return dict(list(labels.items())[len(labels) // 2 :][:1])
 
 

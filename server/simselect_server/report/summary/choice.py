@@ -110,7 +110,7 @@ def _against_baseline(case: Case) -> str:
     if fault and best.improvement < 0:
         worse = "lower" if terms.better(output) == "higher" else "higher"
         amount = case.difference(gain.mapped(-1), output)
-        return f"the baseline {fault}; {terms.mean_of(output)} is now {worse} by {amount}"
+        return f"its {terms.mean_of(output)} is {amount} {worse} than that of {other.rstrip(',')}"
     amount = case.difference(gain, output)
     if case.found.guaranteed:  # the guarantee keeps the baseline unless it is beaten
         return f"{subject} improves on {other} by an estimated {amount}"
