@@ -218,7 +218,9 @@ def forecasts(lab: Lab, page: Page) -> None:
         groups = [reached[~np.isnan(after) & (band == each)] for each in range(3)]
         cells = [f"{each.mean():.2f}" if each.size >= 10 else "" for each in groups]
         everyone = np.concatenate(groups)
-        cell = _held(page, setup, True, 0.4 <= everyone.mean() <= 0.8, share(everyone))
+        # A forecast holds on average over problems, not on each one.
+        is_drawn = not setup.population.startswith("README")
+        cell = _held(page, setup, is_drawn, 0.4 <= everyone.mean() <= 0.8, share(everyone))
         rows.append([*setup.heading(), f"{everyone.size:,}", cell, *cells])
     heads = ["Population", "Procedure", "Studies extended", "Then report 95%"]
     page.table("forecasts", [*heads, "From under 0.5", "From 0.5 to 0.9", "From above 0.9"], rows)
