@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,13 +31,16 @@ def sleep_and_simulate(run: simselect.Run) -> float:
     return simulate(run)
 
 
-def with_optimize(study: simselect.Study) -> None:
-    study.optimize(sleep_and_simulate, progress=False)
+def with_optimize(study: simselect.Study, time_limit: float) -> None:
+    study.optimize(sleep_and_simulate, progress=False, time_limit=time_limit)
 
 
-def with_runs(study: simselect.Study) -> None:
+def with_runs(study: simselect.Study, time_limit: float) -> None:
+    deadline = time.monotonic() + time_limit
     for run in study.runs():
         study.tell(run, sleep_and_simulate(run))
+        if time.monotonic() > deadline:
+            return
 
 
 # Each case's line in the table, and what a worker does.
@@ -62,8 +66,9 @@ def measure(label: str, work: Callable, workers: int, seconds: int) -> tuple[str
         server = ForkedServer(spawn, f"{folder}/studies.db", Path(folder))
         study = new_study(server.storage, "auto", DESIGNS, budget)
         shares = [len(range(first, workers, PROCESSES)) for first in range(PROCESSES)]
+        limited = partial(work, time_limit=2 * seconds)  # for a server that cannot keep up
         team = [
-            spawn(work_in_threads, work, study.name, server.storage, threads, start)
+            spawn(work_in_threads, limited, study.name, server.storage, threads, start)
             for threads in shares
         ]
         start.wait(120)
