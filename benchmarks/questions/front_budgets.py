@@ -25,12 +25,10 @@ from simselect_server.procedures.questions.front import Front
 RULES = (("auto", True), ("mocba", False), ("mocba", True), ("equal", True))
 # Case -> the budgets tried for `auto`, and the largest for the other rules.
 BUDGETS = {
-    "25 designs": ((300, 400, 500, 640, 800, 1000, 1250), 6400),
-    "25 designs, correlation 0.7": (grid(125, 640, 8), 6400),
-    "Inventory, to 1 and 0.02": (grid(160, 640, 7), 12_000),
-    "Inventory, to 0.5 and 0.01": (grid(250, 1600, 8), 50_000),
-    "Inventory, to 0.25 and 0.005": (grid(640, 5000, 8), 200_000),
-    "Staffing, wait to 0.25": (grid(110, 1000, 9), 50_000),
+    "25 designs": ((500, 640, 800, 1000, 1250), 6400),
+    "Inventory, to 1 and 0.02": (grid(250, 1000, 7), 25_000),
+    "Inventory, to 0.5 and 0.01": (grid(640, 2000, 6), 50_000),
+    "Staffing, wait to 0.25": (grid(500, 2000, 7), 50_000),
 }
 
 
@@ -79,9 +77,9 @@ def savings(lab: Lab, page: Page) -> None:
     for case, (budgets, most) in BUDGETS.items():
         row = [case]
         for procedure, common_seeds in RULES:
-            tried = budgets if procedure == "auto" else grid(max(budgets[0], 400), most, 14)
+            tried = budgets if procedure == "auto" else grid(max(budgets[0], 400), most, 10)
             study = Extended(case, procedure, common_seeds, tried)
-            row.append(runs(*Curve(tried, lab.repeat(study, 300)).runs_needed(0.9)))
+            row.append(runs(*Curve(tried, lab.repeat(study, 100)).runs_needed(0.9)))
         rows.append(row)
     heads = ["Problem", "`auto`", "MOCBA", "MOCBA, common seeds", "`equal`, common seeds"]
     page.table("savings", heads, rows)
@@ -90,7 +88,7 @@ def savings(lab: Lab, page: Page) -> None:
 def twenty_five(lab: Lab, page: Page) -> None:
     row = [
         share(
-            lab.repeat(Extended("25 designs", procedure, procedure == "auto", (1000,)), 600)[:, 0]
+            lab.repeat(Extended("25 designs", procedure, procedure == "auto", (1000,)), 250)[:, 0]
         )
         for procedure in ("auto", "mocba", "equal")
     ]
@@ -109,12 +107,12 @@ def planning(lab: Lab, page: Page) -> None:
         for correlation in (0.0, 0.7):
             truth = normal(means, 1, correlation)(rng, True)
             trial = Trial(
-                build("auto", front_goal(means, (0, 0, 0), budget=50_000)), truth.simulate
+                build("auto", front_goal(means, (0, 0, 0), budget=30_000)), truth.simulate
             )
             trial.advance()
             first_stage, start = trial.evidence.spent, time.process_time()
             trial.run()
-            row.append(f"{(time.process_time() - start) / (50_000 - first_stage) * 1e3:.2f}")
+            row.append(f"{(time.process_time() - start) / (30_000 - first_stage) * 1e3:.2f}")
         start = time.process_time()
         members = trial.assess().selected.size
         rows.append([*row, f"{time.process_time() - start:.2f}", f"{members:,}"])

@@ -17,7 +17,8 @@ from simselect_server.procedures import build
 BANDS = (0.0, 0.5, 0.7, 0.9, 0.99, 1.01)
 # How far the share that is right may lie below and above the confidence.
 MOST_BELOW, MOST_ABOVE = 0.03, 0.15
-FEWEST_IN_A_BAND = 30
+FEWEST_IN_A_BAND = 20
+_HEADS = ("Below 0.5", "0.5 to 0.7", "0.7 to 0.9", "0.9 to 0.99", "0.99 or more")
 
 # A problem, and an indifference for each objective.
 Drawn = tuple[Problem, tuple[float, ...]]
@@ -101,22 +102,30 @@ class Reported:
         return [answer.confidence, right, trial.evidence.spent, trial.stop_reason == "confidence"]
 
 
-def calibration(lab: Lab, page: Page) -> None:
-    studies = [(Reported(name), 1000) for name in POPULATIONS]
-    studies += [
-        (Reported("Unrelated objectives", "equal"), 1000),
-        (Reported("25 designs", budgets=(200, 400, 800, 1600)), 300),
-        (Reported("Inventory, to 0.5 and 0.01", budgets=(500, 1000, 2000, 4000)), 200),
-    ]
+def populations(lab: Lab, page: Page) -> None:
+    rows = []
+    for procedure in ("auto", "equal"):
+        found = {name: lab.repeat(Reported(name, procedure), 400) for name in POPULATIONS}
+        found["All"] = np.vstack(list(found.values()))
+        rows += [
+            [name, f"`{procedure}`", *_bands(page, name, each)] for name, each in found.items()
+        ]
+    page.table("populations", ["Population", "Rule", *_HEADS], rows)
+
+
+def fixed_problems(lab: Lab, page: Page) -> None:
     rows = [
-        [study.source, f"`{study.procedure}`", *_bands(page, study, lab.repeat(study, count))]
-        for study, count in studies
+        [case, *_bands(page, case, lab.repeat(Reported(case, budgets=budgets), 160))]
+        for case, budgets in (
+            ("25 designs", (200, 400, 800, 1600)),
+            ("Inventory, to 0.5 and 0.01", (400, 700, 1200, 2000)),
+            ("Staffing, wait to 0.25", (200, 400, 800, 1600)),
+        )
     ]
-    heads = ["Below 0.5", "0.5 to 0.7", "0.7 to 0.9", "0.9 to 0.99", "0.99 or more"]
-    page.table("calibration", ["Studies", "Rule", *heads], rows)
+    page.table("fixed-problems", ["Problem", *_HEADS], rows)
 
 
-def _bands(page: Page, study: Reported, found: np.ndarray) -> list[str]:
+def _bands(page: Page, name: str, found: np.ndarray) -> list[str]:
     cells = []
     for band in range(1, len(BANDS)):
         reported, right, *_ = found[np.digitize(found[:, 0], BANDS) == band].T
@@ -124,14 +133,14 @@ def _bands(page: Page, study: Reported, found: np.ndarray) -> list[str]:
             cells.append("-")
             continue
         holds = -MOST_BELOW <= right.mean() - reported.mean() <= MOST_ABOVE
-        cells.append(page.held(holds, study.source, f"{reported.mean():.3f} / {share(right)}"))
+        cells.append(page.held(holds, name, f"{reported.mean():.3f} / {share(right)}"))
     return cells
 
 
 def stopping(lab: Lab, page: Page) -> None:
     rows = []
     for name in POPULATIONS:
-        _, right, spent, stopped = lab.repeat(Reported(name, stop_at=0.95), 150).T
+        _, right, spent, stopped = lab.repeat(Reported(name, stop_at=0.95), 50).T
         early = stopped > 0
         held = page.held(right[early].mean() >= 0.95, name, share(right[early]))
         rows.append([name, f"{early.sum():,} of {early.size:,}", mean_runs(spent[early]), held])

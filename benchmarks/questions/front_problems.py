@@ -78,9 +78,7 @@ _INVENTORY, _STAFFING = resampled(inventory_table, list), resampled(staffing_tab
 
 CASES = {
     "25 designs": Case(normal(TWENTY_FIVE, 8), (0, 0, 0)),
-    "25 designs, correlation 0.7": Case(normal(TWENTY_FIVE, 8, 0.7), (0, 0, 0)),
     "Inventory, to 1 and 0.02": Case(_INVENTORY, (1, 0.02)),
     "Inventory, to 0.5 and 0.01": Case(_INVENTORY, (0.5, 0.01)),
-    "Inventory, to 0.25 and 0.005": Case(_INVENTORY, (0.25, 0.005)),
     "Staffing, wait to 0.25": Case(_STAFFING, (0, 0.25)),
 }

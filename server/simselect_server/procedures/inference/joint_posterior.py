@@ -13,7 +13,10 @@ from simselect_server.procedures.inference.joint import Joint
 DRAWS = 1000
 # The smallest spread of true means that is allowed for, in standard deviations of one run.
 _LEAST_SPREAD = 0.1
+# The degrees of freedom of the prior on the true means.
+_PRIOR_DEGREES = 4
 _SPREADS = 48
+_EM_STEPS = 4
 # The number of quantiles that stand for the doubt about the noise itself.
 _NOISE_QUANTILES = 100
 
@@ -32,7 +35,7 @@ def draw_means(joint: Joint, designs: Ints, rng: np.random.Generator, *, ties: b
     variances, axes = np.maximum(variances, 1e-30), vectors.T @ contrasts
     levels = axes @ np.clip((mean - mean[0]) / unit, -1e50, 1e50)
     least = _LEAST_SPREAD**2 * float(np.median(variances) * np.median(joint.runs[designs]))
-    spread = _draw_spread(levels, variances, least)
+    spread = _widen_for_outliers(_draw_spread(levels, variances, least), levels, variances)
     kept = spread / (spread + variances)
     errors = (np.sqrt(kept * variances) * rng.standard_normal(kept.shape)) @ axes
     draws: Floats = (kept * levels) @ axes + errors * _student_scales(joint.degrees[designs], rng)
@@ -55,6 +58,20 @@ def _draw_spread(levels: Floats, variances: Floats, least: float) -> Floats:
     deviance = (levels**2 / total + np.log(total)).sum(axis=1)
     cumulative = np.exp((deviance.min() - deviance) / 2).cumsum()
     return spreads[cumulative.searchsorted((np.arange(DRAWS) + 0.5) / DRAWS * cumulative[-1]), None]
+
+
+def _widen_for_outliers(spread: Floats, levels: Floats, variances: Floats) -> Floats:
+    """Return a spread for each axis, as under a prior with Student's tails, by the EM algorithm.
+
+    Where a bad seed stretches every wait, the true means differ along the very axis on which the
+    noise is largest. A normal prior would put all of that difference down to luck.
+    """
+    widened = spread
+    for _ in range(_EM_STEPS):
+        kept = widened / (widened + variances)
+        square = (kept * levels) ** 2 + kept * variances
+        widened = np.maximum(spread, (_PRIOR_DEGREES * spread + square) / (_PRIOR_DEGREES + 1))
+    return widened
 
 
 def _student_scales(degrees: Floats, rng: np.random.Generator) -> Floats:

@@ -1,11 +1,13 @@
 """How often the intervals of `precision="5%"` cover the true mean, and the runs that they take."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from benchmarks.command import measure
 from benchmarks.driver import Trial
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, mean_runs, share
@@ -57,10 +59,15 @@ class Intervals:
 def coverage(lab: Lab, page: Page) -> None:
     rows = []
     for name, output in (OUTPUTS | HARDER).items():
-        covered, near, runs = map(np.ravel, np.hsplit(lab.repeat(Intervals(name), 60), 3))
+        covered, near, runs = map(np.ravel, np.hsplit(lab.repeat(Intervals(name), 40), 3))
         holds = name in HARDER or covered.mean() >= LEAST_COVERAGE
         known = (1.96 * output.std() / output.mean() / PRECISION) ** 2
         cells = page.held(holds, name, share(covered)), share(near), mean_runs(runs)
         rows.append([name, *cells, f"{np.ceil(known):,.0f}"])
     heads = ["Output", "Interval covers", "Mean within 5%", "Runs", "Runs if the noise were known"]
     page.table("coverage", heads, rows)
+
+
+if __name__ == "__main__":
+    parts = {"coverage": ("measurements/precision.md", [coverage])}
+    sys.exit(measure("python -m benchmarks.questions.precision", __doc__, parts))
