@@ -48,6 +48,7 @@ def test_equal_answers_the_same_question_and_the_first_objective_may_be_maximise
     result = create(objectives=objectives, procedure="equal", budget=700).optimize(shop)
     assert front(result) == [4, 2, 0]
     assert {design.n for design in result.designs} == {100}
+    assert create(procedure="equal").optimize(shop).warnings == []
 
 
 def test_there_is_a_result_at_every_moment():

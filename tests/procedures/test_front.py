@@ -9,6 +9,7 @@ from benchmarks.questions.front_budgets import Extended
 from benchmarks.questions.front_honesty import MOST_ABOVE, MOST_BELOW, Reported
 from benchmarks.questions.front_problems import TWENTY_FIVE, front_goal, is_right
 from simselect_server.procedures import build
+from simselect_server.procedures.base import Finished
 from simselect_server.procedures.data.arrays import ranges
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.questions import dominance
@@ -94,6 +95,48 @@ def test_units_and_shifts_do_not_matter(correlation):
     *expected, confidence = study(np.ones(3), 0)
     assert study(2.0 ** np.array([-90, 0, 90]), 0) == (*expected, pytest.approx(confidence))
     assert study(np.ones(3), 1e9) == (*expected, pytest.approx(confidence, abs=0.03))
+
+
+def awkward_column(rng, designs, replications):
+    level, day = rng.integers(3, size=9)[designs], rng.standard_normal(60)[replications]
+    kinds = [
+        level,
+        0 * level,
+        level + day,
+        level * day,
+        np.maximum(day - level, 0),
+        rng.random(designs.size) < 0.1 * level,
+        day + rng.standard_cauchy(designs.size) * 1e12**level,
+    ]
+    return kinds[rng.integers(len(kinds))] * 10.0 ** rng.choice([-60, 0, 60])
+
+
+@pytest.mark.filterwarnings("error")
+def test_awkward_outputs_and_missing_runs_give_a_sound_answer_and_a_stage():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        size, objectives, limits = rng.integers(1, 10), rng.integers(2, 4), rng.integers(2)
+        counts = rng.choice([1, 2, 3, 8, 50], size)
+        kept = rng.random(counts.sum()) < rng.choice([0.6, 1])
+        designs = np.arange(size).repeat(counts)[kept]
+        replications = ranges(np.ones_like(counts), counts)[kept]
+        values = [awkward_column(rng, designs, replications) for _ in range(objectives + limits)]
+        evidence = Evidence(size, columns=len(values))
+        evidence.record(designs, replications, np.column_stack(values))
+        indifferences = tuple(rng.choice([0, 0.5], objectives))
+        goal = front_goal(np.zeros((size, len(values))), indifferences, budget=999, confidence=0.9)
+        procedure = build("auto", goal)
+        answer, decision = procedure.assess(evidence, {}, None), procedure.plan(evidence, {})
+        assert answer.confidence is None or 0 <= answer.confidence <= 1, seed
+        assert isinstance(decision, Finished) or decision.counts.min() > 0, seed
+        # The front is that of the means that are shown.
+        shown = np.column_stack(
+            [answer.estimate, *(answer.columns[at].mean for at in range(1, objectives))]
+        )
+        feasible = answer.order[answer.feasible[answer.order]] if limits else answer.order
+        members = np.flatnonzero(np.isin(feasible, answer.selected))
+        assert is_right(shown[feasible], members, (0,) * objectives), seed
+        assert set(answer.selected) <= set(answer.contenders), seed
 
 
 def test_the_front_of_the_25_designs_is_found_nine_times_in_ten_with_1000_runs():

@@ -109,7 +109,7 @@ def standardised(points: Floats) -> Floats:
     leading = points[:_CONTROLS]
     spread = np.abs(leading - leading.mean(axis=0)).mean(axis=0)
     scaled: Floats = (points - points[0]) / np.where(spread > 0, spread, np.inf)
-    return scaled
+    return scaled.clip(-1e15, 1e15)
 
 
 def distance_to_controls(points: Floats) -> Floats:
