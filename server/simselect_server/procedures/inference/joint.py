@@ -116,7 +116,7 @@ def distance_to_controls(points: Floats) -> Floats:
     """Return how far each row of means lies from each of the first; infinite unless it is later."""
     scaled = standardised(points).astype(np.float32)
     distance = sum(np.abs(each[:, None] - each[:_CONTROLS]) for each in scaled.T)
-    return np.where(np.tri(*np.shape(distance), k=-1, dtype=bool), distance, np.inf)
+    return np.where(np.tri(len(points), len(points[:_CONTROLS]), -1, bool), distance, np.inf)
 
 
 def _equal_constants(mean: Floats, constant: Bools) -> Ints:

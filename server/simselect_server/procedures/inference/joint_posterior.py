@@ -57,7 +57,8 @@ def _draw_spread(levels: Floats, variances: Floats, least: float) -> Floats:
     total = variances + spreads[:, None]
     deviance = (levels**2 / total + np.log(total)).sum(axis=1)
     cumulative = np.exp((deviance.min() - deviance) / 2).cumsum()
-    return spreads[cumulative.searchsorted((np.arange(DRAWS) + 0.5) / DRAWS * cumulative[-1]), None]
+    drawn: Ints = cumulative.searchsorted((np.arange(DRAWS) + 0.5) / DRAWS * cumulative[-1])
+    return spreads[drawn, None]
 
 
 def _widen_for_outliers(spread: Floats, levels: Floats, variances: Floats) -> Floats:

@@ -34,7 +34,7 @@ def dominators(points: Floats) -> Ints:
         leaders = left[:_BLOCK]
         leaders = leaders[~_dominates(points[leaders], points[leaders]).any(axis=0)]
         dominates = _dominates(points[leaders], points[left])
-        beaten = dominates.any(axis=0)
+        beaten = np.asarray(dominates.any(axis=0))
         found[left[beaten]] = leaders[dominates[:, beaten].argmax(axis=0)]
         left = left[_BLOCK:][~beaten[_BLOCK:]]
     return found

@@ -165,7 +165,9 @@ class Front:
 
     @cached_property
     def _indifferences(self) -> Floats:
-        return _SLACK * np.array([each.indifference or 0 for each in self.goal.question.objectives])
+        return np.array(
+            [_SLACK * (each.indifference or 0) for each in self.goal.question.objectives]
+        )
 
     @cached_property
     def _points(self) -> Floats:

@@ -51,7 +51,7 @@ class Widths:
                 low, high = (-end for end in reversed(exact_interval(-mean, count)))
         else:
             error = np.sqrt(np.where(count > 1, column.variance, np.nan) / np.maximum(count, 1))
-            half_width = error * t_quantile(count - 1.0)
+            half_width = error * t_quantile((count - 1).astype(np.float64))
             low, high = mean - half_width, mean + half_width
         return cls(column, precision, Estimates(mean, low, high), zero_one)
 
@@ -75,13 +75,14 @@ class Widths:
     @cached_property
     def near_zero(self) -> Bools:
         """The designs whose relative precision is unmet, and whose mean may well be zero."""
-        may_be_zero = np.abs(self.column.mean) < _NEAR_ZERO * self.half_width
-        return may_be_zero & (self.forecast > self.column.count) & self.precision.relative
+        may_be_zero: Bools = np.abs(self.column.mean) < _NEAR_ZERO * self.half_width
+        may_be_zero &= self.forecast > self.column.count
+        return may_be_zero & self.precision.relative
 
     @cached_property
     def constant(self) -> Bools:
         """The designs whose interval has no width, which is right only if no rare event lurks."""
-        return self.half_width == 0
+        return np.equal(self.half_width, 0)
 
     @cached_property
     def runs_needed(self) -> Floats:
