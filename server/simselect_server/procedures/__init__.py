@@ -28,6 +28,7 @@ PROCEDURES = {
     "nsgs": "guarantee.nsgs.Nsgs",
     "kn": "guarantee.kn.Kn",
     "ordinal": "ordinal.procedure.Ordinal",
+    "search": "search.procedure.Search",
     "sdba": "sdba.Sdba",
 }
 

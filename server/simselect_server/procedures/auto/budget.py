@@ -30,6 +30,11 @@ _MANY_DESIGNS = 50
 _LEAST_STAGE = 10
 _DESIGNS_PER_STAGE_RUN = 50
 _STAGE_GROWTH_PARTS = 10
+_FEW_RUNS_A_DESIGN, _DOUBTFUL = 5, 0.9
+_SUGGEST_SEARCH = (
+    "The budget gave each design only a few runs. If designs with similar parameters behave alike, "
+    "a new study with procedure='search' will probably find a better design with the same budget."
+)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,8 @@ class AutoBudget(Procedure):
                     f"one design only, not top={self.goal.top}."
                 )
             )
+        if stop_reason == "budget" and self._search_would_help(answer):
+            answer.notes.append(Note(_SUGGEST_SEARCH))
         return answer
 
     def estimate(self, evidence: Evidence, stop_reason: str | None) -> Assessment:
@@ -108,6 +115,18 @@ class AutoBudget(Procedure):
     def means(self, evidence: Evidence) -> Floats:
         """Return the means that rank the designs, an entry a slot."""
         return ranking_means(evidence, self.goal)
+
+    def _search_would_help(self, answer: Assessment) -> bool:
+        """Say whether few runs a design left doubt, among designs that have neighbours."""
+        designs = self.goal.designs
+        return (
+            designs >= _MANY_DESIGNS
+            and self.budget <= _FEW_RUNS_A_DESIGN * designs
+            and (answer.confidence or 0) < _DOUBTFUL
+            and any(
+                axis.positions is not None or axis.levels < designs for axis in self.goal.space.axes
+            )
+        )
 
     def _stage_size(self, evidence: Evidence, designs: int) -> int:
         since_first_stage = evidence.committed - self.initial * designs

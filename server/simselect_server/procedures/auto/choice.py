@@ -1,11 +1,14 @@
 """The default: whichever rule suits the goal."""
 
+from simselect_protos.limits import LISTED_DESIGNS
 from simselect_server.procedures.auto.budget import AutoBudget
 from simselect_server.procedures.base import Goal
 from simselect_server.procedures.options import RefusalError
 
 # The race behind `auto-guarantee` compares every pair of designs.
 _MOST_DESIGNS_IN_A_RACE = 20_000
+# Two runs each of so few designs cost no more than the smallest search.
+_FEW_DESIGNS = 10
 
 
 class Auto(AutoBudget):
@@ -13,6 +16,8 @@ class Auto(AutoBudget):
     def stands_for(cls, goal: Goal) -> str:
         if "precision" in goal.question.parts:
             return "auto-precision"
+        if _is_too_large(goal) and goal.space.axes:
+            return "search"
         if "objectives" in goal.question.parts:
             return "auto-front"
         # No procedure here has a guarantee for several designs; the result says so.
@@ -34,3 +39,11 @@ class Auto(AutoBudget):
                 "confidence."
             )
         return "nsgs"
+
+
+def _is_too_large(goal: Goal) -> bool:
+    """Say whether the designs cannot be listed, or cannot be run twice each."""
+    if goal.designs > LISTED_DESIGNS or not goal.space.is_dense:
+        return True
+    designs = goal.designs - goal.added
+    return goal.budget is not None and goal.budget < 2 * designs and designs > _FEW_DESIGNS

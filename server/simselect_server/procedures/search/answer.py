@@ -1,0 +1,194 @@
+"""The answer among all the designs that were tried, from the model and from the final."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from simselect_server.procedures.base import Assessment, Estimates
+from simselect_server.procedures.data.arrays import Bools, Floats, Ints
+from simselect_server.procedures.inference.intervals import t_quantile
+from simselect_server.procedures.search.model import Model, barred_design
+
+_DRAWS = 1000
+# A design is ruled out once its chance of upsetting the answer is below this.
+_RULED_OUT = 0.01
+# Of the designs that are not fitted, only the most promising are drawn.
+_MOST_UNFITTED_DRAWN = 300
+# Outputs that repeat their values can be equal by chance for this many runs.
+_RUNS_OF_A_TIE = 10
+# The noise is estimated from neighbours too, which adds about this many degrees of freedom.
+_BORROWED_DEGREES = 5
+
+
+class Beliefs:
+    """The model's view of every tried design. Arrays follow `slots`, with the fitted ones first."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._joint = model, model.joint()
+        others, mean, std = model.unfitted()
+        likely = model.preference.ranks(mean - 2 * std).argsort(kind="stable")
+        self.slots = np.append(model.slots, others[likely])
+        self._mean = np.vstack([self._joint.mean, mean[likely]])
+        self._std = np.vstack([self._joint.std, std[likely]])
+        self.mean = model.unwarped(self._mean, self.slots)
+        self._allowed = model.evidence.designs_of(self.slots) != barred_design(model.goal)
+
+    def answer(self, among_finalists: Assessment, finalists: Ints, *, decides: bool) -> Assessment:
+        """Widen the final's answer to every design. Unless the final `decides`, the model does."""
+        model, goal = self._model, self._model.goal
+        answer = self._estimates()
+        ran = finalists[among_finalists.order]
+        if decides:
+            _overlay(answer, among_finalists, finalists)
+        else:
+            barred = model.evidence.designs_of(ran) == barred_design(goal)
+            ran = ran[np.lexsort((answer.estimate[ran], barred))]
+            answer.selected = ran[: goal.top]
+        if not decides or goal.question.parts <= {"baseline"}:
+            ran = answer.selected
+        answer.order = np.append(ran, answer.order[~np.isin(answer.order, ran)])
+        draws = self._draws()
+        self._add_gaps(answer, draws[..., 0], finalists if decides else finalists[:0])
+        if goal.question.baseline is not None:
+            self._add_improvement(answer, among_finalists, finalists, draws[..., 0], decides)
+        upsets = self._upsets(draws, answer.selected, finalists if decides else answer.selected)
+        unrefuted = self.slots[: upsets.shape[1]][upsets.mean(axis=0) > _RULED_OUT]
+        kept = finalists[among_finalists.contenders] if decides else answer.selected
+        answer.contenders = answer.order[np.isin(answer.order, np.append(kept, unrefuted))]
+        answer.notes = [
+            replace(note, slots=tuple(finalists[list(note.slots)].tolist()))
+            for note in among_finalists.notes
+        ]
+        if answer.selected.size and answer.selected[0] in finalists[list(among_finalists.tied)]:
+            answer.tied = tuple(finalists[list(among_finalists.tied)].tolist())
+        if among_finalists.confidence is not None:
+            holds = 1 - (upsets.any(axis=1).sum() + 0.5) / (_DRAWS + 1)
+            answer.confidence = float(holds * (among_finalists.confidence if decides else 1))
+        return answer
+
+    def _by_slot(self, values: Floats) -> Floats:
+        spread = np.full((self._model.evidence.size, *values.shape[1:]), np.nan)
+        spread[self.slots] = values
+        return spread
+
+    def _estimates(self) -> Assessment:
+        model, evidence = self._model, self._model.evidence
+        degrees = evidence.count[self.slots] + float(_BORROWED_DEGREES)
+        quantile = t_quantile(degrees)[:, None]
+        low, high = (
+            model.unwarped(self._mean + sign * quantile * self._std, self.slots) for sign in (-1, 1)
+        )
+        error = self._by_slot((high - low) / (2 * quantile))
+        mean, low, high = map(self._by_slot, (self.mean, low, high))
+        meets = (self.mean[:, model.objectives :] <= 0).all(axis=1) & self._allowed
+        order = self.slots[np.lexsort((self.mean[:, 0], ~meets))]
+        answer = Assessment(
+            order=order,
+            estimate=mean[:, 0],
+            std_error=error[:, 0],
+            low=low[:, 0],
+            high=high[:, 0],
+            gap_low=np.full(evidence.size, np.nan),
+            gap_high=np.full(evidence.size, np.nan),
+            contenders=order,
+            confidence=None,
+            selected=order[:0],
+        )
+        for column in range(1, mean.shape[1]):
+            answer.columns[column] = Estimates(mean[:, column], low[:, column], high[:, column])
+        if model.goal.question.constraints or not self._allowed.all():
+            z = -mean / (error + np.finfo(float).tiny * 1e150)
+            chances = np.where((error == 0) & (mean <= 0), 1, ndtr(z))[:, model.objectives :]
+            answer.feasibility = chances.prod(axis=1) * self._by_slot(1.0 * self._allowed)
+            answer.feasible = self._by_slot(1.0 * meets) == 1
+        return answer
+
+    def _draws(self) -> Floats:
+        """Return draws by designs by columns, for the leading part of `slots`."""
+        model, fitted = self._model, self._model.slots.size
+        drawn = slice(fitted, fitted + _MOST_UNFITTED_DRAWN)
+        joint = self._joint.draws(model.generator, _DRAWS)
+        errors = model.generator.standard_normal((_DRAWS, *self._mean[drawn].shape))
+        # The luck of the common seeds moves every design alike.
+        luck = joint[:, :1] - self._mean[0] if model.goal.common_seeds else 0
+        draws = np.hstack([joint, self._mean[drawn] + self._std[drawn] * errors + luck])
+        return model.unwarped(draws, self.slots[: draws.shape[1]])
+
+    def _upsets(self, draws: Floats, selected: Ints, judged: Ints) -> Bools:
+        """Return for each draw which designs, apart from those `judged`, prove the answer wrong."""
+        model, question = self._model, self._model.goal.question
+        slots = self.slots[: draws.shape[1]]
+        tolerances = [each.tolerance or 0.0 for each in question.constraints]
+        margins = [each.indifference or 0.0 for each in question.objectives]
+        margins[0] = model.goal.indifference or margins[0]
+        outputs, excesses = draws[..., : model.objectives], draws[..., model.objectives :]
+        upsets: Bools = (excesses + tolerances <= 0).all(axis=-1) & self._allowed[: slots.size]
+        upsets &= ~np.isin(slots, judged) & ~self._twins(slots, selected)
+        chosen = outputs[:, np.isin(slots, selected)]
+        if model.objectives == 1 and selected.size >= model.goal.top:
+            chosen = chosen.max(axis=1, keepdims=True, initial=-np.inf)
+        if selected.size >= model.goal.top:
+            for each in chosen.swapaxes(0, 1):
+                upsets &= (outputs + margins < each[:, None]).any(axis=-1)
+        return upsets
+
+    def _twins(self, slots: Ints, selected: Ints) -> Bools:
+        """Say which designs have equalled the best on every seed, too exactly for chance."""
+        evidence = self._model.evidence
+        if not (selected.size and self._model.goal.common_seeds):
+            return np.zeros(slots.size, dtype=bool)
+        table = evidence.table(np.append(selected[0], slots), 1, 10 * _RUNS_OF_A_TIE)
+        best = table[0][~np.isnan(table[0])]
+        needed = 1 if np.unique(best).size == best.size else _RUNS_OF_A_TIE
+        equal, differs = table[1:] == table[0], np.abs(table[1:] - table[0]) > 0
+        twins: Bools = (equal.sum(axis=1) >= needed) & ~differs.any(axis=1)
+        return twins & bool(evidence.variance[selected[0]])
+
+    def _add_gaps(self, answer: Assessment, draws: Floats, judged: Ints) -> None:
+        if not (anchor := self.slots[: draws.shape[1]] == answer.order[0]).any():
+            return
+        gap = answer.estimate - answer.estimate[answer.order[0]]
+        reach = self._reach(draws - draws[:, anchor], 1.96)
+        rest = ~np.isin(np.arange(gap.size), judged)
+        answer.gap_low[rest], answer.gap_high[rest] = (gap - reach)[rest], (gap + reach)[rest]
+
+    def _add_improvement(
+        self, answer: Assessment, final: Assessment, finalists: Ints, draws: Floats, decides: bool
+    ) -> None:
+        """The intervals hold for all designs at once, by Bonferroni's inequality."""
+        model = self._model
+        baseline = model.evidence.slots_of([model.goal.question.baseline or 0])[0]
+        if not (anchor := self.slots[: draws.shape[1]] == baseline).any():
+            return
+        shown = answer.estimate[baseline] - answer.estimate
+        reach = self._reach(draws - draws[:, anchor], -ndtri(0.025 / self.slots.size))
+        answer.improvement = Estimates(shown, shown - reach, shown + reach)
+        if decides and final.improvement:
+            _overlay_estimates(answer.improvement, final.improvement, finalists)
+
+    def _reach(self, gaps: Floats, errors: float) -> Floats:
+        std = np.full(self.slots.size, np.nan)
+        std[: gaps.shape[1]] = gaps.std(axis=0)
+        return errors * self._by_slot(std)
+
+
+def _overlay(answer: Assessment, final: Assessment, finalists: Ints) -> None:
+    """Put the final's own figures in place of the model's."""
+    ran = final.order
+    for name in ("estimate", "std_error", "low", "high", "gap_low", "gap_high"):
+        getattr(answer, name)[finalists[ran]] = getattr(final, name)[ran]
+    for name in ("feasible", "feasibility"):
+        if getattr(final, name) is not None and getattr(answer, name) is not None:
+            getattr(answer, name)[finalists[ran]] = getattr(final, name)[ran]
+    for column, estimates in final.columns.items():
+        _overlay_estimates(answer.columns[column], estimates, finalists)
+    answer.selected = finalists[final.selected]
+    answer.closest = None if final.closest is None else int(finalists[final.closest])
+    answer.design_details = {int(finalists[at]): each for at, each in final.design_details.items()}
+
+
+def _overlay_estimates(whole: Estimates, part: Estimates, slots: Ints) -> None:
+    known = ~np.isnan(part.mean)
+    for into, values in zip(whole, part, strict=True):
+        into[slots[known]] = values[known]

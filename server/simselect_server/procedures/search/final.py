@@ -1,0 +1,134 @@
+"""The final: `auto` among the search's few best designs, as if they were a study of their own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simselect_server.procedures import build
+from simselect_server.procedures.allocation import apportion, stage_of
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    Assessment,
+    Decision,
+    Goal,
+    Memory,
+    Procedure,
+    Stage,
+)
+from simselect_server.procedures.data.arrays import Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.data.space import Space
+from simselect_server.procedures.search.acquisition import Contest, contenders
+from simselect_server.procedures.search.model import Model
+
+# There is a finalist for every so many runs of the final, within these bounds.
+_RUNS_A_FINALIST = 15
+_FINALISTS = (3, 10)
+_RUNS_A_FRONT_FINALIST, _FRONT_FINALISTS = 5, (6, 50)
+# Designs that clear their limits by this many standard errors are there to fall back on.
+_MARGINS = (0.0, 1.0, 3.0)
+
+
+def has_target(goal: Goal) -> bool:
+    """Say whether the final is to run until a confidence is reached, within an indifference."""
+    question = goal.question
+    margins = [each.indifference for each in question.objectives]
+    margins += [each.tolerance for each in question.constraints]
+    return goal.confidence is not None and any([goal.indifference, *margins])
+
+
+def choose_finalists(model: Model, runs: int) -> list[int]:
+    """Return the designs that a final of `runs` runs should compare, the baseline among them."""
+    joint, goal = model.joint(), model.goal
+    places = contenders(model, joint)
+    joint = joint.of(places)
+    score = Contest(model, joint, places.size).chance
+    is_limit = np.arange(joint.mean.shape[1]) >= model.objectives
+    for margin in _MARGINS:
+        cautious = joint.mean + margin * joint.std * is_limit
+        score += model.preference.winners(cautious, goal.top).any(axis=0)
+    each, (fewest, most) = (
+        (_RUNS_A_FRONT_FINALIST, _FRONT_FINALISTS)
+        if model.objectives > 1
+        else (_RUNS_A_FINALIST, _FINALISTS)
+    )
+    size = min(max(runs // each, fewest), most) + goal.top - 1
+    best = places[(-score).argsort(kind="stable")[:size]]
+    if has_target(goal) and goal.common_seeds:
+        # Finalists must first catch up with the seeds that the search has used.
+        catching_up = (
+            model.evidence.issued.max() - model.evidence.issued[model.slots[best]]
+        ).cumsum()
+        best = best[: max(int(np.count_nonzero(catching_up <= runs // 3)), goal.top + 1)]
+    designs: list[int] = model.designs[best].tolist()
+    baseline = goal.question.baseline
+    return designs if baseline is None or baseline in designs else [*designs, baseline]
+
+
+class Final:
+    """Among `designs`. It reads only the replications of each that come after `skipped`."""
+
+    def __init__(
+        self, evidence: Evidence, goal: Goal, designs: list[int], skipped: list[int] | None = None
+    ) -> None:
+        self._evidence, self._designs = evidence, np.array(designs)
+        self.slots = evidence.slots_of(designs)
+        self._skipped = np.array(skipped or [0] * len(designs))
+        self._view = self._evidence_of_finalists()
+        self._left = (goal.budget or MOST_RUNS) - evidence.committed
+        self._procedure = self._auto(goal, has_target=skipped is not None)
+
+    def plan(self, memory: Memory, wanted: int) -> Decision:
+        if (behind := self._behind()).any():
+            return self._within_budget(stage_of(np.arange(behind.size), behind))
+        decision = self._procedure.plan(self._view, memory, wanted)
+        return self._within_budget(decision) if isinstance(decision, Stage) else decision
+
+    def assess(self, memory: Memory, stop_reason: str | None) -> Assessment:
+        """Return the answer among the finalists, whose slots are their positions in `designs`."""
+        return self._procedure.assess(self._view, memory, stop_reason)
+
+    def _behind(self) -> Ints:
+        return np.maximum(self._skipped - self._evidence.issued[self.slots], 0) * self._view.active
+
+    def _within_budget(self, stage: Stage) -> Stage:
+        counts = stage.counts
+        if counts.sum() > self._left:
+            counts = apportion(counts.astype(np.float64), np.zeros_like(counts), self._left)
+        return stage_of(self._designs[stage.designs], counts)
+
+    def _auto(self, goal: Goal, *, has_target: bool) -> Procedure:
+        question, size = goal.question, self.slots.size
+        if question.baseline is not None:
+            question = replace(question, baseline=self._designs.tolist().index(question.baseline))
+        budget = self._view.committed + self._left - int(self._behind().sum())
+        among_finalists = replace(
+            goal,
+            designs=size,
+            budget=goal.budget and max(budget, 2 * size),
+            confidence=goal.confidence if has_target else None,
+            top=min(goal.top, size),
+            added=0,
+            question=question,
+            space=Space(0),
+        )
+        return build("auto", among_finalists)
+
+    def _evidence_of_finalists(self) -> Evidence:
+        evidence, slots, skipped = self._evidence, self.slots, self._skipped
+        view = Evidence(slots.size, columns=evidence.columns)
+        flat = [evidence.column(column).flat(slots) for column in range(evidence.columns)]
+        owners, replications, first_column = flat[0]
+        replications = replications - skipped[owners]
+        read = (replications > 0) & ~np.isnan(first_column)
+        if read.any():
+            values = np.column_stack([values[read] for _, _, values in flat])
+            view.record(owners[read], replications[read], values)
+        out, owners = np.nonzero(evidence.out_slots[:, None] == slots)
+        replications = evidence.out_replications[out] - skipped[owners]
+        view.set_out(owners[replications > 0], replications[replications > 0])
+        view.issued = np.maximum(evidence.issued[slots] - skipped, 0)
+        view.active = evidence.active[slots]
+        if not view.active.all():
+            view.caveats.append("a finalist was set aside")
+        return view

@@ -1,0 +1,309 @@
+"""The course of a search: a random start, stages that the model chooses, and a final."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+
+from simselect_protos.figures import plural
+from simselect_protos.kinds import WHOLE
+from simselect_server.procedures.base import (
+    MOST_RUNS,
+    WAIT,
+    Assessment,
+    Decision,
+    Finished,
+    Goal,
+    Memory,
+    Note,
+    Procedure,
+    Stage,
+)
+from simselect_server.procedures.budget.base import required_budget
+from simselect_server.procedures.data.arrays import Ints
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.inference.estimate import with_mean_intervals
+from simselect_server.procedures.options import Options, RefusalError
+from simselect_server.procedures.questions.answer import ANSWERS
+from simselect_server.procedures.search.acquisition import next_stage
+from simselect_server.procedures.search.answer import Beliefs
+from simselect_server.procedures.search.candidates import candidates
+from simselect_server.procedures.search.final import Final, choose_finalists, has_target
+from simselect_server.procedures.search.kernels import Metric
+from simselect_server.procedures.search.model import Model
+
+_LEAST_BUDGET, _LEAST_RUNS_PER_AXIS = 20, 4
+# The share of a budget that the search takes: plain, and when the final must settle more.
+_SEARCH_SHARE, _SEARCH_SHARE_WITH_VERDICTS, _SEARCH_SHARE_WITH_TARGET = 0.85, 0.7, 0.5
+# The search's runs in a study with no budget.
+_USUAL_RUNS, _USUAL_RUNS_PER_AXIS = 1000, 200
+# The random start takes this share of the search, within bounds.
+_START_SHARE, _LARGEST_START = 0.08, 100
+# The best designs of the start get this many runs, which show the noise.
+_PILOT_DESIGNS, _PILOT_RUNS = 4, 3
+# A stage adds this share to the runs so far, within these bounds.
+_STAGE_SHARE, _STAGE_RUNS = 1 / 14, (6, 400)
+# No more of the search than this is out at once, since it learns from one stage to the next.
+_MOST_OUT_SHARE = 0.3
+# Finalists are chosen once no more of the search than this is still out.
+_STRAGGLERS_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class SearchOptions(Options):
+    search_budget: Annotated[int | None, WHOLE] = None
+
+
+class Search(Procedure):
+    """Memory holds the model's settings, the runs at which it `began`, and the `final`."""
+
+    method = (
+        "A Gaussian process learns across neighbouring designs on common seeds and chooses each "
+        "stage's runs. The best few designs then meet in a final on seeds that are new to them."
+    )
+    assumptions = (
+        "Means are roughly normal and neighbouring designs tend to behave alike. Estimates draw on "
+        "the neighbours, and the confidence speaks only of the designs that were tried."
+    )
+    options_class = SearchOptions
+    answers = ANSWERS
+    prefers_common_seeds = True
+    samples_designs = True
+    plans_slowly = True
+
+    def __init__(self, goal: Goal, options: SearchOptions) -> None:
+        super().__init__(goal, options)
+        self._has_target = has_target(goal)
+        self._cap = goal.budget or MOST_RUNS
+        if not self._has_target:
+            required_budget(goal, options.procedure)
+        _refuse_what_cannot_be_searched(goal)
+        self._search_budget = options.within("search_budget", _LEAST_BUDGET // 2, self._cap)
+
+    def plan(self, evidence: Evidence, memory: Memory, wanted: int = 1) -> Decision:
+        left = self._cap - evidence.committed
+        if left <= 0 and not (self._has_target and "final" in memory):
+            return Finished("budget")
+        self._reopen_if_extended(evidence, memory)
+        if stage := self._first_runs_of_named_designs(evidence, left):
+            return stage
+        if "final" in memory:
+            return self._plan_final(evidence, memory, wanted)
+        began = memory.setdefault("began", evidence.committed)
+        runs = self._search_runs(began)
+        left_to_search = min(began + runs - evidence.committed, left)
+        has_results = (evidence.active & (evidence.count > 0)).any()
+        if left_to_search > 0 or not has_results:
+            room = int(_MOST_OUT_SHARE * runs) - evidence.spent_on_runs_out
+            most = min(left_to_search if has_results else left, room)
+            return self._plan_search(evidence, memory, wanted, most) if most > 0 else WAIT
+        if evidence.spent_on_runs_out > _STRAGGLERS_SHARE * runs:
+            return WAIT
+        memory["final"] = self._new_final(self._model(evidence, memory, may_refit=True), left)
+        return self._plan_final(evidence, memory, wanted)
+
+    def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
+        kept = memory.get("final", {})
+        if (evidence.active & (evidence.count > 0)).any():
+            answer = self._assess_tried(evidence, memory, stop_reason)
+        else:
+            answer = with_mean_intervals(evidence, np.zeros(0, dtype=np.int64), None, 1)
+        finalists = evidence.slots_of(kept.get("designs", []))
+        for slot in finalists.tolist():
+            answer.design_details.setdefault(slot, {})["finalist"] = True
+        final_runs = max(evidence.spent - kept.get("began", evidence.spent), 0)
+        answer.details |= {
+            "designs_tried": int(np.count_nonzero(evidence.count)),
+            "designs_in_all": self.goal.designs,
+            "finalists": finalists.size,
+            "search_runs": max(evidence.spent - final_runs - memory.get("began", 0), 0),
+            "final_runs": final_runs,
+            "on_edge": self._on_edge(evidence.designs_of(answer.selected)),
+        }
+        answer.notes += self._notes(answer, stop_reason)
+        return answer
+
+    @cached_property
+    def _metric(self) -> Metric:
+        return Metric(self.goal.space.axes)
+
+    def _model(self, evidence: Evidence, memory: Memory, *, may_refit: bool = False) -> Model:
+        return Model(evidence, self.goal, self._metric, memory, may_refit=may_refit)
+
+    def _search_runs(self, began: int) -> int:
+        """Runs that were imported beforehand come out of the budget, but not out of the search."""
+        if self._search_budget:
+            return self._search_budget
+        if not self.goal.budget:
+            return max(_USUAL_RUNS, _USUAL_RUNS_PER_AXIS * len(self.goal.space.axes))
+        share = _SEARCH_SHARE_WITH_VERDICTS if self._needs_verdicts else _SEARCH_SHARE
+        share = _SEARCH_SHARE_WITH_TARGET if self._has_target else share
+        return max(int(share * (self.goal.budget - began)), 4)
+
+    @property
+    def _needs_verdicts(self) -> bool:
+        question = self.goal.question
+        return bool(question.parts - {"baseline"}) or not question.baseline_is_allowed
+
+    def _reopen_if_extended(self, evidence: Evidence, memory: Memory) -> None:
+        """More designs take the search up again, as does more budget unless a race is under way."""
+        if not (kept := memory.get("final")):
+            return
+        finalists = evidence.slots_of(kept["designs"])
+        if (
+            kept["designs_in_all"] != self.goal.designs
+            or (kept["budget"] != self.goal.budget and not self._has_target)
+            or np.count_nonzero(evidence.active[finalists]) < min(2, kept["working"])
+        ):
+            del memory["final"]
+
+    def _first_runs_of_named_designs(self, evidence: Evidence, left: int) -> Stage | None:
+        """Plan a run of the baseline and of a few added designs, which the user wants tried."""
+        goal = self.goal
+        named = [] if goal.question.baseline is None else [goal.question.baseline]
+        named += range(goal.designs - min(goal.added, _LARGEST_START), goal.designs)
+        slots = evidence.slots_of(named := list(dict.fromkeys(named)))
+        started = np.append(evidence.count + evidence.pending + ~evidence.active, 0)[slots] > 0
+        designs = np.array(named, dtype=np.int64)[~started][: max(left, 0)]
+        if not (designs.size and evidence.size):
+            return None
+        return Stage(designs, np.ones_like(designs))
+
+    def _plan_search(self, evidence: Evidence, memory: Memory, wanted: int, most: int) -> Decision:
+        axes, runs = len(self.goal.space.axes), self._search_runs(memory["began"])
+        start = max(min(int(_START_SHARE * runs), _LARGEST_START), 2 * axes + 6, 2 * self.goal.top)
+        start = min(start, runs // 2, self.goal.designs)
+        has_result = evidence.active & (evidence.count > 0)
+        lacking = start - np.count_nonzero(has_result | (evidence.pending > 0))
+        is_early = 2 * np.count_nonzero(has_result) < start
+        if lacking > 0 or is_early:
+            count = min(max(lacking, wanted if is_early else 0), most)
+            if (designs := self._random_designs(evidence, count)).size:
+                return Stage(designs, np.ones_like(designs))
+            if not has_result.any():
+                return WAIT if evidence.spent_on_runs_out else Finished("budget")
+        if stage := self._pilot(evidence, most):
+            return stage
+        model = self._model(evidence, memory, may_refit=True)
+        memory["leaders"] = np.unique(model.designs[model.leaders]).tolist()
+        fewest, largest = _STAGE_RUNS
+        size = min(max(int(_STAGE_SHARE * evidence.committed), fewest), largest)
+        return next_stage(model, candidates(model), min(max(size, wanted), most))
+
+    def _random_designs(self, evidence: Evidence, count: int) -> Ints:
+        generator = np.random.default_rng([self.goal.seed, evidence.size])
+        drawn = self.goal.space.sample(generator, count + evidence.size)
+        is_new = np.append(evidence.count + evidence.pending + ~evidence.active, 0) == 0
+        if self.goal.question.baseline is not None:
+            baseline = self.goal.question.baseline
+            drawn = np.append(baseline, drawn[drawn != baseline])
+        return drawn[is_new[evidence.slots_of(drawn.tolist())]][:count]
+
+    def _pilot(self, evidence: Evidence, most: int) -> Stage | None:
+        have = (evidence.count + evidence.pending) * evidence.active
+        slots = evidence.by_number(evidence.active & (evidence.count > 0))
+        if np.count_nonzero(have >= _PILOT_RUNS) >= min(_PILOT_DESIGNS, slots.size):
+            return None
+        slots = slots[have[slots] < _PILOT_RUNS]
+        slots = slots[evidence.mean[slots].argsort(kind="stable")[:_PILOT_DESIGNS]]
+        counts = np.diff(np.minimum((_PILOT_RUNS - have[slots]).cumsum(), most), prepend=0)
+        return Stage(evidence.designs_of(slots[counts > 0]), counts[counts > 0])
+
+    def _new_final(self, model: Model, runs: int) -> Memory:
+        evidence, designs = model.evidence, choose_finalists(model, runs)
+        slots = evidence.slots_of(designs)
+        used = np.maximum(evidence.issued[slots], evidence.issued.max() * self.goal.common_seeds)
+        return {
+            "designs": designs,
+            "working": int(np.count_nonzero(evidence.active[slots])),
+            "skipped": used.tolist() if self._has_target else None,
+            "began": evidence.committed,
+            "budget": self.goal.budget,
+            "designs_in_all": self.goal.designs,
+            "memory": {},
+        }
+
+    def _plan_final(self, evidence: Evidence, memory: Memory, wanted: int) -> Decision:
+        kept = memory["final"]
+        if not self._has_target:
+            confidence = self.goal.confidence
+            if (
+                confidence
+                and evidence.spent > kept["began"]
+                and (self._assess_tried(evidence, memory, None).confidence or 0) >= confidence
+            ):
+                return Finished("confidence")
+            # The finalists' runs also tell on their neighbours, of which one may now lead.
+            model = self._model(evidence, memory)
+            if model.objectives == 1:
+                leader = int(model.designs[model.leaders[0]])
+                memory["leaders"] = [leader]
+                kept["designs"] += [] if leader in kept["designs"] else [leader]
+        final = Final(evidence, self.goal, kept["designs"], kept["skipped"])
+        return final.plan(kept["memory"], wanted)
+
+    def _assess_tried(
+        self, evidence: Evidence, memory: Memory, stop_reason: str | None
+    ) -> Assessment:
+        model, kept = self._model(evidence, memory), memory.get("final", {})
+        designs = kept.get("designs", [])
+        if not evidence.active[evidence.slots_of(designs)].any():
+            designs, kept = choose_finalists(model, self._cap), {}
+        evidence = evidence.including(designs)
+        final, race = Final(evidence, self.goal, designs), None
+        if kept.get("skipped"):
+            fresh = Final(evidence, self.goal, designs, kept["skipped"])
+            race = fresh.assess(kept["memory"], stop_reason)
+        if race and stop_reason == "confidence":
+            answer = Beliefs(model).answer(race, final.slots, decides=True)
+            answer.guaranteed, answer.confidence = race.guaranteed, race.confidence
+            return answer
+        among_finalists = final.assess({}, stop_reason)
+        among_finalists.notes = race.notes if race else among_finalists.notes
+        return Beliefs(model).answer(among_finalists, final.slots, decides=self._needs_verdicts)
+
+    def _on_edge(self, designs: Ints) -> list[str]:
+        """Name the ordered parameters at whose least or greatest level the best design lies."""
+        if len(self.goal.question.objectives) > 1 or not designs.size:
+            return []
+        point = self.goal.space.coordinates(designs[:1])[0]
+        return [
+            axis.name
+            for axis, level in zip(self.goal.space.axes, point, strict=True)
+            if axis.positions is not None and axis.levels > 2 and level in (0, axis.levels - 1)
+        ]
+
+    def _notes(self, answer: Assessment, stop_reason: str | None) -> list[Note]:
+        details, notes = answer.details, []
+        tried = (
+            f"The search tried {details['designs_tried']:,} of the {self.goal.designs:,} designs"
+        )
+        if self._has_target and stop_reason == "confidence":
+            claim = "guarantee" if answer.guaranteed else "confidence"
+            notes.append(f"{tried}. The {claim} covers only its {details['finalists']} finalists.")
+        elif 0 < details["designs_tried"] < self.goal.designs:
+            notes.append(f"{tried}, and the confidence is among those tried.")
+        if names := details["on_edge"]:
+            notes.append(
+                f"The best design lies on the edge of the range of {', '.join(map(repr, names))}. "
+                "A better one may lie beyond it: widen the range if you can."
+            )
+        return [Note(text) for text in notes]
+
+
+def _refuse_what_cannot_be_searched(goal: Goal) -> None:
+    if not goal.space.axes:
+        raise RefusalError(
+            "A search learns from the designs' parameters, and these designs have none that "
+            "differ. Give each design its parameters, or use 'auto' with a budget of at least "
+            f"{2 * goal.designs:,}."
+        )
+    axes = len(goal.space.axes)
+    least = max(_LEAST_BUDGET, _LEAST_RUNS_PER_AXIS * axes, 5 * goal.top)
+    if goal.budget is not None and goal.budget < least and not goal.added:
+        raise RefusalError(
+            f"A budget of {goal.budget:,} is too small for a search to learn anything about "
+            f"{plural(axes, 'parameter')}. Raise the budget to at least {least:,}; "
+            f"{10 * least:,} or more would do much better."
+        )
