@@ -31,7 +31,8 @@ class Point(NamedTuple):
     kind: str
     # It may stand for the best at its parameters: an infeasible design has no objective to offer.
     is_eligible: bool
-    has_interval: bool
+    # It has an interval, and more than one run: a search can give one from its model alone.
+    is_firm: bool
 
 
 def points_of(findings: Findings, output: str, *names: str) -> list[Point]:
@@ -43,7 +44,9 @@ def points_of(findings: Findings, output: str, *names: str) -> list[Point]:
             is_infeasible = design.HasField("feasible") and not design.feasible
             is_eligible = not (is_infeasible and output in terms.directions)
             kind = findings.standing(design).kind
-            points.append(Point(params, mean, kind, is_eligible, interval is not None))
+            points.append(
+                Point(params, mean, kind, is_eligible, interval is not None and design.n > 1)
+            )
     return sorted(points, key=lambda point: point.mean, reverse=terms.better(output) == "higher")
 
 
@@ -141,13 +144,13 @@ def _shown(points: Sequence[Point], ends: tuple[float, float]) -> Sequence[Point
 
 
 def _scatter(axes: Axes, points: Sequence[Point], x: Sequence[float], y: Sequence[float]) -> None:
-    """A design with too few runs for an interval is faint."""
+    """A design with a single run is faint."""
     for kind in words.KINDS:
         alike = [place for place, point in enumerate(points) if point.kind == kind]
         is_key = kind in ("best", "baseline") and len(alike) <= 20
         mark = style.mark(kind, 0.6 if len(points) > _CROWD and not is_key else 1.0)
         for is_firm in (True, False):
-            if places := [at for at in alike if points[at].has_interval == is_firm]:
+            if places := [at for at in alike if points[at].is_firm == is_firm]:
                 where = [x[at] for at in places], [y[at] for at in places]
                 axes.plot(*where, alpha=1 if is_firm else 0.4, **mark)
 

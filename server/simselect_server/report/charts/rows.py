@@ -84,8 +84,10 @@ class Rows(NamedTuple):
             if bar is None:  # a bare point would look like the most certain estimate of all
                 self.draw_bar(axes, place, -float("inf"), float("inf"), **UNBOUNDED_LINE)
             else:
-                self.draw_bar(axes, place, bar.low, bar.high, **_INTERVAL_LINE)
-        return "A dotted line means too few runs for an interval." * (len(bars) < len(readings))
+                line = _INTERVAL_LINE if self.designs[place].n > 1 else UNBOUNDED_LINE
+                self.draw_bar(axes, place, bar.low, bar.high, **line)
+        is_dotted = len(bars) < len(readings) or any(each.n < 2 for each in self.designs)
+        return "A dotted line means too few runs for an interval of its own." * is_dotted
 
 
 def draw_limits(axes: Axes, findings: Findings, output: str) -> None:

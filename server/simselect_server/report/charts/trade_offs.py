@@ -49,7 +49,8 @@ def _points(findings: Findings, read_x: _Read, read_y: _Read) -> list[_Point]:
         if x.mean is not None and y.mean is not None and not design.set_aside:
             is_featured = rank in findings.featured or design.selected
             kind = findings.standing(design).kind
-            points.append(_Point(rank, kind, is_featured, x.mean, y.mean, x.interval, y.interval))
+            bars = (x.interval, y.interval) if design.n > 1 else (None, None)
+            points.append(_Point(rank, kind, is_featured, x.mean, y.mean, *bars))
     return points
 
 
