@@ -19,6 +19,8 @@ CONSTRAINTS = 100
 OBJECTIVES = 5
 PATH_LENGTH = 1_000_000
 NAME_LENGTH = 500
+# A run that has failed this often is replaced.
+ATTEMPTS = 3
 FAILURE_BYTES = 4 * 2**10
 # A study's simulators go back in one reply.
 SIMULATORS = 24

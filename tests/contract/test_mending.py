@@ -36,6 +36,26 @@ def test_a_simulator_that_is_mended_after_its_first_try_gets_its_guarantee(proce
     assert result.designs == fresh.optimize(noisy).designs
 
 
+def test_a_broken_simulator_that_is_interrupted_and_mended_gets_its_guarantee():
+    study, fresh = (create(":memory:", **GUARANTEE) for _ in "ab")
+    for _ in range(4):
+        study.fail(*study.ask())
+    assert not study.finished
+    result = study.optimize(noisy)
+    assert result.guaranteed, result.warnings
+    assert result.designs == fresh.optimize(noisy).designs
+
+
+def test_a_failed_study_that_holds_a_result_is_not_replaced(embedded):
+    study = create(embedded, budget=30)
+    while runs := study.ask():
+        study.fail(*runs)
+    study.tell(1, 4.0)  # it was replaced, so it does not count
+    with pytest.raises(simselect.ConflictError):
+        create(embedded, budget=30, direction="maximize", load_if_exists=True)
+    assert [record.value for record in study.history()] == [4.0]
+
+
 def test_a_result_that_outlives_a_broken_simulator_counts_and_leaves_no_gap():
     study = create(":memory:", procedure="kn", **GUARANTEE)
     *early, slow = study.ask(9, lease=600)

@@ -105,9 +105,9 @@ class Model:
     def extended(self, budget, designs):
         self.budget, self.designs = budget or self.budget, self.designs + designs
         failed = self.stop_reason == pb.STOP_REASON_FAILED
-        if failed or not (budget or designs):
+        if tries_again := failed or not (budget or designs):
             self.set_aside.clear()
-        if failed and not self.counted:
+        if tries_again and not self.counted and (failed or self.replaced):
             self.failures.clear()
             self.replaced.clear()
             self.open &= self.leases.keys()

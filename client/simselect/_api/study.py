@@ -121,7 +121,7 @@ class Study:
         try:
             with Optimization(self._link, simulate, workers, executor, accepts) as optimization:
                 warnings = optimization.check_model(info)
-                if info.stop_reason == "failed":
+                if info.stop_reason == "failed" or _was_left_failing(info):
                     self.extend()  # the simulator may have been mended since
                     info = self.info()
                 if not info.finished:
@@ -243,6 +243,11 @@ class Study:
         elif not isinstance(output, list):
             question_numbers(output, self._link.output_names, None, label)
         return run_id, output
+
+
+def _was_left_failing(info: StudyInfo) -> bool:
+    """Say whether the study was interrupted with nothing but failures, and has no worker now."""
+    return info.failures >= limits.ATTEMPTS and not (info.spent or info.runs_out or info.finished)
 
 
 def _deadline(time_limit: float | None) -> float:

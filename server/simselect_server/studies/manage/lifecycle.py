@@ -45,7 +45,11 @@ def create(
     catalogue.check()
     designs = study_designs(catalogue, settings)
     catalogue, stored = designs.catalogue, cache.find_row(name)
-    if stored is not None and load_if_exists and _make_way(cache, stored, designs, settings):
+    if (
+        stored is not None
+        and load_if_exists
+        and _delete_if_mended(cache, stored, designs, settings)
+    ):
         stored = None
     if stored is None:
         row = definition.new_study_row(name, designs, settings, request_id, cache.clock.wall())
@@ -203,7 +207,7 @@ def _insert_designs(session: Session, study_id: int, designs: list[Design], firs
     session.run_many(sql.INSERT_DESIGN, rows)
 
 
-def _make_way(
+def _delete_if_mended(
     cache: StudyCache, stored: StudyRow, designs: StudyDesigns, settings: Settings
 ) -> bool:
     """Delete a study that failed with no result if its definition has been mended since.
@@ -214,14 +218,17 @@ def _make_way(
     def is_empty_and_differs(ledger: Ledger) -> bool:
         if ledger.progress.stop_reason != "failed" or ledger.progress.spent:
             return False
-        return not (ledger.builder.late or ledger.open.leased) and bool(
+        return not ledger.open.leased and bool(
             definition.differences(ledger.row, ledger.catalogue, settings, designs.catalogue)
         )
 
     def work(entry: Entry, session: Session) -> bool:
         if not is_empty_and_differs(entry.synced(session, to_write=True)):
             return False
-        definition.new_study_row(stored.name, designs, settings, "", 0)  # it may yet be refused
+        if session.one(sql.RESULTS_AFTER, entry.id, 0, 1):  # stored, though it does not count
+            return False
+        # A new definition that is refused must leave the study as it is.
+        definition.new_study_row(stored.name, designs, settings, request_id="", now=0)
         for statement in sql.DELETE_STUDY:
             session.run(statement, entry.id)
         return True
@@ -275,12 +282,13 @@ def _extend(
         # A first cap: the rest of the stage was planned without one.
         ledger.set_plan(PlannedStage(), ledger.memory)
     failed = ledger.progress.stop_reason == "failed"
-    if failed or (budget is None and designs is None):
+    tries_again = failed or (budget is None and designs is None)
+    if tries_again:
         session.run(sql.RESTORE_DESIGNS, row.id)
         if ledger.builder.set_aside:
             # Their part of the stage has gone to other designs since.
             ledger.set_plan(PlannedStage(), ledger.memory)
-    if failed and not ledger.progress.spent:
+    if tries_again and not ledger.progress.spent and (failed or ledger.builder.replaced):
         forget_failures(ledger, session)
         ledger.write(session)
     session.run(sql.COUNT_LATE_RESULTS, ledger.next_revision, row.id)

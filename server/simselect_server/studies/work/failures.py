@@ -4,6 +4,7 @@ import heapq
 import logging
 from dataclasses import dataclass
 
+from simselect_protos import limits
 from simselect_protos.outcomes import cut_reason
 from simselect_server.storage.rows import CANCELLED, LEASED, QUEUED, REPLACED, RunRow
 from simselect_server.studies.state.ledger import Ledger
@@ -12,7 +13,6 @@ from simselect_server.studies.work.planning import FIRST_RUNS
 
 log = logging.getLogger("simselect.server")
 
-ATTEMPTS = 3
 REPLACED_IN_A_ROW = 3
 
 
@@ -30,7 +30,7 @@ def record_failure(ledger: Ledger, run_id: int, failure: Failure) -> None:
     is_new = failure.attempt == row.failures + 1 if failure.attempt else row.state == LEASED
     if not is_new:
         return
-    if row.failures + 1 < ATTEMPTS:
+    if row.failures + 1 < limits.ATTEMPTS:
         _log(ledger, row, failure.reason)
         requeue(ledger, row, failures=row.failures + 1)
         _stop_if_hopeless(ledger)
