@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from simselect_protos.errors import InvalidArgumentError
 
+_NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
-    r"""\s*(?:
+    rf"""\s*(?:
         (?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d][\w.]*) | `(?P<quoted>[^`]+)`
+      | (?P<name>{_NAME}) | `(?P<quoted>[^`]+)`
       | (?P<sign><=|>=|==|!=|\S)
     )""",
     re.VERBOSE,
@@ -52,6 +53,17 @@ class Comparison:
 def parse_constraint(text: str) -> list[Comparison]:
     """Parse a constraint into comparisons, one for each link of a chain like "2 <= x <= 5"."""
     return _Parser(text).comparisons()
+
+
+def needs_backticks(name: str) -> bool:
+    return not re.fullmatch(_NAME, name)
+
+
+def is_split(name: str, text: str) -> bool:
+    """Say whether the text has a name such as max-queue bare, so that it reads as arithmetic."""
+    bare = re.sub("`[^`]+`", "`", text)
+    is_odd = needs_backticks(name) and re.search(_NAME, name)
+    return bool(is_odd and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare))
 
 
 class _Parser:

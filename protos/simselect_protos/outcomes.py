@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 
 from simselect_protos import limits
+from simselect_protos.constraints import needs_backticks
 from simselect_protos.errors import InvalidArgumentError, LimitError
-from simselect_protos.names import did_you_mean
+from simselect_protos.names import did_you_mean, nearest
 
 # What a run gave: a number, named numbers, or a path.
 Output = float | dict[str, float] | list[float]
@@ -74,9 +75,11 @@ def _named_numbers(outputs: Mapping[str, float], names: Sequence[str], run: str)
     for name in wanted:
         if name not in outputs:
             role = "the study's objective" if name == names[0] else "which the study asks about"
+            advice, meant = did_you_mean(name, outputs), nearest(name, outputs)
+            if name != names[0] and meant and needs_backticks(meant):
+                advice += f" In a constraint, write it in backticks: `{meant}`."
             raise InvalidArgumentError(
-                f"{run} has no output {name!r}, {role}.{did_you_mean(name, outputs)} "
-                f"It gave: {given}."
+                f"{run} has no output {name!r}, {role}.{advice} It gave: {given}."
             )
     return [_checked(outputs[name], f"{run}, for output {name!r},") for name in wanted]
 

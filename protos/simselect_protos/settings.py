@@ -114,6 +114,8 @@ class Settings:
                 )
         for precision in by_output(self.precision).values():
             half_width(precision)
+        if self.baseline == {}:
+            raise InvalidArgumentError("The baseline is empty. Give a design's name or parameters.")
         if self.top < 1:
             raise InvalidArgumentError(f"top={self.top} selects nothing. Give 1 or more.")
         if self.seed is not None and self.seed < 0:

@@ -58,6 +58,8 @@ def test_a_constraint_is_read_as_a_linear_comparison(text, weights, constant, re
         ({"constraints": [3]}, "list of texts"),
         ({"baseline": "a=1, b=0.1, mode=z"}, "Did you mean 'a=1, b=0.1, mode="),
         ({"baseline": {"a": 1, "b": 1, "modes": "x"}}, "Did you mean 'mode'"),
+        ({"baseline": {}, "designs": ["x", "y"]}, "baseline is empty"),
+        ({"constraints": ["max-b < 3"], "designs": [{"max-b": 1}]}, "backticks: `max-b`"),
         ({"baseline": {"a": 1}}, "lacks 'b', 'mode'"),
         ({"objectives": {"cost": "minimize"}}, "two to five"),
         ({"objectives": {"cost": "minimize", "wait": "min"}}, "'minimize' or 'maximize'"),
@@ -110,6 +112,42 @@ def test_constraints_on_parameters_remove_designs(designs, storage):
     assert sorted(map(str, (each.params for each in result.designs))) == sorted(map(str, wanted))
     with pytest.raises(simselect.ConflictError, match="constraints was"):
         create(constraints=["a < 3"], **arguments)
+
+
+def test_constraints_are_compared_by_meaning_on_resuming(embedded):
+    arguments = {"storage": embedded, "objective": "cost", "load_if_exists": True}
+    create(constraints=["`wait 1 2` <= 10"], **arguments)
+    create(constraints=["10.0 >= `wait 1 2`"], **arguments)
+    with pytest.raises(simselect.ConflictError, match="constraints was"):
+        create(constraints=["`wait 12` <= 10"], **arguments)
+
+
+def optimized(constraint, outputs):
+    study = create(simselect.grid(a=range(3)), objective="cost", constraints=[constraint], seed=1)
+    return study.optimize(
+        lambda run: (
+            {"cost": random.Random(run.seed).random() + run.params["a"]} | outputs(run.params["a"])
+        )
+    )
+
+
+@pytest.mark.parametrize("limit", [0, 1])
+def test_an_output_that_lies_on_a_strict_limit_misses_it(limit):
+    result = optimized(f"served > {limit}", lambda a: {"served": a + limit})
+    assert (result.best.name, result["a=0"].feasible) == ("a=1", False)
+    assert "e-" not in str(result)
+
+
+def test_an_output_with_a_constrained_parameter_s_name_draws_a_warning():
+    assert not optimized("a <= 1", lambda a: {"a": a}).warnings
+    (warning,) = optimized("a <= 1", lambda a: {"a": 5 - a}).warnings
+    assert "'a' is both a parameter and an output" in warning
+
+
+def test_an_output_s_name_that_reads_as_arithmetic_is_sent_to_backticks():
+    with pytest.raises(simselect.SimulatorError, match="backticks: `wait-time`"):
+        optimized("wait-time <= 1", lambda a: {"wait-time": a})
+    assert optimized("`wait-time` >= 1", lambda a: {"wait-time": a}).best.name == "a=1"
 
 
 def test_a_huge_grid_that_leaves_few_designs_is_listed():

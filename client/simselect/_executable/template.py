@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 from simselect._files.tables.cells import spelled
 from simselect._files.tables.words import PARAM_PREFIX
 from simselect_protos.errors import InvalidArgumentError
+from simselect_protos.names import nearest
 
 BUILT_IN = ("seed", "design", "replication", "length")
 
@@ -61,8 +61,8 @@ class Template:
             )
         if name not in self._known:
             choices = list(dict.fromkeys([*self._params, *BUILT_IN]))
-            nearest = get_close_matches(name, choices, n=1)
-            hint = f" Did you mean {{{nearest[0]}}}?" if nearest else ""
+            meant = nearest(name, choices)
+            hint = f" Did you mean {{{meant}}}?" if meant else ""
             raise InvalidArgumentError(
                 f"The command has {{{name}}}, which is no parameter of the study.{hint} Use one of "
                 f"{', '.join(choices[:20])}, or write {{{{{name}}}}} to pass the braces on."

@@ -3,6 +3,7 @@
 import unicodedata
 from typing import Any, NamedTuple
 
+from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.constraints import Comparison
 from simselect_protos.figures import figure
@@ -32,7 +33,8 @@ class Reading(NamedTuple):
 
         def at(value: float) -> float:
             moved = factor * value + shift
-            return moved if abs(moved) > 1e-14 * abs(shift) else 0.0  # what is left is rounding
+            rounding = max(1e-14 * abs(shift), 1 / limits.OUTPUT_SIZE)
+            return moved if abs(moved) > rounding else 0.0
 
         mean = None if self.mean is None else at(self.mean)
         if self.interval is None:

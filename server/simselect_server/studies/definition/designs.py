@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simselect_protos import limits
+from simselect_protos.constraints import is_split
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.names import did_you_mean, unknown
 from simselect_protos.settings import Settings
@@ -60,6 +62,12 @@ def restricted(given: Catalogue, settings: Settings, parameters: Sequence[str]) 
 def _constrained_parameters(given: Catalogue, settings: Settings) -> list[str]:
     comparisons = settings.comparisons()
     parameters = {name for params in _params(given) for name in params} if comparisons else set()
+    for text, name in product(settings.constraints, sorted(parameters)):
+        if is_split(name, text):
+            raise InvalidArgumentError(
+                f"The constraint {text!r} would read the parameter {name!r} as arithmetic. "
+                f"Write it in backticks: `{name}`."
+            )
     for each in comparisons:
         if (outputs := sorted(each.weights.keys() - parameters)) and "<" not in each.relation:
             raise InvalidArgumentError(

@@ -5,6 +5,7 @@ import uuid
 from dataclasses import replace
 from typing import Any
 
+from simselect_protos.constraints import parse_constraint
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.settings import Settings
 from simselect_server import procedures
@@ -96,7 +97,7 @@ def differences(
     found = [
         f"{name} was {before!r:.200} and is now {after!r:.200}"
         for name, before in vars(row.settings).items()
-        if _comparable(before) != _comparable(after := getattr(settings, name))
+        if _comparable(name, before) != _comparable(name, after := getattr(settings, name))
         and name not in _MAY_CHANGE
         and not (name in _FILLED_IN and after is None)
     ]
@@ -116,11 +117,15 @@ def _with_defaults(settings: Settings) -> Settings:
     )
 
 
-def _comparable(setting: Any) -> Any:
-    """Normalise a setting for comparison: constraints' order and spacing do not matter."""
-    if isinstance(setting, list):
-        return {"".join(text.split()) for text in setting}
-    return setting
+def _comparable(name: str, setting: Any) -> Any:
+    """Normalise a setting for comparison: constraints count by meaning, not by spelling."""
+    if name != "constraints":
+        return setting
+    return {
+        (frozenset(each.weights.items()), each.constant, each.relation)
+        for text in setting
+        for each in parse_constraint(text)
+    }
 
 
 def _design_difference(row: StudyRow, stored: Catalogue, given: Catalogue) -> str | None:

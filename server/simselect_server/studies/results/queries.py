@@ -1,8 +1,10 @@
 """Reading studies. Nothing here takes the write lock."""
 
+import json
+from collections.abc import Iterator
 from dataclasses import replace
 
-from simselect_protos import worker_names
+from simselect_protos import limits, worker_names
 from simselect_server.storage import statements as sql
 from simselect_server.storage.rows import FailureRow, Progress, RunRow, StudyRow
 from simselect_server.storage.session import Session
@@ -11,6 +13,9 @@ from simselect_server.studies.state.cache import StudyCache
 from simselect_server.studies.state.ledger import Ledger
 
 Status = tuple[StudyRow, Progress]
+
+# This many runs are searched for an output that has a constrained parameter's name.
+_RUNS_SEARCHED = 20
 
 
 def status(cache: StudyCache, name: str, uid: str = "") -> Status:
@@ -48,7 +53,26 @@ def answer(cache: StudyCache, name: str, uid: str) -> Answer:
         failures = latest_failures(cache, ledger.row.id, 1) if ledger.builder.failed else []
         return answer_of(ledger, failures[0].reason if failures else "")
 
-    return cache.read(name, work, uid)
+    found = cache.read(name, work, uid)
+    if found.row.constrained_parameters and not found.counts_observations:
+        found.warnings.extend(_ambiguous_name_warnings(cache, found))
+    return found
+
+
+def _ambiguous_name_warnings(cache: StudyCache, found: Answer) -> Iterator[str]:
+    """Warn of each name that a constraint takes for a parameter, if an output differs from it."""
+    runs, _ = runs_after(cache, found.row.id, 0, None, _RUNS_SEARCHED, limits.PAGE_BYTES)
+    pairs = [
+        (json.loads(found.catalogue[run.design].params), json.loads(run.outputs))
+        for run in runs
+        if run.outputs and run.design < len(found.catalogue)  # designs may have been added since
+    ]
+    for name in found.row.constrained_parameters:
+        if any(outputs.get(name, params[name]) != params[name] for params, outputs in pairs):
+            yield (
+                f"{name!r} is both a parameter and an output. The constraints limit the "
+                "parameter only. To limit the output, give it a name of its own in a new study."
+            )
 
 
 def latest_failures(cache: StudyCache, study_id: int, most: int) -> list[FailureRow]:
