@@ -17,7 +17,7 @@ def text() -> str:
 
 
 def comments() -> dict[str, str]:
-    """The comment above each declaration, by names such as "Run" and "Run.seed".
+    """Return the comment above each declaration, by names such as "Run" and "Run.seed".
 
     The generated messages carry no comments, and protoc is not there at run time.
     """

@@ -40,7 +40,7 @@ class ColumnFormat:
 
 
 def figure(value: float | None, error: float | None = None) -> str:
-    """`value`, to about the second digit of its `error`, or else to six digits."""
+    """Write `value` to about the second digit of its `error`, or else to six digits."""
     return "0" if value == 0 else ColumnFormat.of([value], [error])(value)
 
 
@@ -54,7 +54,7 @@ def _last_nonzero_power(value: float) -> int:
 
 
 def percent(confidence: float) -> str:
-    """Rounded down, so that nobody is told that they can be surer than they are."""
+    """Write a percentage, rounded down so that it never overstates the confidence."""
     tenths = math.floor(round(confidence * 1000, 6))
     if tenths >= 999:
         return "99.9%"

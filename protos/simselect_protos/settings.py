@@ -43,7 +43,7 @@ _TEXTS = DictOf(TEXT, "a dict of texts by output")
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field is the field of that name in the contract's `Settings`, which describes it."""
+    """A study's settings. The contract's `Settings` message describes each field."""
 
     direction: Annotated[str, _DIRECTION] = "minimize"
     budget: Annotated[int | None, WHOLE] = None

@@ -1,4 +1,4 @@
-"""Parameters, between Python and the wire, with their types kept."""
+"""Converts parameters between Python values and messages, keeping their types."""
 
 import math
 import re

@@ -18,7 +18,7 @@ _thread_numbers = itertools.count(1)
 
 @cache
 def machine() -> str:
-    """The start of the name of every worker whose process this one can look up."""
+    """Return the prefix of the names of workers whose processes this one can look up."""
     # Machines and containers may share a host name, and not their processes.
     marks = b""
     with contextlib.suppress(OSError):
@@ -28,14 +28,14 @@ def machine() -> str:
 
 
 def this_worker() -> str:
-    """Each thread is a worker of its own."""
+    """Return the calling thread's name as a worker."""
     if not hasattr(_thread, "number"):
         _thread.number = next(_thread_numbers)
     return f"{_process(os.getpid())}/{_thread.number}"
 
 
 def timed_worker() -> str:
-    """For runs with a lease that the user chose: they outlive the process that asked."""
+    """Return the name that holds runs with an explicit lease, which outlive their process."""
     return f"{_process(os.getpid())}/timed"
 
 

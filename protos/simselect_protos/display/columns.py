@@ -35,7 +35,7 @@ class Column:
         return self.written(self.read(design).mean)
 
     def interval(self, design: pb.DesignResult) -> str:
-        """A dash if the runs are too few for one, and nothing if it has no width."""
+        """Write the design's interval: a dash if its runs are too few, nothing if it is exact."""
         reading = self.read(design)
         if reading.interval is None:
             return "-"
@@ -58,7 +58,7 @@ def output_column(terms: Terms, output: str, leaders: Sequence[pb.DesignResult])
 
 
 def columns(terms: Terms, leaders: Sequence[pb.DesignResult]) -> Iterator[Column]:
-    """The figures that answer the question."""
+    """Yield the columns that answer the question."""
     measured = (name for name in terms.precisions if any(name in each.outputs for each in leaders))
     for output in dict.fromkeys([*terms.judged, *measured]):
         yield output_column(terms, output, leaders)
@@ -77,7 +77,7 @@ def columns(terms: Terms, leaders: Sequence[pb.DesignResult]) -> Iterator[Column
 def featured(
     terms: Terms, designs: Iterable[pb.DesignResult], count: int
 ) -> dict[int, pb.DesignResult]:
-    """About `count` designs by their ranks from 0: the leaders, the baseline and near misses.
+    """Pick about `count` designs, by rank from 0: the leaders, the baseline and near misses.
 
     A near miss is a design that would beat the best, were it feasible.
     """

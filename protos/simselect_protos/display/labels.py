@@ -21,7 +21,7 @@ class Labels(NamedTuple):
 
 
 def assignments(design: pb.DesignResult) -> dict[str, str] | None:
-    """Each parameter's value as text, if the design is named by its parameters."""
+    """Return each parameter's value as text, if the design is named by its parameters."""
     values = {
         name: value if isinstance(value, str) and value.isprintable() else repr(value)
         for name, value in read_named(design.params).items()
@@ -33,7 +33,7 @@ def assignments(design: pb.DesignResult) -> dict[str, str] | None:
 
 
 def changes(design: pb.DesignResult, other: pb.DesignResult) -> str | None:
-    """The parameters in which `design` differs from `other`, if both are named by theirs."""
+    """List the parameters in which `design` differs from `other`, if both are named by theirs."""
     own, others = assignments(design), assignments(other)
     if own is None or others is None:
         return None
@@ -46,7 +46,7 @@ def labels(
     fixed: Container[str] = (),
     first: pb.DesignResult | None = None,
 ) -> Labels:
-    """For designs that are shown together, given by their ranks from 0.
+    """Label designs that are shown together, which are given by their ranks from 0.
 
     The note does not mention the parameters in `fixed`, which the reader is told of elsewhere.
     `first` is the design of rank 0, in case it is not among them.
@@ -80,7 +80,7 @@ def labels(
 def _as_changes(
     values: Mapping[int, dict[str, str]], first: dict[str, str], fits: Callable[[str], bool]
 ) -> Iterator[str]:
-    """Each design by its rank, and by as many of its changes from the first as fit."""
+    """Label each design by its rank, and by as many of its changes from the first as fit."""
     changed = {
         rank: [f"{name}={_rounded(value)}" for name, value in _without(own, first).items()]
         for rank, own in values.items()
@@ -104,14 +104,14 @@ def _as_changes(
 
 
 def _stretches(parts: list[str]) -> Iterator[frozenset[str]]:
-    """All the parts, and then stretches of a few of them, the longest first."""
+    """Yield all the parts, and then stretches of a few of them, the longest first."""
     for length in sorted({len(parts), *range(1, min(len(parts), _MOST_CHANGES + 1))} - {0})[::-1]:
         for start in range(len(parts) - length + 1):
             yield frozenset(parts[start : start + length])
 
 
 def _cut_names(ranks: list[int], names: list[str], fits: Callable[[str], bool]) -> Iterator[str]:
-    """A name that must be cut gets its rank, and keeps the part in which the names differ."""
+    """Shorten the names that do not fit to a rank and the part in which they differ."""
     long = [name for name in names if not fits(name)]
     same = next((at for at, each in enumerate(zip(*long, strict=False)) if len(set(each)) > 1), 0)
     start = max(long[0].rfind(gap, 0, same) for gap in " _-/") + 1 if same > _SHORT_START else 0
@@ -125,7 +125,7 @@ def _cut_names(ranks: list[int], names: list[str], fits: Callable[[str], bool]) 
 
 
 def _ends(text: str, letters: int) -> str:
-    """At most so many letters from each end, in whole words where there are several."""
+    """Keep at most `letters` from each end, in whole words where there are several."""
     head, tail = text[:letters], text[-letters:]
     return f"{head.rpartition(' ')[0] or head} ... {tail.partition(' ')[2] or tail}"
 

@@ -29,7 +29,7 @@ class Reading(NamedTuple):
         return self.interval is not None and self.interval.low == self.interval.high
 
     def mapped(self, factor: float, shift: float = 0.0) -> "Reading":
-        """The reading of `factor` times the quantity, plus `shift`."""
+        """Return the reading of `factor` times the quantity, plus `shift`."""
 
         def at(value: float) -> float:
             moved = factor * value + shift
@@ -44,12 +44,12 @@ class Reading(NamedTuple):
 
 
 def known(message: Any, field: str) -> Any:
-    """An optional field's value, or None."""
+    """Return an optional field's value, or None."""
     return getattr(message, field) if message.HasField(field) else None
 
 
 def reading_of(message: Any, field: str = "mean") -> Reading:
-    """A field with its interval: "mean", "gap", "improvement" or "margin"."""
+    """Read a field with its interval: "mean", "gap", "improvement" or "margin"."""
     interval = "interval" if field == "mean" else f"{field}_interval"
     return Reading(known(message, field), known(message, interval))
 
@@ -67,11 +67,11 @@ class Limit:
             self.is_upper, self._factor = weight > 0, -1 / weight
 
     def margin(self, design: pb.DesignResult) -> Reading:
-        """How far the design is inside the limit, in the output's units."""
+        """Return how far the design is inside the limit, in the output's units."""
         return self._stated_margin(design).mapped(abs(self._factor))
 
     def reading(self, design: pb.DesignResult) -> Reading:
-        """What `bound` limits: the output's mean, or else the margin."""
+        """Return the quantity that `bound` limits: the output's mean, or else the margin."""
         return self._stated_margin(design).mapped(self._factor, self.bound)
 
     def is_met(self, design: pb.DesignResult) -> bool:
@@ -111,7 +111,7 @@ class Terms:
 
     @property
     def outputs(self) -> list[str]:
-        """Those that the question names, the objectives first."""
+        """The outputs that the question names, the objectives first."""
         return list(dict.fromkeys([*self.directions, *self.study.outputs[1:]]))
 
     @property
@@ -121,7 +121,7 @@ class Terms:
         return list(dict.fromkeys([*self.directions, *limited]))
 
     def reading(self, design: pb.DesignResult, output: str) -> Reading:
-        """The estimate that the answer rests on, if there is one, and else the plain mean.
+        """Return the estimate that the answer rests on, if there is one, or else the plain mean.
 
         Under common seeds the two differ. Showing one of them everywhere keeps figures in step.
         """
@@ -136,7 +136,7 @@ class Terms:
         return reading_of(design.outputs[output]) if output in design.outputs else Reading()
 
     def better(self, output: str) -> str:
-        """For an objective or a limited output."""
+        """Say whether "higher" or "lower" is better for an objective or a limited output."""
         if output in self.directions:
             return "higher" if self.directions[output] == "maximize" else "lower"
         is_capped = any(limit.is_upper for limit in self.limits if limit.output == output)
@@ -146,14 +146,14 @@ class Terms:
         return self.settings.labels.get(output) or output or "output"
 
     def heading(self, output: str, before: str = "mean") -> str:
-        """Such as "mean wait (minutes)"."""
+        """Return a column's heading, such as "mean wait (minutes)"."""
         label = self.settings.labels.get(output) or output
         if label.casefold().startswith(("mean ", "mean_", "average ")) and before.lower() == "mean":
             before = ""
         return self.with_unit(f"{before} {label}".strip(), output)
 
     def mean_of(self, output: str) -> str:
-        """Such as "mean wait"."""
+        """Name an output's mean in a sentence, such as "mean wait"."""
         label = self.label(output)
         return label if label.casefold().startswith(("mean ", "average ")) else f"mean {label}"
 
@@ -162,7 +162,7 @@ class Terms:
         return f"{text} ({unit})" if unit else text
 
     def amount(self, value: float | None, error: float | None, output: str | None) -> str:
-        """A number with its unit, such as "4.2 minutes", "12%" or "$1,200 a day"."""
+        """Write a number with its unit, such as "4.2 minutes", "12%" or "$1,200 a day"."""
         number, unit = figure(value, error), self.settings.units.get(output or "", "")
         if not unit or value is None:
             return number
@@ -193,18 +193,18 @@ class Terms:
 
 
 def terms_of(result: pb.Result, first: pb.DesignResult | None) -> Terms:
-    """`first` is the result's first design, whose lone output may name the objective."""
+    """Return a result's terms. The lone output of its `first` design may name the objective."""
     outputs = list(first.outputs) if first else []
     return Terms(result.study, outputs[0] if len(outputs) == 1 and outputs != ["value"] else "")
 
 
 def is_improvement(design: pb.DesignResult) -> bool:
-    """Whether the design is shown to beat the baseline: its whole interval lies above 0."""
+    """Say whether the design clearly beats the baseline: its whole interval lies above 0."""
     return design.HasField("improvement_interval") and design.improvement_interval.low > 0
 
 
 def share_of_baseline(design: pb.DesignResult, baseline: pb.DesignResult) -> str:
-    """The improvement as a percentage, or nothing where means near 0 would make that mislead."""
+    """Write the improvement as a percentage, or nothing if means near 0 make that mislead."""
     ends = baseline.interval.low, baseline.interval.high, design.mean
     if not baseline.HasField("interval") or min(ends) <= 0:
         return ""
@@ -213,7 +213,7 @@ def share_of_baseline(design: pb.DesignResult, baseline: pb.DesignResult) -> str
 
 
 def span(reading: Reading) -> str:
-    """Such as "95% interval 3.9 to 4.5", or nothing if there is no width to tell of."""
+    """Write "95% interval 3.9 to 4.5", or nothing if the interval is unknown or has no width."""
     if reading.interval is None or reading.is_constant:
         return ""
     low, high = (
@@ -223,5 +223,5 @@ def span(reading: Reading) -> str:
 
 
 def listed(phrases: list[str]) -> str:
-    """Such as "a, b and c"."""
+    """Join phrases as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

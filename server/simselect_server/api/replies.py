@@ -1,4 +1,4 @@
-"""From the study's values to reply messages."""
+"""Builds reply messages from a study's values."""
 
 import json
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""From request messages to checked values."""
+"""Reads and checks the values in request messages."""
 
 from collections.abc import Sequence
 

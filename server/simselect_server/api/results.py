@@ -1,4 +1,4 @@
-"""From a study's answer to the messages of its result."""
+"""Builds the messages of a result from a study's answer."""
 
 import json
 import math
@@ -78,7 +78,7 @@ class Results:
 
 
 def selection(cache: StudyCache, name: str, uid: str) -> tuple[pb.Result, list[pb.DesignResult]]:
-    """A study's result with only a few designs: the first, the selected and the baseline."""
+    """Return a study's result with only its first, selected and baseline designs."""
     answer = queries.answer(cache, name, uid)
     count = max(answer.assessment.selected.size, len(answer.assessment.tied), 1)
     designs = list(islice(_design_results(answer, None, 0), count))
@@ -115,7 +115,7 @@ def _design_result(answer: Answer, rank: int) -> pb.DesignResult:
 
 
 def _design_results(answer: Answer, outputs: _Summaries, first: int) -> Iterator[pb.DesignResult]:
-    """From rank `first` on, counting from 0."""
+    """Yield each design's message from rank `first` on, counting from 0."""
     assessment, sign = answer.assessment, answer.sign
     ranked, tied = assessment.order.size, set(assessment.tied)
     best = assessment.estimate[assessment.order[0]] if ranked else math.nan
@@ -206,7 +206,7 @@ def _interval(one_end: float, other_end: float) -> pb.Interval | None:
 
 
 def _finite(details: dict[str, object]) -> dict[str, object]:
-    """With None for each figure that is not a finite number."""
+    """Return the details as plain JSON values, with None in place of NaN and infinity."""
     text = json.dumps(details, default=lambda array: array.tolist())
     cleaned: dict[str, object] = json.loads(text, parse_constant=lambda _: None)
     return cleaned

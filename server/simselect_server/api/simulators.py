@@ -29,10 +29,11 @@ def register(
             earlier = _listed(session, study_id)
             if any(each.samples for each in earlier.simulators):
                 return earlier
-        others = [each for each in session.all(sql.SIMULATOR_KEYS, study_id) if each[1] != key]
-        place = others[0][0] + 1 if others else 1
+        stored = session.all(sql.SIMULATOR_KEYS, study_id)  # the latest first
+        others = {digest: place for place, digest in stored if digest != key}
+        place = max(others.values(), default=0) + 1
         session.run(sql.SAVE_SIMULATOR, study_id, key, place, simulator.SerializeToString())
-        for _, old in others[limits.SIMULATORS - 1 :]:
+        for old in list(others)[limits.SIMULATORS - 1 :]:
             session.run(sql.DELETE_SIMULATOR, study_id, old)
         return pb.RegisterSimulatorResponse()
 

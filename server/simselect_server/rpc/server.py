@@ -60,7 +60,7 @@ class GrpcServer:
         self._server.start()
 
     def stop(self, grace_seconds: float) -> threading.Event:
-        """Takes no more calls. Those under way get that long; then the event is set."""
+        """Refuse new calls, give running ones `grace_seconds`, and then set the returned event."""
         self._health.enter_graceful_shutdown()
         return self._server.stop(grace_seconds)
 
@@ -73,8 +73,8 @@ class _Router(grpc.GenericRpcHandler):
     ) -> None:
         self._dispatcher, self._token = dispatcher, token
         # Callers with no token never take a thread from those who have one.
-        strangers = ThreadPoolExecutor(4, thread_name_prefix="simselect-open")
-        self._open = _health_handlers(checks, strangers)
+        open_pool = ThreadPoolExecutor(4, thread_name_prefix="simselect-open")
+        self._open = _health_handlers(checks, open_pool)
         self._guarded = _reflection_handlers() | {
             f"/{SERVICE_NAME}/{call}": _call_handler(dispatcher, call) for call in CALLS
         }
@@ -92,8 +92,8 @@ class _Router(grpc.GenericRpcHandler):
             self._dispatcher.record("grpc", "", error, peer=context.peer())
             _abort(context, error)
 
-        # As a stream, which is not waited for.
-        return grpc.stream_unary_rpc_method_handler(_on(self._refusals, refuse))
+        # A streaming handler is called before the request's body is read.
+        return grpc.stream_unary_rpc_method_handler(_on_pool(self._refusals, refuse))
 
 
 # Handlers take bytes: gRPC's own parsing would answer a malformed request with INTERNAL.
@@ -114,19 +114,21 @@ def _call_handler(dispatcher: Dispatcher, call: str) -> Any:
 
 def _health_handlers(checks: Any, pool: ThreadPoolExecutor) -> dict[str, Any]:
     def check(data: bytes, context: grpc.ServicerContext) -> Any:
-        return checks.Check(_small(health_pb2.HealthCheckRequest, data, context), context)
+        return checks.Check(_parse_small(health_pb2.HealthCheckRequest, data, context), context)
 
     def watch(data: bytes, context: grpc.ServicerContext, send: Any = None) -> Any:
-        return checks.Watch(_small(health_pb2.HealthCheckRequest, data, context), context, send)
+        return checks.Watch(
+            _parse_small(health_pb2.HealthCheckRequest, data, context), context, send
+        )
 
     watch.experimental_non_blocking = True  # type: ignore[attr-defined]
     encode = health_pb2.HealthCheckResponse.SerializeToString
     return {
         f"/{health.SERVICE_NAME}/Check": grpc.unary_unary_rpc_method_handler(
-            _on(pool, check), None, encode
+            _on_pool(pool, check), None, encode
         ),
         f"/{health.SERVICE_NAME}/Watch": grpc.unary_stream_rpc_method_handler(
-            _on(pool, watch), None, encode
+            _on_pool(pool, watch), None, encode
         ),
     }
 
@@ -138,15 +140,17 @@ def _reflection_handlers() -> dict[str, Any]:
 
     def describe(stream: Iterator[bytes], context: grpc.ServicerContext) -> Any:
         kind = reflection_pb2.ServerReflectionRequest
-        return servicer.ServerReflectionInfo((_small(kind, d, context) for d in stream), context)
+        return servicer.ServerReflectionInfo(
+            (_parse_small(kind, d, context) for d in stream), context
+        )
 
     encode = reflection_pb2.ServerReflectionResponse.SerializeToString
     handler: Any = grpc.stream_stream_rpc_method_handler(describe, None, encode)
     return {f"/{name}/ServerReflectionInfo": handler for name in _REFLECTION_NAMES}
 
 
-def _small(kind: Any, data: bytes, context: grpc.ServicerContext) -> Any:
-    """A request of the health or the reflection service."""
+def _parse_small(kind: Any, data: bytes, context: grpc.ServicerContext) -> Any:
+    """Parse a request to the health or reflection service, refusing a large one."""
     try:
         if len(data) > 4096:
             raise DecodeError
@@ -155,7 +159,7 @@ def _small(kind: Any, data: bytes, context: grpc.ServicerContext) -> Any:
         _abort(context, sizes.malformed(kind))
 
 
-def _on(pool: ThreadPoolExecutor, behaviour: Callable[..., Any]) -> Callable[..., Any]:
+def _on_pool(pool: ThreadPoolExecutor, behaviour: Callable[..., Any]) -> Callable[..., Any]:
     behaviour.experimental_thread_pool = pool  # type: ignore[attr-defined]
     return behaviour
 

@@ -34,7 +34,7 @@ def backup(storage: str, destination: Path) -> None:
 
 
 def _write(source: Path, destination: Path) -> None:
-    # Under its real name the copy is always whole.
+    # The copy is renamed when complete, so that a crash leaves no partial backup.
     partial = destination.with_name(f"{destination.name}.{os.getpid()}.partial")
     try:
         with (

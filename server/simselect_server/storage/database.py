@@ -27,7 +27,7 @@ POSTGRES_LOCK_PATIENCE_SECONDS = 60.0
 
 
 class Database:
-    """Nothing is opened, or created, before the first transaction."""
+    """A source of transactions. Nothing is opened or created before the first one."""
 
     def __init__(self, storage: str | Location) -> None:
         self.location = Location.parse(storage) if isinstance(storage, str) else storage
@@ -51,7 +51,7 @@ class Database:
         self._guarded(lambda: None)
 
     def verify(self) -> None:
-        """Refuse it as `open` would, but neither migrate nor otherwise write to it."""
+        """Raise any error that `open` would, but neither migrate nor write to the database."""
         try:
             with self._left_untouched():
                 self._check()
@@ -65,7 +65,7 @@ class Database:
         _close(self._writer, self._engine)
 
     def read(self, work: Callable[[Session], Reply]) -> Reply:
-        """Do `work` on one snapshot. It holds no writer up."""
+        """Do `work` on one snapshot, without blocking writers."""
         if self.location == Location():  # memory has a single connection
             return self.write_alone(work)
 
@@ -93,7 +93,7 @@ class Database:
         work: Callable[[Session], Reply],
         on_loss: Callable[[], None],
     ) -> Reply:
-        """See `Writer.share`."""
+        """Do `work` in a transaction that other callers may share: see `Writer.share`."""
         return self._guarded(lambda: self._writer_for(study_id).share(guard, work, on_loss))
 
     def write_alone(self, work: Callable[[Session], Reply], study_id: int = 0) -> Reply:
@@ -108,7 +108,7 @@ class Database:
 
     def _guarded(self, action: Callable[[], Reply]) -> Reply:
         try:
-            return self._attempt(action) if self.location.url is None else self._outwait(action)
+            return self._attempt(action) if self.location.url is None else self._retried(action)
         except self._driver_errors as error:
             # Not chained: a driver's error may quote the password.
             raise troubles.explain(_driver_error(error), self.location) from None
@@ -118,7 +118,7 @@ class Database:
             self._open()
         return action()
 
-    def _outwait(self, action: Callable[[], Reply]) -> Reply:
+    def _retried(self, action: Callable[[], Reply]) -> Reply:
         """Try a PostgreSQL transaction again each time that its wait for a lock runs out."""
         from simselect_server.storage.postgres import end_frozen_writers
 
@@ -173,7 +173,7 @@ class Database:
                 raise
 
     def _check(self) -> str | None:
-        """The stored format's version. Nothing is written until the database is known as ours."""
+        """Check that the database is sound and ours, and return its format's version."""
         if self.location.is_one_stray_byte():
             raise StorageError(f"{self.location} {troubles.FOREIGN}")
         with self._engine.connect() as connection:
@@ -217,7 +217,7 @@ def _close(writer: Writer, engine: Engine) -> None:
     engine.dispose()
 
 
-# A SQLite connection that crosses a fork leaves the child sure of locks that it does not hold.
+# Files are closed before a fork, or SQLite in the child would count on locks that it lacks.
 _files: "weakref.WeakSet[Database]" = weakref.WeakSet()
 _held_for_fork: list[Database] = []
 

@@ -66,7 +66,7 @@ class Location:
         return cls(url=url.set(drivername="postgresql+psycopg"))
 
     def __str__(self) -> str:
-        """Never with a password."""
+        """Describe the location for messages, with any password hidden."""
         if self.url is None:
             return str(self.original or self.path or ":memory:")
         plain = self.url.set(drivername="postgresql", query={})
@@ -83,7 +83,8 @@ class Location:
         return self.path is not None and os.path.isfile(self.path)
 
     def is_one_stray_byte(self) -> bool:
-        """SQLite takes such a file for empty. On some drives it starts a new one with an S."""
+        """Say whether the file is one foreign byte, which SQLite would take for an empty file."""
+        # On some drives, SQLite itself starts a new file with a single "S".
         try:
             return bool(
                 self.path and self.path.stat().st_size == 1 and self.path.read_bytes() != b"S"
@@ -105,7 +106,7 @@ class Location:
         )
 
     def engine(self) -> Engine:
-        """Its connections begin no transaction by themselves: `Session` does."""
+        """Create an engine whose connections leave it to `Session` to begin transactions."""
         if self.url is not None:
             return _postgres_engine(self.url)
         if self.path is None:

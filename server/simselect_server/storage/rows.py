@@ -96,7 +96,7 @@ class RunRow(NamedTuple):
 
 
 def packed(values: Sequence[float]) -> bytes | None:
-    """For `RunRow.more_values`."""
+    """Pack numbers as `RunRow.more_values` stores them."""
     return struct.pack(f"<{len(values)}d", *values) if values else None
 
 

@@ -28,7 +28,7 @@ POSTGRES_BEGIN_WRITE = f"""
 
 
 def is_busy(error: BaseException) -> bool:
-    """Whether a driver's error says that another connection holds a lock."""
+    """Say whether a driver's error means that another connection holds a lock."""
     return (
         str(getattr(error, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
         or getattr(error, "sqlstate", None) == _LOCK_NOT_AVAILABLE
@@ -72,7 +72,7 @@ def execute_patiently(cursor: Any, sql: str) -> None:
 
 
 def waits_for_lock(frame: FrameType | None) -> bool:
-    """An interrupt in such a frame leaves nothing half done."""
+    """Say whether the frame is waiting for a lock, where an interrupt leaves nothing half done."""
     waiting = (execute_patiently.__code__, is_busy.__code__, LockWait.may_go_on.__code__)
     return frame is not None and frame.f_code in waiting
 
@@ -81,7 +81,7 @@ class Session:
     def __init__(
         self, engine: Engine, *, write: bool, connection: PoolProxiedConnection | None = None
     ) -> None:
-        """It takes over `connection`, or else takes one from the engine's pool."""
+        """Begin a transaction on `connection`, or else on one from the engine's pool."""
         self._dialect = engine.dialect
         self._connection = connection or engine.raw_connection()
         try:
@@ -110,18 +110,18 @@ class Session:
         return found
 
     def one(self, statement: Statement, *params: object) -> Any:
-        """The only row, or None."""
+        """Return the first row, or None."""
         found = self.all(statement, *params)
         return found[0] if found else None
 
     def chunks(self, statement: Statement, *params: object, size: int) -> Iterator[list[Any]]:
-        """The rows, a few at a time. No other statement may run until the last is read."""
+        """Yield the rows `size` at a time. No other statement may run until the last is read."""
         self.run(statement, *params)
         while chunk := self._cursor.fetchmany(size):
             yield chunk
 
     def commit(self) -> PoolProxiedConnection:
-        """The connection is then the caller's, to use again or to close."""
+        """Commit and return the connection, which the caller must reuse or close."""
         try:
             self._cursor.execute("COMMIT")
         except BaseException:

@@ -76,7 +76,7 @@ def _insert_numbered(table: Table) -> Any:
 
 
 def insert_runs(columns: list[str]) -> Statement:
-    """For rows of just these columns, in the table's order. A NULL is slow to pass to SQLite."""
+    """Build an insert of only these columns, in the table's order: NULLs are slow to pass."""
     return Statement(insert(runs).values({name: bindparam(name) for name in columns}).inline())
 
 

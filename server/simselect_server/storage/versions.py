@@ -31,7 +31,7 @@ _POSTGRES_TABLES = """
 
 
 def stored_version(connection: Connection, where: str) -> str | None:
-    """None for an empty database. Refuses one that is foreign or newer, having only read it."""
+    """Return the stored format, or None if empty. Refuse a foreign, newer or damaged database."""
     tables = _table_names(connection)
     if not tables:
         return None
@@ -76,7 +76,7 @@ def _has_every_column(
 
 @cache
 def _columns_of_format(version: str) -> dict[str, set[str]]:
-    """An earlier format's are found by running its migrations in memory."""
+    """Return each table's columns. For an earlier format, run its migrations in memory."""
     if version == schema.VERSION:
         return {name: set(table.columns.keys()) for name, table in schema.metadata.tables.items()}
     with create_engine("sqlite://", poolclass=NullPool).connect() as connection:

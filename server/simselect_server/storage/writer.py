@@ -23,7 +23,7 @@ class _SharedCommit:
         self.on_loss: list[Callable[[], None]] = []
         self.error: BaseException | None = None
         self.ended = False
-        # Held until it ends: an Event would cost more than the rest of a call's locking.
+        # Held until the transaction ends. An Event would cost more than all other locking.
         self.running = threading.Lock()
         self.running.acquire()
 
@@ -35,7 +35,7 @@ class Writer:
         self.lock = threading.RLock()
         self._shared: _SharedCommit | None = None
         self._arriving: set[int] = set()
-        # Between transactions. A trip through the pool would add a fifth to a call's work.
+        # The connection is kept between transactions: the pool would add a fifth to a call's work.
         self._kept: PoolProxiedConnection | None = None
 
     def share(

@@ -124,7 +124,7 @@ class Catalogue:
             self._grid_design = lru_cache(maxsize=1024)(lambda at: grid.design(lattice.place(at)))
 
     def add(self, designs: Iterable[Design]) -> None:
-        """Append a listed design. Call it only while the catalogue is being built."""
+        """Append listed designs. Call it only while the catalogue is being built."""
         self.listed.extend(designs)
         self._numbers = None
 

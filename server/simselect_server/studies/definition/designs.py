@@ -1,4 +1,4 @@
-"""The designs that a question leaves: less those that its constraints remove, plus its baseline."""
+"""A study's designs: those given, less any that break a constraint, plus the baseline."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence

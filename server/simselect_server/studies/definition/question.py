@@ -1,4 +1,4 @@
-"""From a study's settings to its question, and from a run's outputs to the evidence's columns."""
+"""Turns a study's settings into its question, and runs' outputs into the evidence's columns."""
 
 import json
 from collections.abc import Collection

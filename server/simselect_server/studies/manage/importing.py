@@ -33,7 +33,7 @@ class ImportedResult:
 def new_rows(
     ledger: Ledger, session: Session, results: Sequence[ImportedResult], paired: bool
 ) -> list[RunRow]:
-    """Checked rows, not yet numbered, for the results that are not stored."""
+    """Check the results, and return a row with no id yet for each that is not stored."""
     rows: dict[str, RunRow] = {}
     for result in results:
         limits.check_name(result.key, "An imported result's key")
@@ -59,7 +59,8 @@ def new_rows(
 
 
 def add(ledger: Ledger, rows: Sequence[RunRow]) -> None:
-    ledger.evidence()
+    """Store the rows. One whose replication number is taken gets its design's next number."""
+    ledger.evidence()  # adds the results that are still buffered
     # Until the study plans runs of its own, a replication with no result is free.
     only_imports = ledger.progress.next_run_id == ledger.progress.imported + 1
     slots = ledger.builder.slots([row.design for row in rows]).tolist()
@@ -81,7 +82,7 @@ def add(ledger: Ledger, rows: Sequence[RunRow]) -> None:
 
 
 def numbers_like(catalogue: Catalogue, designs: Sequence[Design]) -> Sequence[int]:
-    """The designs that have the name of one of these or, on a grid, its parameters."""
+    """Return the numbers of designs that match one of these by name, or by grid parameters."""
     found = set()
     for design in designs:
         number = catalogue.number_of(design.name)

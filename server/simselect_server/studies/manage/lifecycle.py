@@ -327,7 +327,7 @@ def _new_designs(ledger: Ledger, given: Catalogue) -> list[Design]:
 
 
 def _redefine(entry: Entry, session: Session, ledger: Ledger, row: StudyRow) -> Ledger:
-    """Store the row, and have every process, this one first, rebuild its ledger."""
+    """Store the changed definition, which makes every process rebuild its ledger."""
     session.run(sql.SAVE_STUDY, *row.columns())
     ledger.progress.redefined_at = ledger.next_revision
     ledger.touch()

@@ -20,7 +20,7 @@ from simselect_server.studies.work import planning
 
 @dataclass(frozen=True)
 class ResultTable:
-    """Each sequence has an entry for each run. The caller has checked the numbers."""
+    """Results by column, with an entry for each run. The caller has checked the numbers."""
 
     designs: Sequence[str]
     # From 1, and distinct within a design.
@@ -29,7 +29,7 @@ class ResultTable:
     outputs: Mapping[str, Sequence[float | None]]
 
 
-# Is given the study, its new revision, each run's design number, and each output's values.
+# Receives the study, its new revision, each run's design number, and each output's values.
 Listener = Callable[[StudyRow, int, Ints, dict[str, Floats]], None]
 
 
@@ -77,7 +77,7 @@ def load(cache: StudyCache, name: str, table: ResultTable, on_stored: Listener) 
 
 
 def _as_json(outputs: Mapping[str, Sequence[float | None]]) -> Iterator[str]:
-    """Each run's outputs. Filling in a template takes a quarter of the time of encoding a dict."""
+    """Yield each run's outputs as JSON, from a template: encoding a dict is four times slower."""
     names = sorted(outputs)
     template = "{" + ",".join(to_json(name).replace("%", "%%") + ":%r" for name in names) + "}"
     has_gaps = any(type(None) in set(map(type, column)) for column in outputs.values())

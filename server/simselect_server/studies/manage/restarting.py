@@ -23,6 +23,7 @@ def forget_failures(ledger: Ledger, session: Session) -> None:
             kept[row.design].add(row.replication)
         elif row.state != VOID:
             ledger.change(row, state=VOID, failures=0)
+    # Replications below a kept one are queued again, as the procedure plans only later ones.
     gaps = [
         (design, replication)
         for design, replications in sorted(kept.items())

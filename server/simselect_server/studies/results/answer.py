@@ -21,12 +21,12 @@ _NAMES_SHOWN = 5
 
 @dataclass(frozen=True)
 class Answer:
-    """A copy: it stays as it is while the study goes on. Arrays have an entry a slot."""
+    """A copy of a study's result, which later runs do not change. Arrays are indexed by slot."""
 
     row: StudyRow
     progress: Progress
     catalogue: Catalogue
-    # In minimising terms; times `sign` is in the user's.
+    # Its figures are to be minimised. Multiply them by `sign` for the user's direction.
     assessment: Assessment
     sign: float
     question: Question
@@ -57,7 +57,7 @@ class Answer:
         return self.catalogue[self.numbers[slot]].name
 
     def names(self, slots: Iterable[int], total: int) -> str:
-        """The first few of `total` designs, as a phrase."""
+        """Return the names of the first few of `total` designs, as a phrase."""
         shown = [repr(self.name(slot)) for slot, _ in zip(slots, range(_NAMES_SHOWN), strict=False)]
         if total > len(shown):
             shown.append(f"{total - len(shown):,} more")

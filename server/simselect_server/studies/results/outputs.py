@@ -23,7 +23,7 @@ Columns = dict[str, tuple[Ints, Floats]]
 
 
 class Summary(NamedTuple):
-    """NaN where the runs are too few."""
+    """One design's statistics for one output, NaN where the runs are too few."""
 
     n: int
     mean: float
@@ -39,7 +39,7 @@ class OutputTable:
     """Each output's values, sorted by design and then by value."""
 
     def __init__(self, columns: Columns, row: StudyRow, lone_name: str) -> None:
-        """Takes the entries out of `columns`, to save memory."""
+        """Sort the values. `columns` is emptied on the way, to save memory."""
         self.columns: Columns = {}
         for name in sorted(columns):
             owners, numbers = columns.pop(name)
@@ -87,7 +87,7 @@ class OutputTables:
         self._lock = threading.Lock()
 
     def keep(self, row: StudyRow, revision: int, designs: Ints, outputs: dict[str, Floats]) -> None:
-        """Spare the reading of outputs that were just stored. NaN stands for a missing value."""
+        """Cache outputs that were just stored, to avoid reading them back. NaN means missing."""
         columns = {
             name or "value": (designs[known], values[known])
             for name, values in outputs.items()
@@ -98,7 +98,7 @@ class OutputTables:
             self._last = (row.uid, revision), table
 
     def at(self, row: StudyRow, progress: Progress, revision: int) -> OutputTable:
-        """Of the results that counted at `revision`, which `progress` has reached."""
+        """Return the table of the results that counted at `revision`."""
         lone_name = named_outputs(row)[0] or progress.lone_output or "value"
 
         def read(session: Session) -> OutputTable | None:
@@ -118,7 +118,7 @@ class OutputTables:
 
 
 def _figures(values: Floats, starts: Ints, counts: Ints, zero_one: bool) -> list[list[float]]:
-    """For each sorted stretch of `values`, the fields of a `Summary` after `n`."""
+    """Return the fields of a `Summary` after `n`, for each sorted stretch of `values`."""
     from scipy.special import stdtrit
 
     firsts, least = counts.cumsum() - counts, values[starts]

@@ -23,7 +23,7 @@ def status(cache: StudyCache, name: str, uid: str = "") -> Status:
 
 
 def statuses(cache: StudyCache, after: str, most: int) -> list[Status]:
-    """By name. No study is loaded for it."""
+    """Return up to `most` studies whose names follow `after`, without loading their ledgers."""
     if not cache.database.exists():
         return []
     found = cache.database.read(lambda session: session.all(sql.STUDIES_AFTER, after, most))
@@ -32,7 +32,7 @@ def statuses(cache: StudyCache, after: str, most: int) -> list[Status]:
 
 
 def is_stalled(cache: StudyCache, progress: Progress) -> bool:
-    """Whether runs are out, and no living worker is known to hold any. No study is loaded."""
+    """Say whether runs are out and no living worker is known to hold any."""
     if not progress.runs_out or progress.stop_reason:
         return False
     now = cache.clock.wall()
@@ -88,7 +88,7 @@ def runs_after(
     most: int,
     most_characters: int,
 ) -> tuple[list[RunRow], bool]:
-    """A page of the runs with a result, or of those in `only`, and whether more follow."""
+    """Return a page of the runs with a result, or of those in `only`, and whether more follow."""
 
     def work(session: Session) -> tuple[list[RunRow], bool]:
         rows: list[RunRow] = []
@@ -109,6 +109,6 @@ def runs_after(
 
 
 def workers(cache: StudyCache, name: str) -> dict[str, int]:
-    """How many runs each worker holds."""
+    """Return how many runs each worker holds."""
     held = cache.read(name, lambda ledger: list(ledger.open.by_worker.items()))
     return dict(sorted((worker or "", count) for worker, count in held))

@@ -47,7 +47,7 @@ class Replays:
 
     def checkpoints(self, row: StudyRow) -> list[Checkpoint]:
         with self._lock:
-            # Taken out meanwhile, so that one which fails halfway is not used again.
+            # A replay is removed while it is played, so that one which fails is not used again.
             known = self._kept.pop(row.uid, None)
             replay = self._database.read(lambda session: _caught_up(session, row.id, known))
             if replay is None:
@@ -60,7 +60,7 @@ class Replays:
 
 
 class _Replay:
-    """A procedure with no memory can be assessed after any result; others only at snapshots."""
+    """One study's replay. A procedure that has a memory is assessed only at its snapshots."""
 
     def __init__(self, session: Session, progress: Progress, has_memory: bool) -> None:
         self.redefined_at, self.has_memory = progress.redefined_at, has_memory
@@ -102,7 +102,7 @@ class _Replay:
         self._record(results, paths, order[start:])
 
     def _stops(self, revisions: Floats, step: int) -> Iterator[tuple[int, int, Snapshot]]:
-        """For each checkpoint: how many new results it follows, its mark, and its snapshot."""
+        """Yield for each checkpoint the count of new results before it, its mark and snapshot."""
         if not self.has_memory:
             for end in range(step - self._played % step, revisions.size + 1, step):
                 yield end, self._played + end, Snapshot(int(revisions[end - 1]), {}, [])
@@ -137,7 +137,7 @@ class _Replay:
 
 
 def _caught_up(session: Session, study_id: int, known: _Replay | None) -> _Replay | None:
-    """`known`, or a new replay if that no longer fits the study, with the new results read."""
+    """Read the new results into `known`, or into a new replay if the study was redefined."""
     found = session.one(sql.PROGRESS, study_id)
     if found is None:
         return None
@@ -153,7 +153,7 @@ def _caught_up(session: Session, study_id: int, known: _Replay | None) -> _Repla
 
 
 def _playing_order(results: Floats) -> Ints:
-    """As they came. But a file tends to list one design after another, so imports go by round."""
+    """Order results by arrival, and imports by replication, as files often go design by design."""
     imported = results[:, _IMPORTED]
     stretch = np.cumsum(np.diff(imported, prepend=0) != 0)
     return np.lexsort((results[:, _REPLICATION] * imported, stretch))

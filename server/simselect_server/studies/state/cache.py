@@ -26,7 +26,7 @@ class _DeletedError(Error):
 
 
 class Entry:
-    """One study. Its lock is always taken before the database's."""
+    """One study's place in the cache. Its lock is always taken before the database's."""
 
     def __init__(self, row: StudyRow, clock: Clock, up_since: float) -> None:
         self.id, self.uid = row.id, row.uid
@@ -34,15 +34,15 @@ class Entry:
         self.last_used = clock.steady()
         self.ledger: Ledger | None = None
         self._clock, self._up_since = clock, up_since
-        self._losses = self._losses_when_synced = 0
+        self._invalidations = self._invalidations_when_synced = 0
 
     @property
     def loaded(self) -> bool:
-        return self.ledger is not None and self._losses == self._losses_when_synced
+        return self.ledger is not None and self._invalidations == self._invalidations_when_synced
 
     def forget(self) -> None:
-        """The ledger holds changes that were not stored. Any thread may say so, at any time."""
-        self._losses += 1
+        """Mark the ledger as out of step, so that it is rebuilt. Any thread may call this."""
+        self._invalidations += 1
 
     def stored_progress(self, session: Session, *, to_write: bool) -> Progress:
         found = session.one(sql.LOCK_PROGRESS if to_write else sql.PROGRESS, self.id)
@@ -52,7 +52,7 @@ class Entry:
 
     def synced(self, session: Session, *, to_write: bool) -> Ledger:
         stored = self.stored_progress(session, to_write=to_write)
-        losses = self._losses
+        invalidations = self._invalidations
         try:
             if (
                 self.ledger
@@ -66,7 +66,7 @@ class Entry:
                 row = StudyRow.of(session.one(sql.STUDY_BY_ID, self.id))
                 self.ledger = Ledger(session, row, stored, self._clock, self._up_since)
                 self.ledger.open.keep_deadlines_of(earlier)
-                self._losses_when_synced = losses
+                self._invalidations_when_synced = invalidations
         except BaseException:
             self.forget()
             raise
@@ -78,7 +78,7 @@ class StudyCache:
     def __init__(self, database: Database, clock: Clock, *, served: bool) -> None:
         self.database = database
         self.clock = clock
-        # Workers could not renew while a server was down. Embedded, nothing was ever down.
+        # Leases get a grace period from a server's start, as nobody could renew them before.
         self._up_since = clock.steady() if served else -math.inf
         self._entries: dict[str, Entry] = {}
 
@@ -142,7 +142,7 @@ class StudyCache:
         return StudyRow.of(found) if found else None
 
     def _load(self, entry: Entry) -> None:
-        """Loading can be long, so it is done before the write lock is taken."""
+        """Build the ledger before the write lock is taken, since that can be slow."""
         with entry.lock:
             if not entry.loaded:
                 self.database.read(lambda session: entry.synced(session, to_write=False))

@@ -40,7 +40,7 @@ class EvidenceBuilder:
         return int(self.slots([design])[0])
 
     def note(self, row: RunRow) -> None:
-        """Take in a run's new state. A run that is done is noted once."""
+        """Record a run's new state. Call it only once for a run that is done."""
         if row.failures:
             self.failed[row.id] = row
         if row.state == REPLACED:
@@ -58,13 +58,13 @@ class EvidenceBuilder:
         self.evidence.record_path(self.slot(design), replication, outputs)
 
     def joined(self, rows: Floats, more_values: Sequence[Any]) -> Floats:
-        """`rows`, with each run's `more_values` as further columns."""
+        """Return `rows` with each run's `more_values` appended as further columns."""
         if len(self.outputs) == 1:
             return rows
         return np.hstack([rows, np.frombuffer(b"".join(more_values), "<f8").reshape(len(rows), -1)])
 
     def note_results(self, results: Floats) -> None:
-        """Take in rows of design, replication and the question's outputs, with those waiting."""
+        """Add rows of design, replication and outputs to the evidence, with any buffered ones."""
         if self._arrived:
             waiting = self.joined(np.array(self._arrived, dtype=float), self._arrived_more)
             self._arrived, self._arrived_more = [], []
@@ -75,7 +75,7 @@ class EvidenceBuilder:
             self.evidence.record(self.slots(designs), replications, columns)
 
     def note_issued(self, designs: Sequence[int], replications: Sequence[int] | Ints) -> None:
-        """Learn of replication numbers that were given out before, or by another process."""
+        """Record replication numbers that were given out earlier, or by another process."""
         slots = self.slots(designs)
         np.maximum.at(self.evidence.issued, slots, np.asarray(replications, dtype=np.int64))
 

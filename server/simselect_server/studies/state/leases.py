@@ -12,7 +12,7 @@ SUSPECT_LOSSES = 2
 
 
 class Clock:
-    """Leases are timed on the steady clock, so setting the date takes no run from a worker."""
+    """The time. Leases use the steady clock, so that setting the date does not end them."""
 
     def wall(self) -> float:
         return time.time()
@@ -55,17 +55,17 @@ class OpenRuns:
                 self._by_request.setdefault(row.request_id, set()).add(row.id)
 
     def keep_deadlines_of(self, earlier: "OpenRuns") -> None:
-        """A deadline worked out from the stored date is wrong if the date has been set since."""
+        """Copy unchanged leases' deadlines, since stored dates mislead after a clock change."""
         for run, deadline in earlier._deadlines.items():
             if self.rows.get(run) == (row := earlier.rows[run]):
                 self.update(row, deadline)
 
     def deadline(self, run_id: int) -> float:
-        """When the run's lease ends. Minus infinity if it is not leased."""
+        """Return when the run's lease ends, or minus infinity if it is not leased."""
         return self._deadlines.get(run_id, -math.inf)
 
     def first_queued(self) -> RunRow | None:
-        """Suspects are left out."""
+        """Return the queued run with the lowest id, leaving out suspects."""
         while self._queue:
             row = self.rows.get(self._queue[0])
             if row is not None and row.state == QUEUED and row.id not in self.suspects:
@@ -81,7 +81,7 @@ class OpenRuns:
         return [row for row in self.rows.values() if row.state == LEASED and row.worker == worker]
 
     def expired(self, now: float) -> list[RunRow]:
-        """The caller must end these leases."""
+        """Return the runs whose leases have run out. The caller must end those leases."""
         if now < self._earliest_deadline:
             return []
         deadlines = self._deadlines

@@ -41,7 +41,7 @@ def read_catalogue(session: Session, row: StudyRow) -> Catalogue:
 
 
 class Ledger:
-    """Changes are made here first, and `write` sends them to the database together."""
+    """One study's state. Changes are made here, and `write` stores them together."""
 
     def __init__(
         self, session: Session, row: StudyRow, progress: Progress, clock: Clock, up_since: float
@@ -49,7 +49,7 @@ class Ledger:
         """`up_since` is when this server started, on the steady clock."""
         self.row = row
         self.budget = row.settings.budget
-        # Tells this ledger from a rebuilt one, without keeping it alive.
+        # A token that identifies this ledger. Unlike its id(), a rebuilt one never shares it.
         self.identity = object()
         self.progress = progress
         self.clock = clock
@@ -59,7 +59,8 @@ class Ledger:
         self.open = OpenRuns()
         self.stage = PlannedStage()
         self.memory: Memory = {}
-        # The revision at which the procedure last said to wait: it would say so again.
+        # The revision at which the procedure last answered WAIT. It is not asked again until the
+        # revision changes.
         self.waiting_at = -1
         # The next run of the stage, and those after it.
         self._next: PlannedRun | None = None
@@ -74,7 +75,7 @@ class Ledger:
         return self.builder.current(self.open.rows.values(), self.progress)
 
     def committed(self) -> int:
-        """What is spent, promised to runs out, or will be spent once a stopped study goes on."""
+        """Return the budget taken by results, by open runs, and by results told after a stop."""
         return self.evidence().committed + sum(self.builder.late.values())
 
     def find_run(self, session: Session, run_id: int) -> RunRow | None:
@@ -83,7 +84,7 @@ class Ledger:
         return known or (RunRow._make(stored) if stored else None)
 
     def next_planned(self) -> PlannedRun | None:
-        """The stage's next run, passing over designs that were set aside."""
+        """Return the stage's next run, skipping designs that were set aside."""
         while self._next is not None and self._next.design in self.builder.set_aside:
             self._next = next(self._rest, None)
         return self._next
@@ -102,7 +103,7 @@ class Ledger:
         return self.progress.revision + 1
 
     def numbers_in(self, output: Output, length: int | None, run: str) -> list[float]:
-        """The checked values of the question's outputs. `run` names the run in errors."""
+        """Check and return the values of the question's outputs. `run` names the run in errors."""
         numbers = question_numbers(output, self.builder.outputs, length, run)
         if isinstance(output, dict) and not self.builder.outputs[0]:
             (name,), earlier = output, self.progress.lone_output
@@ -170,7 +171,7 @@ class Ledger:
 
     def change(self, row: RunRow, **fields: Any) -> RunRow:
         fields["revision"], fields["updated_at"] = self.next_revision, self.now
-        # As `row._replace`, without passing the fields on as arguments again.
+        # The same as `row._replace(**fields)`, but quicker.
         return self.save(RunRow._make(map(fields.get, RunRow._fields, row)))
 
     def annotate(self, row: RunRow, **fields: Any) -> None:
@@ -237,7 +238,7 @@ class Ledger:
     # Following the database
 
     def catch_up(self, session: Session, stored: Progress) -> None:
-        """Take in what other processes wrote. Its cost is that of their changes alone."""
+        """Read what other processes have written since this ledger last looked."""
         last_seen = self.steady_now
         self.start_call()
         known = self.progress
@@ -277,6 +278,7 @@ class Ledger:
                 yield self.builder.joined(np.array(numbers, dtype=float).T, more_values)
 
     def _take_in(self, rows: Iterable[RunRow], grace_from: float, longest_grace: float) -> None:
+        """Record stored runs. Each lease gets up to `longest_grace` seconds from `grace_from`."""
         designs, replications = [], []
         for row in rows:
             if row.state == VOID:

@@ -1,4 +1,4 @@
-"""What a procedure knew at intervals, beyond the results, so that past answers can be redone."""
+"""A procedure's memory and pending runs, stored at intervals so that answers can be replayed."""
 
 import json
 from collections.abc import Iterable
@@ -20,14 +20,14 @@ class Snapshot(NamedTuple):
 
 
 def spacing(spent: int, most: int = _MOST_SNAPSHOTS) -> int:
-    """A power of two, so that when it doubles, every second point stays."""
+    """Return the runs between snapshots: a power of two, so that doubling keeps every second."""
     return 1 << ((spent - 1) // most).bit_length()
 
 
 def save_if_due(
     session: Session, progress: Progress, spent_before: int, memory: Memory, out: Iterable[RunRow]
 ) -> None:
-    """Due when the runs spent have passed a multiple of the spacing."""
+    """Store a snapshot if the runs spent have just passed a multiple of the spacing."""
     if progress.spent <= spent_before:
         return
     # Of the counts just passed, the multiple of the highest power of two is kept the longest.
@@ -41,7 +41,7 @@ def save_if_due(
 
 
 def read_since(session: Session, study_id: int, revision: int) -> dict[int, Snapshot]:
-    """By the multiple of the spacing that each follows."""
+    """Return the snapshots after `revision`, each by the count of runs spent that it marks."""
     return {
         mark: Snapshot(at, json.loads(memory), json.loads(out))
         for mark, at, memory, out in session.all(sql.SNAPSHOTS_SINCE, study_id, revision)

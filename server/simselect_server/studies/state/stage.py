@@ -36,7 +36,7 @@ class PlannedStage:
         return to_json(vars(self))
 
     def runs(self, skip: int) -> Iterator[PlannedRun]:
-        """In rounds of one run from each entry, leaving out the first `skip`."""
+        """Yield the runs in rounds of one from each entry, leaving out the first `skip`."""
         entries: range | list[int] = range(len(self.counts))
         position = rounds_done = 0
         while entries:

@@ -1,4 +1,4 @@
-"""Handing runs out, and the life of their leases."""
+"""Handing runs out, and renewing, releasing and expiring their leases."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ class Ask:
 
 @dataclass(frozen=True, slots=True)
 class Handout:
-    """Work if there are runs; else finished if there is a reason; else wait."""
+    """The answer to an ask: runs to make, or else a stop reason. With neither, it means wait."""
 
     runs: list[tuple[RunRow, Design]]
     stop_reason: str | None
@@ -54,10 +54,10 @@ def hand_out(ledger: Ledger, ask: Ask) -> Handout:
 
 
 def needs_plan(ledger: Ledger, ask: Ask) -> bool:
-    """Whether this ask, finding no run, may have the next stage planned."""
+    """Say whether the next stage should be planned for an ask that found no run."""
     if not planning.can_plan(ledger) or (ask.within_stage and _caller_holds_all(ledger, ask)):
         return False
-    # A lone worker ends its stage first, so that its deaths do not change the plan.
+    # A single process retries its suspects first, so that crashes do not change the plan.
     return not (ask.is_one_process and losses.suspects_for(ledger, ask.worker, is_one_process=True))
 
 
@@ -68,7 +68,7 @@ def expire_leases(ledger: Ledger) -> None:
 
 
 def renew(ledger: Ledger, worker: str, run_ids: Sequence[int]) -> list[int]:
-    """Returns the ids that the worker no longer holds."""
+    """Renew the worker's leases, and return the ids that it no longer holds."""
     held = _held(ledger, worker, run_ids)
     for row in held:
         ledger.change(row)
@@ -86,7 +86,7 @@ def release(ledger: Ledger, worker: str, run_ids: Sequence[int], *, has_died: bo
 
 
 def _held(ledger: Ledger, worker: str, run_ids: Sequence[int]) -> list[RunRow]:
-    """Those of the runs that the worker holds; with none named, all that it holds."""
+    """Return those of `run_ids` that the worker holds, or with none given, all that it holds."""
     if not run_ids:
         return ledger.open.leased_to(worker)
     rows = map(ledger.open.rows.get, set(run_ids))
@@ -100,7 +100,7 @@ def _caller_holds_all(ledger: Ledger, ask: Ask) -> bool:
 def _lease_runs(ledger: Ledger, ask: Ask) -> list[tuple[RunRow, Design]]:
     expire_leases(ledger)
     runs: list[tuple[RunRow, Design]] = []
-    if ledger.progress.stop_reason is not None:  # a lost run was the last straw
+    if ledger.progress.stop_reason is not None:  # an expired lease has made the study fail
         return runs
     room = limits.PAGE_BYTES
     for row in _leased_in_order(ledger, ask):
@@ -135,7 +135,7 @@ def _leased_in_order(ledger: Ledger, ask: Ask) -> Iterator[RunRow]:
     for row in suspects:
         if not row.on_trial:
             leased = ledger.open.rows[row.id] if is_queue else _lease(ledger, ask, row)
-            # Until some run has come back, a queue that is slow looks just the same.
+            # Before the first result, a slow queue cannot be told from a run that kills workers.
             if ask.is_one_process or ledger.progress.spent:
                 losses.try_as_last_work(ledger, leased, is_one_process=ask.is_one_process)
             if not is_queue:
@@ -143,7 +143,7 @@ def _leased_in_order(ledger: Ledger, ask: Ask) -> Iterator[RunRow]:
 
 
 def _leased_ordinary(ledger: Ledger, ask: Ask, taken: int) -> Iterator[RunRow]:
-    """Plans the next stage when it must. The ask has `taken` runs already."""
+    """Lease runs that are not suspects, planning as needed. The ask has `taken` runs already."""
     while True:
         if (row := _lease_next(ledger, ask)) is not None:
             taken += 1
@@ -158,7 +158,7 @@ def _leased_ordinary(ledger: Ledger, ask: Ask, taken: int) -> Iterator[RunRow]:
 
 
 def _lease_next(ledger: Ledger, ask: Ask) -> RunRow | None:
-    """Lowest id first: runs that came back, then the stage's, then replacements."""
+    """Lease the run with the lowest id: requeued runs, then the stage's, then replacements."""
     queued, planned = ledger.open.first_queued(), ledger.next_planned()
     if planned is not None and (queued is None or planned.id < queued.id):
         ledger.take_planned()

@@ -30,7 +30,7 @@ class Exchange:
         return self
 
     def _tell(self, ledger: Ledger, session: Session) -> bool:
-        """Returns whether the answer waits for a plan that is too slow for a transaction."""
+        """Store the outcomes and answer. Return True instead if a slow plan must come first."""
         ask = self.ask
         if self.outcomes:
             resent = ask is not None and bool(
@@ -53,7 +53,7 @@ class Exchange:
             wanted = self.ask.count if self.ask else 1
             return planning.propose(ledger, wanted) if self._needs_plan(ledger) else None
         except PlanningError:
-            return None  # `_answer` meets it again
+            return None  # `_answer` plans again, and reports the error
 
     def _answer(self, ledger: Ledger, proposal: Proposal | None) -> None:
         try:

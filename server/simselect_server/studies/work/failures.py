@@ -1,4 +1,4 @@
-"""Failed runs: tried again, then replaced; designs set aside; a simulator that never works."""
+"""Retrying and replacing failed runs, setting designs aside, and stopping a hopeless study."""
 
 import heapq
 import logging
@@ -67,7 +67,7 @@ def _stop_if_hopeless(ledger: Ledger) -> None:
 
 
 def _ends_a_streak(ledger: Ledger, row: RunRow) -> bool:
-    """In a row by replication, not by time: failures tend to come back before results do."""
+    """Say whether the run completes a streak of replaced replications, in whatever order."""
     return any(
         all(
             (row.design, first + step) in ledger.builder.replaced

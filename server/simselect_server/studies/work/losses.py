@@ -19,7 +19,7 @@ _MOST_LOSSES = 5
 
 
 def record_losses(ledger: Ledger, rows: Sequence[RunRow]) -> None:
-    """The workers of these runs have died, or let their leases end."""
+    """Requeue or replace runs whose workers have died or let their leases end."""
     suspect_designs = {row.design for row in ledger.open.suspects.values()}
     for row in sorted(rows):
         if row.id not in ledger.open.rows:  # its design has just been set aside
@@ -41,14 +41,14 @@ def record_losses(ledger: Ledger, rows: Sequence[RunRow]) -> None:
 
 
 def note_timely_result(ledger: Ledger) -> None:
-    """Workers can finish runs now, so each suspect's next loss counts."""
+    """Put every suspect on trial, since a timely result shows that workers can finish runs."""
     for row in list(ledger.open.suspects.values()):
         if not row.on_trial:
             ledger.annotate(row, on_trial=True)
 
 
 def is_last_trial(row: RunRow) -> bool:
-    """Such a run has its process to itself, since its next loss is its end."""
+    """Say whether the next loss replaces the run. Such a run gets a process to itself."""
     return row.losses == _MOST_LOSSES - 1
 
 
@@ -60,7 +60,7 @@ def holds_last_trial(ledger: Ledger, worker: str) -> bool:
 
 
 def suspects_for(ledger: Ledger, worker: str, *, is_one_process: bool) -> list[RunRow]:
-    """The waiting suspects that this worker may take, by id."""
+    """Return the queued suspects that this worker may take, in order of id."""
     suspects = sorted(ledger.open.suspects.values())
     isolated = [row for row in suspects if row.losses >= _ISOLATED_LOSSES]
     holds_one = any(row.state == LEASED and row.worker == worker for row in isolated)

@@ -1,4 +1,4 @@
-"""Asking the procedure what comes next, and making its decision the study's."""
+"""Asking the procedure for its next decision, and applying that to the ledger."""
 
 import json
 import logging
@@ -33,7 +33,7 @@ class Proposal:
     basis: tuple[object, ...]
 
     def holds_for(self, ledger: Ledger) -> bool:
-        """Results that came meanwhile leave a stage sound: they had been counted as runs out."""
+        """Say whether it still applies. New results do not outdate a stage: it allowed for them."""
         if isinstance(self.decision, Stage):
             return self.basis == _basis(ledger)
         return self.revision == ledger.progress.revision and not ledger.changed
@@ -76,7 +76,7 @@ def adopt(ledger: Ledger, proposal: Proposal) -> None:
 
 
 def finish_if_done(ledger: Ledger) -> None:
-    """See whether the study is over, without tying any of its budget up in a stage."""
+    """Finish the study if its procedure is done. A proposed stage is discarded."""
     if can_plan(ledger) and not ledger.open.rows:
         proposal = propose(ledger, 1)
         if isinstance(proposal.decision, Finished):
@@ -94,7 +94,7 @@ def _basis(ledger: Ledger) -> tuple[object, ...]:
 
 
 def _check(ledger: Ledger, decision: Decision) -> None:
-    """The budget and the study's progress do not rest on every procedure being right."""
+    """Refuse a decision that would pass the budget, run a wrong design or stall the study."""
     if isinstance(decision, Stage):
         costs = decision.counts if decision.lengths is None else decision.counts * decision.lengths
         room = (ledger.budget or limits.BUDGET) - ledger.builder.evidence.committed

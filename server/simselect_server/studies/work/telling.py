@@ -1,4 +1,4 @@
-"""Taking results in."""
+"""Checking and storing runs' results and failures."""
 
 import json
 import math
@@ -19,7 +19,7 @@ Outcome = tuple[int, Output | Failure]
 
 @dataclass(slots=True)
 class Receipt:
-    """Ids of the runs whose results did not simply count."""
+    """The ids of results that were repeats, that conflicted, or that were stored uncounted."""
 
     repeated: list[int] = field(default_factory=list)
     conflicting: list[int] = field(default_factory=list)
@@ -27,7 +27,7 @@ class Receipt:
 
 
 def tell(ledger: Ledger, session: Session, outcomes: Sequence[Outcome], resent: bool) -> Receipt:
-    """`resent` says that this very message was taken in before."""
+    """Store the outcomes. If the message is `resent`, its failures are not counted again."""
     # All are checked before any is stored.
     values = [_checked_numbers(ledger, session, *outcome) for outcome in outcomes]
     receipt = Receipt()
@@ -55,7 +55,7 @@ def _without_missing(output: Output) -> Output:
 
 
 def _is_timely(ledger: Ledger, run_id: int, output: Output | Failure) -> bool:
-    """Whether this is a result from the run's first worker, within its lease."""
+    """Say whether this is a result from the run's first worker, within its lease."""
     is_leased = ledger.open.deadline(run_id) > ledger.steady_now
     return is_leased and not ledger.open.rows[run_id].losses and not isinstance(output, Failure)
 
