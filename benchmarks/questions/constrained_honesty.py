@@ -103,9 +103,9 @@ class Reported:
 
 
 def confidence(lab: Lab, page: Page) -> None:
-    cases = [(name, Reported(name), 1000) for name in POPULATIONS]
-    cases += [(f"{name}, `equal`", Reported(name, "equal"), 2000) for name in POPULATIONS]
-    cases += [("Normal, a trade-off, `top=3`", Reported("Normal, a trade-off", top=3), 500)]
+    cases = [(name, Reported(name), 400) for name in POPULATIONS]
+    cases += [(f"{name}, `equal`", Reported(name, "equal"), 1000) for name in POPULATIONS]
+    cases += [("Normal, a trade-off, `top=3`", Reported("Normal, a trade-off", top=3), 300)]
     results = {name: lab.repeat(case, studies) for name, case, studies in cases}
     results["All"] = np.vstack(list(results.values()))
     rows = [
@@ -130,7 +130,7 @@ def _bands(page: Page, name: str, found: np.ndarray) -> list[str]:
 def stopping(lab: Lab, page: Page) -> None:
     rows = []
     for name in POPULATIONS:
-        _, right, stopped = lab.repeat(Reported(name, stop_at=0.95), 200).T
+        _, right, stopped = lab.repeat(Reported(name, stop_at=0.95), 100).T
         early = right[stopped > 0]
         rows.append(
             [

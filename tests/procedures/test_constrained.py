@@ -113,6 +113,13 @@ def test_a_much_run_design_corrects_the_luck_of_the_first_seeds():
     assert answer.columns[1].mean[3] == pytest.approx(-1, abs=0.2)
 
 
+def test_a_design_that_cannot_win_does_not_take_the_budget_as_a_control():
+    for seed in range(4):
+        means = [COSTS, [2, 0.05, -1, -1, -1, -1]]
+        count = study(means, [0, 1], seed=seed, correlation=0.98, budget=500).run().evidence.count
+        assert count.argmax() == 1
+
+
 def test_units_do_not_matter():
     means = np.column_stack([COSTS / 2, 1 - COSTS / 2])
     found = []

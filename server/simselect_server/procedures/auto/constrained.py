@@ -30,11 +30,15 @@ from simselect_server.procedures.questions.constrained import Selection
 from simselect_server.procedures.questions.excess import CERTAIN_Z, Excess
 from simselect_server.procedures.questions.feasible import Feasibility
 
+# Less than `EXPLORATION`, since a verdict's z-score already allows for a few unlucky runs.
+_EXPLORATION = 1.2
 # The baseline gets at least this share of the leader's runs, so that the improvement is measured
 # well even when it is beyond doubt.
 _BASELINE_SHARE = 0.5
 # The most runs of a control variate for each run of a design that it serves.
 _MOST_CONTROL_RATIO = 3.0
+# A control variate serves the designs within this many standard errors of the limit.
+_DOUBTED_T = 3.0
 # The most evidence that the answer's own verdict counts for, until it has had ten runs.
 _FEW_RUNS_Z_SQUARED = 2.0
 
@@ -124,17 +128,16 @@ class Doubts:
         have = count + evidence.pending[order]
         # Count pending runs as if they will confirm what is known.
         z_squared = self.z_squared * (have / count)
-        scores = z_squared + EXPLORATION * np.log(have + 2)
+        exploration = _EXPLORATION if self.selection.feasibility.excesses else EXPLORATION
+        scores = z_squared + exploration * np.log(have + 2)
         share = RIVALS_SHARE if self.sides else 1.0
-        extra = np.minimum(water_fill(scores, have / (z_squared + EXPLORATION), share * runs), have)
+        extra = np.minimum(water_fill(scores, have / (z_squared + exploration), share * runs), have)
         counts = have + extra
         for side, weights in self.sides:
             needed = side.anchor_needs(counts * weights, evidence.variance[order])
             _raise_to(needed, side.gaps.anchor, extra, have)
         for excess in self.selection.feasibility.excesses:
-            if (found := np.flatnonzero(order == excess.reference)).size:
-                needed = _reference_needs(excess, order, counts * (extra > 0))
-                _raise_to(needed, int(found[0]), extra, have)
+            self._keep_a_control_ahead(excess, extra, have)
         if self.baseline is not None and not self.selection.fixed:
             _raise_to(_BASELINE_SHARE * (have[0] + extra[0]), self.baseline, extra, have)
         return round_runs(extra, runs)
@@ -150,12 +153,20 @@ class Doubts:
                 doubts.append(max(side.z_squared[at] - 2 * math.log(self.order.size), 0))
         self.z_squared[at] = min(doubts)
 
-
-def _reference_needs(excess: Excess, slots: Ints, counts: Floats) -> float:
-    """Return the runs of a control variate that balance these `counts` of the designs it serves."""
-    served = (slots != excess.reference) & (np.abs(excess.mean[slots]) < 3 * excess.error[slots])
-    explained = np.minimum(ratio(excess.shared, excess.own)[slots], _MOST_CONTROL_RATIO**2)
-    return math.sqrt((counts**2 * explained)[served].sum())
+    def _keep_a_control_ahead(self, excess: Excess, extra: Floats, have: Ints) -> None:
+        """Give the most-run design in doubt enough runs to be the others' control variate."""
+        order = self.order
+        doubted = (extra > 0) & (np.abs(excess.mean[order]) < _DOUBTED_T * excess.error[order])
+        if excess.reference is None or not doubted.any():
+            return
+        counts = (have + extra) * doubted
+        control = int(counts.argmax())
+        counts[control] = 0
+        # At this balance, a run of the control or of the others takes as much off their variances.
+        explained = np.minimum(ratio(excess.shared, excess.own)[order], _MOST_CONTROL_RATIO**2)
+        needed = math.sqrt(counts**2 @ (explained * (order != excess.reference)))
+        if needed > excess.runs[excess.reference]:
+            _raise_to(needed, control, extra, have)
 
 
 def _raise_to(needed: float, position: int, extra: Floats, have: Ints) -> None:

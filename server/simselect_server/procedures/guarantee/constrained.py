@@ -65,14 +65,15 @@ class _Sums:
             # A replaced run voids the guarantee. Impute it as its design's mean plus the
             # replication's average deviation, which keeps the seeds paired.
             deviations[missing] = 0
-            common = np.bincount(replications, deviations)
-            common /= np.maximum(np.bincount(replications, ~missing), 1)
+            known = np.maximum(np.bincount(replications, ~missing), 1)
+            common = np.bincount(replications, deviations) / known
             deviations[missing] = common[replications[missing]]
         return cls(mean, lengths.cumsum() - lengths, deviations, np.append(0, deviations.cumsum()))
 
     def mean_up_to(self, designs: Ints, steps: Ints) -> Floats:
         starts = self.starts[designs]
-        return self.mean[designs] + (self.totals[starts + steps] - self.totals[starts]) / steps
+        total: Floats = self.totals[starts + steps] - self.totals[starts]
+        return self.mean[designs] + total / steps
 
     def first_stage(self, steps: int) -> Floats:
         """Return a row for each design, centred."""
@@ -120,8 +121,8 @@ class ConstrainedRace:
         order = np.lexsort(keys)
         alive, shown, seeming = alive[order], shown[order], seeming[order]
         beaten = self._compare(alive, min(int(np.count_nonzero(seeming)), _PACESETTERS))
-        stays = ~(beaten & shown[: beaten.shape[1]]).any(axis=1)
-        resting = (beaten & stays[: beaten.shape[1]]).any(axis=1)
+        stays = np.count_nonzero(beaten & shown[: beaten.shape[1]], axis=1) == 0
+        resting = np.count_nonzero(beaten & stays[: beaten.shape[1]], axis=1) > 0
         return Standing(alive[stays], shown[stays], resting[stays], infeasible)
 
     def plan(self, memory: Memory, wanted: int) -> Decision:
@@ -209,7 +210,7 @@ class ConstrainedRace:
         return means - self._favour(slots)
 
     def _favour(self, slots: Ints) -> Floats:
-        return self._is_baseline[slots] * (self.goal.indifference or 0.0) / 2
+        return np.where(self._is_baseline[slots], (self.goal.indifference or 0.0) / 2, 0.0)
 
     def _compare(self, slots: Ints, pacesetters: int) -> Bools:
         """Say whether each of `slots` is beaten by each of the first `pacesetters` of them."""

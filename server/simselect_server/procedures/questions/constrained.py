@@ -93,7 +93,8 @@ class Selection:
         if self.size < self.goal.top or not self.fixed:
             return self.rivals
         edge = self.means[self.selected].max() - (self.goal.indifference or 0.0)
-        return self.rivals[self.means[self.rivals] < edge]
+        ahead: Ints = self.rivals[self.means[self.rivals] < edge]
+        return ahead
 
     def probability_right(self) -> float:
         """Return the probability that the selected are acceptable, and no desirable one better."""
