@@ -46,7 +46,8 @@ def _contrasts(size: int) -> Floats:
     """Return Helmert's orthonormal rows, each of which sums to zero."""
     counts = np.arange(1, size)[:, None]
     rows: Floats = np.tri(size - 1, size) - counts * np.eye(size - 1, size, 1)
-    return rows / np.sqrt(counts * (counts + 1))
+    rows /= np.sqrt(counts * (counts + 1))
+    return rows
 
 
 def _draw_spread(levels: Floats, variances: Floats, least: float) -> Floats:
