@@ -79,7 +79,7 @@ def questions(parameters):
             "precision": {"wait": "5%", "served": 3},
             "budget": None,
         },
-        "search": {"designs": grid, "objective": "total", "procedure": "ordinal"},
+        "search": {"designs": grid, "objective": "total", "procedure": "search"},
     }
 
 

@@ -65,6 +65,7 @@ def is_rounding_of(text, value):
         ("gain", r"improves on the baseline by [\d,]+ \(95% interval [\d,]+ to [\d,]+\), or \d+%"),
         ("no gain", r"(not shown to beat the baseline|is the baseline).* Keep the baseline"),
         ("front", r"\d+ of the 25 designs are on the front.* daily cost goes from \$3,090 to"),
+        ("search", r"the best among the \d+ designs tried is .* confidence among those tried"),
         ("precision", r"waiting time is known to within 8% for all 25 designs.* No more runs"),
         ("one precision", r"within 5% and mean patients served to within 3, as asked"),
     ],
@@ -169,6 +170,18 @@ def test_every_chart_can_be_had_by_its_name():
     spread, busy = result.plot("spread", "busy"), result.best.outputs["busy"]
     assert [busy.p5, busy.p95] in [list(line.get_xdata()) for line in spread.axes[0].lines]
     spread.savefig(io.BytesIO())
+
+
+def test_a_search_shows_its_leaders_at_the_means_that_the_result_gives_them():
+    result = finished("search")[1]
+    assert f"the {result.details['designs_tried']} designs tried" in result.summary
+    (line,) = [each for each in result.plot("progress").axes[0].lines if each.get_lw() == 2]
+    assert set(line.get_ydata()) <= {design.mean for design in result.designs}
+    assert line.get_xydata()[-1].tolist() == [result.spent, result.best.mean]
+    axes = result.plot("map", "doctors", "nurses").axes[0]
+    ((x, y),) = marks(axes, "best")
+    shown = axes.get_xticklabels()[x].get_text(), axes.get_yticklabels()[y].get_text()
+    assert shown == (str(result.best.params["doctors"]), str(result.best.params["nurses"]))
 
 
 def test_a_chart_that_cannot_be_drawn_says_what_can():

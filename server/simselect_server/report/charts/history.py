@@ -53,6 +53,7 @@ def _confidence(figure: Figure, findings: Findings) -> Caption:
         sentences(
             "How sure the answer was at each point, as an estimate.",
             f"Dashes mark {100 * target:g}%.",
+            "It is among the designs tried by then." * words.samples_designs(study),
             "A dot marks a new leader." * bool(changes),
             "The diamond is the guarantee." * result.guaranteed,
         ),
@@ -70,26 +71,30 @@ def _has_confidences(findings: Findings) -> list[Subject]:
     return only_if(has_choice and len(_checkpoints(findings, "confidence")) > 1)
 
 
-def _leaders(findings: Findings) -> list[tuple[int, float]]:
-    """At each checkpoint, today's estimate of the design that led then.
+def _leaders(findings: Findings) -> list[tuple[int, pb.DesignResult]]:
+    """At each checkpoint the design that led then, as it is known today.
 
     Its estimate at the time would flatter it, as it led partly by luck.
     """
     points = _checkpoints(findings, "best")
     names = {each.best for each in points}
-    means = {each.name: known(each, "mean") for each in findings.designs if each.name in names}
-    return [(each.spent, means[each.best]) for each in points if means.get(each.best) is not None]
+    today = {x.name: x for x in findings.designs if x.name in names and x.HasField("mean")}
+    return [(each.spent, today[each.best]) for each in points if each.best in today]
 
 
 def _progress(figure: Figure, findings: Findings) -> Caption:
     terms, study, baseline = findings.terms, findings.study, findings.baseline
-    spent, means = zip(*_leaders(findings), strict=True)
+    leaders = _leaders(findings)
+    spent, means = [at for at, _ in leaders], [design.mean for _, design in leaders]
+    mistaken = [(at, x.mean) for at, x in leaders if x.HasField("feasible") and not x.feasible]
     values = [*means, baseline.mean] if baseline else means
     title = f"{words.axis_title(terms, terms.objective)}, {terms.better(terms.objective)} is better"
     axes = style.axes_over(figure, (min(values), max(values)), title, _HEIGHT)
     if baseline:
         axes.axhline(baseline.mean, color=COLOURS["baseline"], **style.DASHES)
     axes.step(spent, means, where="post", color=COLOURS["best"], linewidth=2)
+    if mistaken:
+        axes.plot(*zip(*mistaken, strict=True), **style.mark("infeasible"))
     if spent[-1] == study.spent:
         axes.plot(spent[-1], means[-1], clip_on=False, **style.mark("best"))
     style.scale_x(axes, (0, study.spent * 1.02), whole=True)
@@ -100,6 +105,7 @@ def _progress(figure: Figure, findings: Findings) -> Caption:
         sentences(
             "The design that led at each point, at today's estimate of its mean.",
             "If the line has not levelled off, more runs may find a better design.",
+            "A cross marks a leader that now seems infeasible." * bool(mistaken),
             "Dashes mark the baseline." * bool(baseline),
         ),
         f"The leader's mean went from {first} to {last}.",

@@ -1,5 +1,7 @@
 """How far single runs of each leading design spread around its mean."""
 
+import math
+
 from matplotlib.figure import Figure
 
 from simselect_server.report import words
@@ -37,6 +39,10 @@ def _spread(figure: Figure, findings: Findings, output: str) -> Caption:
         rows.draw_bar(
             axes, place, each.p5, each.p95, linewidth=12, alpha=0.3, solid_capstyle="butt"
         )
+    is_adjusted = any(
+        mean is not None and not (each.p5 <= mean <= each.p95 or math.isclose(mean, each.mean))
+        for mean, each in zip(means, summaries, strict=True)
+    )
     medians = [each.median for each in summaries]
     axes.plot(medians, range(len(medians)), "|", color=COLOURS["ink"], markersize=16, zorder=3)
     rows.draw_marks(axes, means)
@@ -46,6 +52,7 @@ def _spread(figure: Figure, findings: Findings, output: str) -> Caption:
         sentences(
             rows.note,
             "Nine runs in ten fell in the band. The tick is the median, and the mark is the mean.",
+            "A mean outside its band allows for lucky or unlucky runs." * is_adjusted,
             "The limit is on the mean." * bool(bounds(findings, output)),
             f"A dotted line means under {enough} runs, so the true spread may be far wider."
             * any(each.n < enough for each in summaries),
