@@ -34,14 +34,18 @@ def anchors(page):
 def test_a_page_s_python_runs(page, tmp_path):
     script = tmp_path / "page.py"
     script.write_text("\n".join(blocks(page, "python")), "utf-8")
+    folders = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), ROOT, ROOT / "examples"]
     ran = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", script],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "agg"},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders)), "MPLBACKEND": "agg"},
         capture_output=True,
         text=True,
     )
     assert ran.returncode == 0, ran.stderr
+    if page.name == "tutorial.md":
+        # Long lines are wrapped on the page.
+        assert ran.stdout.split() == "".join(blocks(page, "text")).split(), ran.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
