@@ -1,4 +1,4 @@
-"""Rerun the papers' experiments, and write the tables and plots of docs/published-figures.md."""
+"""Rerun the papers' experiments, and write the tables and plots of their page."""
 
 import sys
 

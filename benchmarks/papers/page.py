@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGE = "published-figures.md"
+PAGE = "measurements/published-figures.md"
 
 
 class Page:
@@ -36,11 +36,11 @@ class Page:
         path.write_text(text, encoding="utf-8")
 
     def held(self, holds: bool, what: str, cell: str) -> str:
-        """The cell, marked and remembered if its figure misses its target."""
+        """Return the cell, in bold and remembered if its figure is outside its bounds."""
         if holds:
             return cell
         self.misses.append(f"{what}: {cell}")
-        return f"**{cell} (missed)**"
+        return f"**{cell}**"
 
     @contextmanager
     def plots(self, name: str, rows: int, columns: int) -> Iterator[list[Axes]]:

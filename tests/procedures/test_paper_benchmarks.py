@@ -1,4 +1,4 @@
-"""The measuring tools behind docs/published-figures.md."""
+"""The measuring tools behind the page of published figures."""
 
 import numpy as np
 import pytest
