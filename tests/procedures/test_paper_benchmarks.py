@@ -39,6 +39,6 @@ def test_a_table_replaces_its_own_place_and_a_miss_is_marked(tmp_path):
     (tmp_path / PAGE).write_text(f"<!-- table: a -->\n<!-- end -->\n{other}")
     page = Page(tmp_path)
     page.table("a", ["x"], [[page.held(False, "A figure", "1")]])
-    table = "| x |\n| --- |\n| **1 (missed)** |"
+    table = "| x |\n| --- |\n| **1** |"
     assert (tmp_path / PAGE).read_text() == f"<!-- table: a -->\n\n{table}\n\n<!-- end -->\n{other}"
     assert page.misses == ["A figure: 1"]
