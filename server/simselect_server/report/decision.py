@@ -51,7 +51,7 @@ class Decision(NamedTuple):
     more_names: int = 0
     settings: tuple[Setting, ...] = ()
     points: tuple[Point, ...] = ()
-    # The ranks of some designs on the front, at even steps from one end to the other.
+    # The ranks of the first few of the top designs, or of some from end to end of the front.
     members: Sequence[int] = ()
     # None where there is nothing to be sure of, or no way to say.
     confidence: str | None = None
@@ -75,16 +75,17 @@ def decision(findings: Findings, has_names: bool = True) -> Decision:
         claim=_claim(findings),
         is_positive=chosen[0].selected or chosen[0].tied,
     )
-    if terms.is_front and len(chosen) > 1:
+    if (terms.is_front or terms.settings.top > 1) and len(chosen) > 1:
         is_long = max(len(findings.title(each)) for each in chosen) > _LONG_NAME and has_names
         count = min(len(chosen), _MEMBERS_SHOWN // (2 if is_long else 1))
-        members = [round(at * (len(chosen) - 1) / (count - 1)) for at in range(count)]
+        step = (len(chosen) - 1) / (count - 1) if terms.is_front else 1
+        members = [round(at * step) for at in range(count)]
         return found._replace(members=members, more_names=len(chosen) - len(members))
     # "And 1 more" would take the line that its name could have.
     named = len(chosen) if len(chosen) <= _NAMES_IN_HEADLINE + 1 else _NAMES_IN_HEADLINE
     names = [findings.title(each) for each in chosen[:named]]
     if len(chosen) > 1:
-        points = tuple(_points(findings, chosen[0])) if findings.study.settings.top == 1 else ()
+        points = tuple(_points(findings, chosen[0]))
         return found._replace(names=names, more_names=len(chosen) - named, points=points[:1])
     settings = tuple(_settings(findings, chosen[0]))
     if assignments(chosen[0]) is not None:
@@ -238,7 +239,7 @@ def _against_baseline(
         return Point(
             "Estimated gain over the baseline", terms.stated(gain, output), [span(gain), today]
         )
-    label = "No gain shown over the baseline"
+    label = "Unproven gain over baseline"
     return Point(label, terms.stated(gain, output), [_spread(gain), today], "unsure")
 
 
