@@ -4,12 +4,13 @@ python -m benchmarks.busy_workers [--workers 1000] [--seconds 30] [--out DIR] [C
 """
 
 import argparse
+import operator
 import sqlite3
+import sys
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,13 +18,15 @@ import psutil
 
 import simselect
 from benchmarks.papers.page import DOCS, Page
-from benchmarks.processes import ForkedServer, children, context
+from benchmarks.processes import Child, ForkedServer, children
 from benchmarks.scale.common import new_study, simulate
 
 RUN_SECONDS = 1.0
 DESIGNS = 100
 # The workers are threads, spread over this many processes.
 PROCESSES = 4
+# Hundreds of threads that start at once would only measure the contest for their GIL.
+START_INTERVAL_SECONDS = 0.05
 
 
 def sleep_and_simulate(run: simselect.Run) -> float:
@@ -31,16 +34,13 @@ def sleep_and_simulate(run: simselect.Run) -> float:
     return simulate(run)
 
 
-def with_optimize(study: simselect.Study, time_limit: float) -> None:
-    study.optimize(sleep_and_simulate, progress=False, time_limit=time_limit)
+def with_optimize(study: simselect.Study) -> None:
+    study.optimize(sleep_and_simulate, progress=False)
 
 
-def with_runs(study: simselect.Study, time_limit: float) -> None:
-    deadline = time.monotonic() + time_limit
+def with_runs(study: simselect.Study) -> None:
     for run in study.runs():
         study.tell(run, sleep_and_simulate(run))
-        if time.monotonic() > deadline:
-            return
 
 
 # Each case's line in the table, and what a worker does.
@@ -50,59 +50,54 @@ CASES = {
 }
 
 
-def work_in_threads(work: Callable, name: str, storage: str, threads: int, start) -> float:
-    """Return the CPU time taken. Each thread has a connection of its own."""
+def start_threads(work: Callable, name: str, storage: str, threads: int) -> None:
+    """Each has a connection of its own. They work until the process is killed."""
     studies = [simselect.load_study(name, storage) for _ in range(threads)]
-    start.wait()
-    before = time.process_time()
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, studies))
-    return time.process_time() - before
+    team = [threading.Thread(target=work, args=(study,)) for study in studies]
+    sys.stderr = None  # each would say that it resumes; a thread's own errors still show
+    for thread in team:
+        thread.start()
+        time.sleep(START_INTERVAL_SECONDS)
 
 
 def measure(label: str, work: Callable, workers: int, seconds: int) -> tuple[str, ...]:
-    budget, start = round(workers * seconds / RUN_SECONDS), context.Barrier(PROCESSES + 1)
     with TemporaryDirectory() as folder, children() as spawn:
         server = ForkedServer(spawn, f"{folder}/studies.db", Path(folder))
-        study = new_study(server.storage, "auto", DESIGNS, budget)
+        study = new_study(server.storage, "auto", DESIGNS, budget=1000 * workers)
         shares = [len(range(first, workers, PROCESSES)) for first in range(PROCESSES)]
-        limited = partial(work, time_limit=2 * seconds)  # for a server that cannot keep up
-        team = [
-            spawn(work_in_threads, limited, study.name, server.storage, threads, start)
-            for threads in shares
-        ]
-        start.wait(120)
-        server_process = psutil.Process(server.child.process.pid)
-        server_before, started = sum(server_process.cpu_times()[:2]), time.time()
-        machine_before = _machine_cpu()
-        workers_cpu = sum(each.result() for each in team)
-        server_cpu = sum(server_process.cpu_times()[:2]) - server_before
-        others_cpu = max(0.0, _machine_cpu() - machine_before - server_cpu - workers_cpu)
-        spent, elapsed = study.info().spent, _last_result_at(server.database) - started
+        team = [spawn(start_threads, work, study.name, server.storage, each) for each in shares]
+        for child in team:
+            child.result()
+        time.sleep(3 * RUN_SECONDS)
+
+        def counters() -> list[float]:
+            with closing(sqlite3.connect(server.database)) as connection:
+                (spent,) = connection.execute("SELECT spent FROM progress").fetchone()
+            machine = psutil.cpu_times()
+            all_cpu = machine.user + machine.system + getattr(machine, "nice", 0.0)
+            return [time.monotonic(), spent, _cpu([server.child]), _cpu(team), all_cpu]
+
+        before = counters()
+        time.sleep(seconds)
+        elapsed, runs, server_cpu, workers_cpu, all_cpu = map(operator.sub, counters(), before)
     return (
         label,
-        f"{spent * RUN_SECONDS / workers / elapsed:.1%}",
-        f"{1000 * server_cpu / spent:.2f} ms",
-        f"{1000 * workers_cpu / spent:.2f} ms",
-        f"{others_cpu / elapsed:.1f}",
+        f"{runs * RUN_SECONDS / workers / elapsed:.1%}",
+        f"{1000 * server_cpu / runs:.2f} ms",
+        f"{1000 * workers_cpu / runs:.2f} ms",
+        f"{max(0.0, all_cpu - server_cpu - workers_cpu) / elapsed:.1f}",
     )
 
 
-def _machine_cpu() -> float:
-    times = psutil.cpu_times()
-    return times.user + times.system + getattr(times, "nice", 0.0)
-
-
-def _last_result_at(database: str) -> float:
-    with closing(sqlite3.connect(database)) as connection:
-        return connection.execute("SELECT max(updated_at) FROM runs").fetchone()[0]
+def _cpu(team: list[Child]) -> float:
+    return sum(sum(psutil.Process(child.process.pid).cpu_times()[:2]) for child in team)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
     parser.add_argument("--workers", type=int, default=1000)
-    parser.add_argument("--seconds", type=int, default=30, help="of work for each worker")
+    parser.add_argument("--seconds", type=int, default=30, help="how long to measure")
     parser.add_argument("--out", type=Path, default=DOCS, help="a folder to use in place of docs/")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
