@@ -55,9 +55,10 @@ def test_a_constraint_on_parameters_leaves_designs_out_of_every_import(cli, file
     assert "has the constraints" in cli("import", "s", file, *other, status=1).err
 
 
-def test_results_are_imported_into_a_grid_too_large_to_list(cli, write):
+@pytest.mark.parametrize("procedure", ["ordinal", "search"])
+def test_results_are_imported_into_a_grid_too_large_to_list(cli, write, procedure):
     axes = "".join(f"{name} = {[*range(1000)]}\n" for name in "abcd")
-    cli("create", write("s.toml", f'budget = 500\nprocedure = "ordinal"\n[grid]\n{axes}'))
+    cli("create", write("s.toml", f'budget = 500\nprocedure = "{procedure}"\n[grid]\n{axes}'))
     rows = (f"{rep},999,{c},7.0,5,{c + rep / 10}\n" for c in (1, 500) for rep in range(3))
     file = write("r.csv", "rep,D,c,b,a,cost\n" + "".join(rows))
     flags = ("--objective", "cost", *(f"--design={name}" for name in "dcba"))
@@ -69,6 +70,9 @@ def test_results_are_imported_into_a_grid_too_large_to_list(cli, write):
         "a=5, b=7, c=1, d=999",
         "a=5, b=7, c=500, d=999",
     }
+    assert study.result().best.name == "a=5, b=7, c=1, d=999"
+    study.tell_many([(run, float(run.params["c"])) for run in study.ask(5)])
+    assert study.info().spent == 11
 
 
 def filled(batch, **changes):
@@ -90,6 +94,26 @@ def test_a_batch_from_another_study_of_the_same_name_is_refused_by_its_seeds(cli
     assert "has the seed" in cli("tell", "s", wrong, "--storage", "2.db", status=1).err
     assert simselect.load_study("s", storage="2.db").info().spent == 0
     assert "Told 4 results" in cli("tell", "s", right, "--storage", "2.db").err
+
+
+def test_a_run_whose_status_is_failed_is_told_as_a_failure(cli, write):
+    cli("create", write("s.toml", 'budget = 80\n[grid]\nstate = ["waiting", "open"]'))
+    header, *rows = cli("ask", "s", "-n", 3).out.splitlines()
+    ends = ["1.5,ok", "0,failed", "2.5,ok"]
+    batch = "\n".join([header + ",status", *map("".join, zip(rows, ends, strict=True))])
+    assert "Told 2 results and 1 failure" in cli("tell", "s", write("b.csv", batch)).err
+
+
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [("-999,8", "'Cost' is -999"), ("0,8", "'Cost' is 0"), ("12,-1", "'wait' is -1")],
+)
+def test_a_code_for_no_result_is_a_warning(cli, write, row, warning):
+    rows = (f"n{n},{100 + n + r / 7},{5 + r + n / 9}\n" for n in MEANS for r in range(5))
+    content = "design,Cost,wait\n" + "".join(rows)
+    assert not cli("analyze", write("a.csv", content), *LIMITED, "--json").json["warnings"]
+    found = cli("analyze", write("b.csv", f"{content}n6,{row}\n"), *LIMITED, "--json").json
+    assert f"{warning} in runs of 'n6'" in found["warnings"][0]
 
 
 def test_analyze_finds_the_cheapest_design_within_a_limit_and_its_gain(cli, file):
@@ -156,6 +180,7 @@ def test_a_precision_says_which_designs_need_more_runs_and_how_many(cli, write):
     spreads = {"calm": 0.1, "wild": 2}
     rows = (f"{name},{draw.gauss(10, sd)},1\n" for name, sd in spreads.items() for _ in range(100))
     file = write("r.csv", "design,wait,cost\n" + "".join(rows))
+    assert "Make about" in cli("analyze", file, "--precision", "wait=1%").out
     found = cli("analyze", file, "--precision", "wait=1%", "--next", 50, "--json").json
     designs = {each["name"]: each for each in found["designs"]}
     assert (designs["calm"]["precise"], designs["calm"]["runs_to_precision"]) == (True, 0)

@@ -108,3 +108,12 @@ def test_a_constraint_on_parameters_removes_designs():
 def test_bad_input_is_refused_with_its_cause(table, arguments, message):
     with pytest.raises(simselect.InvalidArgumentError, match=message):
         simselect.analyze(table, **{"objective": "cost", "design": "nurses"} | arguments)
+
+
+def test_rows_marked_as_failed_count_with_a_warning():
+    rows = [
+        {"name": n, "cost": r + len(n), "success": r > 0} for n in ("a", "bb") for r in range(4)
+    ]
+    result = simselect.analyze(rows, design="name", objective="cost")
+    assert result.spent == 8
+    assert "'success' is False" in result.warnings[0]

@@ -123,6 +123,16 @@ READ_RIGHTLY = {
         long("kpi_value,design,kpi", lambda b, r, c: (c, b, "cost" if b + r > 3 else "COST")),
         COST,
     ),
+    "a target": (wide("A,B,C,Target", lambda _, *costs: (*costs, 15)), {}),
+    "a lone total": (long("design,cost", lambda b, _, c: (b, c)) + "Total cost,259.9\n", {}),
+    "margins of a pivot": (
+        pivot("design,1,2,3,4", lambda beds: [beds]) + "All,21.7333,21.0667,21.7667,22.0667\n",
+        {},
+    ),
+    "a status beside the designs": (
+        wide("A,B,C,status", lambda _, *costs: (*costs, "ok")) + "1,2,3,run failed\n",
+        COLUMNS,
+    ),
     "one unit": (long("design,cost,unit", lambda b, _, c: (b, c, "ms")), {}),
     "hospital units": (long("unit,cost", lambda b, _, c: (f"ward{b}", c)), {}),
 }
@@ -181,6 +191,13 @@ ASKED_ABOUT = {
         COST,
         "as in",
     ),
+    "an even 0/1 output": (long("beds,cost,full", lambda b, r, c: (b, c, r % 2)), COST, "as in"),
+    "the best and the mean of each row": (
+        wide("A,B,C,Best,Row mean", lambda _, *c: (*c, min(c), round(sum(c) / 3, 2))),
+        {},
+        "as in",
+    ),
+    "the least of each row first": (wide("Min,A,B,C", lambda _, *c: (min(c), *c)), {}, "as in"),
     "a saving in percent": (
         wide("A,B,C,%", lambda _, a, b, c: (a, b, c, round(100 * (a - b) / b, 2))),
         COLUMNS,
@@ -238,6 +255,8 @@ STATES = long("design,cost,state", lambda b, _, c: (b, c, "COMPLETE"))
         (long("design,cost,completed", lambda b, _, c: (b, c, True)) + "6,1,False\n", "finish"),
         (STATES.replace("state", "result_status") + "6,1.5,Timeout\n", "did not finish"),
         (long("design,cost,error", lambda b, _, c: (b, c, "")) + "6,1,deadlock\n", "not finish"),
+        (STATES.replace("state", "success").replace("COMPLETE", "True") + "6,1,False\n", "finish"),
+        (STATES + "All,21.7,COMPLETE\n", "If 'All' is a design"),
         (NUMBERED + "4,7,Inf\n4,8,\n", "2 rows with no result.*'4' went badly"),
         (NUMBERED + "9,1,NaN\n9,2,NaN\n", "designs with no result: '9'"),
         (NUMBERED + "4,,3.5\n", "1 row with no replication"),
@@ -250,6 +269,26 @@ def test_what_is_left_out_and_could_matter_is_a_warning(read, content, warning):
     found = read(content, objective="cost")
     assert list(found.values.values()) == RIGHT
     assert re.search(warning, "\n".join(found.results.warnings))
+
+
+def test_a_row_wise_minimum_is_found_by_its_numbers_and_a_parallel_design_is_not(read):
+    rows = [(5.1, 7.3), (8.2, 6.4), (4.4, 9.9), (7.7, 3.5), (6.1, 6.8)]
+    with pytest.raises(FileError, match="'Lower' can be worked out"):
+        read(lines("A,B,Lower", ((*row, min(row)) for row in rows)))
+    shifted = lines("Base,Less,More,Same", ((a, a - 1, a + 1, a - 1) for a, _ in rows))
+    assert list(read(shifted).values) == ["Base", "Less", "More", "Same"]
+
+
+@pytest.mark.parametrize(
+    ("content", "choices", "warning"),
+    [
+        (wide("A,B,C,Norm", lambda _, *costs: (*costs, 15)), {}, "'Norm' never varies"),
+        (long("design,cost,success", lambda b, r, c: (b, c, int(r > 0))), COST, "'success' is 0"),
+        (long("beds,full,cost", lambda b, r, c: (b, r % 2, c)), COST, "give --design beds."),
+    ],
+)
+def test_what_counts_but_may_be_no_result_is_a_warning(read, content, choices, warning):
+    assert warning in "\n".join(read(content, **choices).results.warnings)
 
 
 def test_results_that_all_appear_equally_often_may_be_copies(read):

@@ -1,13 +1,14 @@
 """`simselect.analyze`: the answer from a table that is already in Python."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from numbers import Real
 from typing import Any
 
 import simselect
 from simselect._files.tables.runs import FileRun, Results, mark_if_fixed
+from simselect._files.tables.words import unfinished_marks
 from simselect_protos import limits
 from simselect_protos.errors import InvalidArgumentError
 from simselect_protos.figures import plural
@@ -69,6 +70,7 @@ def analyze(
     found = _results(columns, varied, [str(name) for name in wanted], seed)
     if len(found.designs) < 2 and not (precision or settings.constraints):
         raise InvalidArgumentError("The table has only one design. Check design=.")
+    found.warnings += _failure_warnings({k: v for k, v in columns.items() if k not in named})
     results = combined([found], said_paired=False, say=lambda _: None)
     question = {name: getattr(settings, name) for name in arguments}
     return result_of(analysis_of(results, **question), results)
@@ -93,7 +95,7 @@ def _columns(table: Any) -> Columns:
 
 
 def _plain(value: Any) -> Any:
-    """Python's own number in place of NumPy's, and None in place of NaN."""
+    """Convert a NumPy number to Python's own, and NaN to None."""
     value = value.item() if getattr(value, "ndim", None) == 0 else value
     return None if isinstance(value, float) and math.isnan(value) else value
 
@@ -120,6 +122,17 @@ def _results(columns: Columns, varied: list[str], wanted: list[str], seed: str |
             "worse than it looks."
         )
     return results
+
+
+def _failure_warnings(columns: Columns) -> Iterator[str]:
+    """Warn of rows that a column such as `status` marks as failed. No row is dropped on a guess."""
+    for name, values in columns.items():
+        cells = (str(each) for each in values if isinstance(each, str | int))
+        if marks := unfinished_marks(name, cells):
+            yield (
+                f"The rows whose {name!r} is {' or '.join(sorted(marks)[:4]):.200} count as "
+                "results. If those runs did not finish, drop them from the table."
+            )
 
 
 def _designs(columns: Columns, varied: list[str]) -> list[tuple[str, dict[str, Any]]]:
@@ -157,7 +170,7 @@ def _is_numeric(values: list[Any]) -> bool:
 
 
 def _numbers(name: str, values: list[Any]) -> list[float | None]:
-    """With None for whatever is not finite."""
+    """Return the values as floats, with None for any that is not finite."""
     for at, value in enumerate(() if _is_numeric(values) else values):
         if not isinstance(value, Real | None):
             raise InvalidArgumentError(

@@ -4,13 +4,16 @@ import hashlib
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import accumulate, compress, pairwise, product, starmap
+from operator import attrgetter
 from typing import Any
 
 import simselect
 from simselect._files.repeats import repeated
 from simselect._files.tables.long import params_key
 from simselect._files.tables.runs import FileRun, Params, Results
+from simselect._files.tables.sentinels import sentinel_warnings
 from simselect._files.tables.source import FileError, names, quoted
 from simselect._files.tables.text import tidy
 from simselect._files.tables.words import key, spelled_as
@@ -57,8 +60,9 @@ def study_for(
 
 
 def keep_complete(results: Results, outputs: Sequence[str]) -> None:
-    """Take out the runs that lack one of these outputs, with a warning."""
+    """Take out the runs that lack one of these outputs. Warn of them, and of codes such as -999."""
     objective, known = results.objective or "value", results.outputs()
+    results.warnings += sentinel_warnings(results.runs, objective, attrgetter("value"))
     for name in dict.fromkeys(each for each in outputs if each not in ("", objective)):
         if name not in known:
             if (found := spelled_as(name, known)) is None:
@@ -78,6 +82,11 @@ def keep_complete(results: Results, outputs: Sequence[str]) -> None:
                 f"{names(dict.fromkeys(lacking), 4)} went badly, the design is worse than it looks."
             )
             _keep(results, flags)
+        results.warnings += sentinel_warnings(results.runs, name, partial(_output_named, name))
+
+
+def _output_named(name: str, run: FileRun) -> float | None:
+    return run.columns[name][run.index]
 
 
 def _ruled_out(designs: dict[str, Params], settings: Settings) -> set[str]:

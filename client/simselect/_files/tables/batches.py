@@ -9,6 +9,7 @@ from typing import Any
 from simselect._files.tables import words
 from simselect._files.tables.cells import plain_number, text_of, whole_number
 from simselect._files.tables.columns import decimal_mark, is_numeric, numbers, results
+from simselect._files.tables.long import param_name
 from simselect._files.tables.source import Row, Source, quoted
 from simselect._files.tables.summaries import SUMMARY_ROW
 from simselect._files.tables.table import Table
@@ -62,6 +63,7 @@ def read_batch(table: Table, expected: Expected, batch: Batch) -> None:
     seed = table.find("seed") if "seed" in map(key, table.columns) else None
     waiting, asked = [], [table.find(name) or 0 for name in expected.outputs]
     outputs = _outputs(table, result, others, expected)
+    failed_rows = _marked_as_failed(table, {result, *asked}, expected.params)
     for row, output in zip(table.rows, outputs, strict=True):
         reason = "" if failure is None else row.cell(failure)
         is_partial = isinstance(output, str) and not all(map(row.cell, asked))
@@ -70,11 +72,24 @@ def read_batch(table: Table, expected: Expected, batch: Batch) -> None:
             continue
         run_id = _run_id(table, row, ids)
         failed = reason or f"The result was {row.cell(result)}."
-        batch.add(source, row, run_id, failed if output is None else output)
+        batch.add(
+            source, row, run_id, failed if output is None else failed_rows.get(row.line, output)
+        )
         # A spreadsheet may have rounded a seed to the like of 1.23E+09.
         if seed is not None and (number := whole_number(row.cell(seed))) is not None:
             batch.seeds[run_id] = number
     source.note_skipped(waiting, "row", " with no result yet")
+
+
+def _marked_as_failed(table: Table, results: set[int], params: Collection[str]) -> dict[int, str]:
+    """Return the reason, by line, for each run that a column such as `status` says has failed."""
+    reasons = {}
+    for at in table.named():
+        if at not in results and (name := param_name(table, at)) not in params:
+            marks = words.unfinished_marks(name, table.cells(at))
+            marked = (row for row in table.rows if row.cell(at) in marks)
+            reasons |= {row.line: f"Its {name!r} was {quoted(row.cell(at))}." for row in marked}
+    return reasons
 
 
 def _id_column(table: Table) -> int:
@@ -111,7 +126,7 @@ def _run_id(table: Table, row: Row, column: int) -> int:
 
 
 def _check_study(table: Table, study: str) -> None:
-    """Ids start at 1 in every study, so another study's file would be taken without a murmur."""
+    """Refuse another study's file, whose ids would fit since they start at 1 in every study."""
     column = table.find("study")
     # A spreadsheet may have saved the name in one code page, and it may have been read in another.
     pages = product(("utf-8", *CODE_PAGES), repeat=2)

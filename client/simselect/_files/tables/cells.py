@@ -63,14 +63,17 @@ def plain_number(cell: str, mark: str) -> str | None:
     return cell.translate(_TO_PYTHON[mark]) if _NOTATION[mark].fullmatch(cell) else None
 
 
+def in_either_notation(cell: str) -> str | None:
+    """The number in Python's notation, read with a decimal point or else with a comma."""
+    return plain_number(cell, POINT) or plain_number(cell, COMMA)
+
+
 def is_number(cell: str) -> bool:
-    if _NOTATION[POINT].fullmatch(cell):
-        return True
-    return plain_number(cell, POINT) is not None or plain_number(cell, COMMA) is not None
+    return bool(_NOTATION[POINT].fullmatch(cell) or in_either_notation(cell))
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """`$12.5` and `12.5 min` as a number and its unit. Any other cell comes back with no unit."""
+    """Split `$12.5` or `12.5 min` into number and unit. Any other cell has an empty unit."""
     match = _WITH_UNIT.fullmatch(cell)
     if match and (match[2] or match[4]) and is_number(number := match[1] + match[3]):
         return number, match[2] or match[4]

@@ -28,6 +28,12 @@ def is_numeric(table: Table, column: int) -> bool:
     return sum(map(read.is_quantity, sample)) > len(sample) / 2
 
 
+def is_binary(table: Table, column: int) -> bool:
+    """Whether the column holds zeros and ones, or true and false, and nothing else."""
+    cells = {cell.casefold() for cell in set(table.cells(column))}
+    return cells in ({"0", "1"}, {"0.0", "1.0"}, {"false", "true"})
+
+
 def is_counter(cells: Sequence[str]) -> bool:
     """Whether the cells count up from 0 or 1: once, or again and again."""
     counts = [number for cell in cells[:1_000] if (number := read.whole_number(cell)) is not None]

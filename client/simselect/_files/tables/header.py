@@ -8,14 +8,12 @@ from itertools import pairwise
 
 from simselect._files.tables import words
 from simselect._files.tables.cells import (
-    COMMA,
-    POINT,
     TRUTH,
+    in_either_notation,
     is_missing,
     is_number,
     is_quantity,
     is_words,
-    plain_number,
 )
 from simselect._files.tables.source import Row, Source, quoted
 from simselect._files.tables.words import key
@@ -120,7 +118,7 @@ def is_units(row: Row) -> bool:
 
 
 def _heading_over_numbers(source: Source, head: Sequence[Row], shape: Shape) -> Row | None:
-    """Of the rows that look like headings, the one with the most data under it."""
+    """Return the row of headings that has the most data under it."""
     hints = {key(hint) for hint in source.hints}
 
     def merit(row: Row) -> tuple[int, int, bool, int, int]:
@@ -191,5 +189,4 @@ def _numeric_header(source: Source, rows: Sequence[Row]) -> Row | None:
 
 
 def _number(cell: str) -> float | None:
-    plain = plain_number(cell, POINT) or plain_number(cell, COMMA)
-    return None if plain is None else float(plain)
+    return float(plain) if (plain := in_either_notation(cell)) else None

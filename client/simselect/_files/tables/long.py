@@ -86,6 +86,7 @@ def _with_designs(table: Table, design: Sequence[int], objective: int) -> Table:
     if not design:
         return summaries.without_unlabelled(table, [objective])
     table = summaries.without_labelled(table, design[0], objective)
+    table = summaries.without_lone_totals(table, design[0])
     if all(table.cells(design[0])) and all(table.cells(objective)):
         return table
 

@@ -13,7 +13,7 @@ from simselect._files.tables.header import counting_headings
 from simselect._files.tables.runs import Choices, Layout
 from simselect._files.tables.source import Row, names
 from simselect._files.tables.spellings import with_slips_mended
-from simselect._files.tables.summaries import summary_names, without_labelled
+from simselect._files.tables.summaries import summary_names, without_labelled, without_unlabelled
 from simselect._files.tables.table import Table, no_such
 from simselect._files.tables.words import key
 from simselect_protos.figures import plural
@@ -59,7 +59,7 @@ def lengthened(table: Table, across: dict[int, int], choices: Choices) -> tuple[
     design = design or [at for at in [table.with_role(words.DESIGN)] if at is not None]
     table.source.note(f"Replications run across, in {plural(len(across), 'column')}.")
     if statistic is None and (design := design or labels):
-        table = without_labelled(table, design[0], None)
+        table = without_unlabelled(without_labelled(table, design[0], None), list(across))
     headings = [table.columns[at] * table.has_header or f"column{at + 1}" for at in design]
     headings = ["design"] if headings == ["column1"] else headings
     headings = headings or ["design"] * (statistic is None)

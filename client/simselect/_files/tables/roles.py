@@ -7,7 +7,7 @@ from itertools import groupby
 
 from simselect._files.tables import words
 from simselect._files.tables.cells import TRUTH, replication_number, seconds_in
-from simselect._files.tables.columns import is_counter, is_numeric
+from simselect._files.tables.columns import is_binary, is_counter, is_numeric
 from simselect._files.tables.runs import Choices, Layout
 from simselect._files.tables.source import FileError, quoted
 from simselect._files.tables.table import Table
@@ -136,7 +136,7 @@ def is_factor(table: Table, column: int) -> bool:
 
 
 def design_flags(table: Table, columns: Iterable[int]) -> str:
-    chosen = (table.columns[column] for column in list(columns)[:8])
+    chosen = (table.columns[column] for column in list(columns)[:30])
     return " ".join(f"--design {name if name.isalnum() else quoted(name)}" for name in chosen)
 
 
@@ -153,9 +153,16 @@ def _inferred(table: Table, roles: Roles, objective: int, several_files: bool) -
         return needed
     # Where rows are in order, a column whose values come in no order may well be an output.
     ordered = [each for each in factors if _is_ordered(table, each) or each in texts] or factors
+    # So may a yes-or-no column that the objective parts from the parameters.
+    binary = [each for each in factors[1:] if is_binary(table, each)]
+    ordered = [at for at in ordered if not (at in binary and factors[0] < objective < at)]
     if factors and ordered == factors and not restarts and not several_files:
         sizes = set(Counter(table.groups(factors)).values())
         if min(sizes) > 1 and (len(sizes) == 1 or factors == texts[:1]):
+            if binary:
+                flags = design_flags(table, (each for each in factors if each not in binary))
+                what = f"Took {table.names(binary)} for a parameter"
+                table.source.warn(f"{what}. If it is an output, give {flags}.")
             return factors
     repeating = [each for each in free if _repeats(table, each)]
     labels = [each for each in free if _is_text(table, each) and table.count([each]) > 1]

@@ -9,8 +9,8 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 
 from simselect._files.tables import words
-from simselect._files.tables.cells import COMMA, POINT, plain_number, replication_number
-from simselect._files.tables.source import Row
+from simselect._files.tables.cells import in_either_notation, replication_number
+from simselect._files.tables.source import Row, names
 from simselect._files.tables.table import Table
 from simselect._files.tables.words import key
 
@@ -18,6 +18,7 @@ SUMMARY_ROW = "summary row"
 _STEM = re.compile(r"(.+?)[ _:/.(\[-]+([^\W_]+)[)\]]?")
 # "min" and "max" may well be designs. They are summaries only in the company of these.
 _TELLING = words.TOTAL | words.MEAN
+_OF_ALL = _TELLING | {"all", "alle", "tous", "todos", "combined", "pooled"}
 _MOST_SUMMARY_ROWS = 6
 # Where a run would look like a summary more often than this, it is taken for a run.
 _CHANCE = 1e-4
@@ -28,7 +29,7 @@ def is_labelled(row: Row) -> bool:
 
 
 def without_unnumbered(table: Table, column: int, design: Sequence[int], measure: int) -> Table:
-    """Without rows that lack a replication number, unless they are all the runs of a design."""
+    """Drop the rows that lack a replication number, unless they are all the runs of a design."""
     cells = table.cells(column)
     unnumbered = {cell for cell in set(cells) if replication_number(cell) is None}
     if not unnumbered:
@@ -50,7 +51,7 @@ def without_unnumbered(table: Table, column: int, design: Sequence[int], measure
 
 
 def without_labelled(table: Table, column: int, measure: int | None) -> Table:
-    """Without rows labelled `Total`, `Mean`, `Base average` or `Base_stddev` in this column."""
+    """Drop the rows labelled `Total`, `Mean`, `Base average` or `Base_stddev` in this column."""
     counts = Counter(table.cells(column))
     labels = {label: word for label in counts if (word := _statistic_in(label, counts))}
     telling = {label for label, word in labels.items() if word in _TELLING}
@@ -63,8 +64,20 @@ def without_labelled(table: Table, column: int, measure: int | None) -> Table:
     return table.skipping(map(summaries.__contains__, table.cells(column)), SUMMARY_ROW)
 
 
+def without_lone_totals(table: Table, column: int) -> Table:
+    """Drop a single row such as `All` or `Total cost` among designs that have several runs."""
+    counts = Counter(table.cells(column))
+    lone = [label for label, count in counts.items() if count == 1]
+    if not 0 < len(lone) <= len(counts) / 2:
+        return table
+    totals = {label for label in lone if not _OF_ALL.isdisjoint(map(key, label.split()))}
+    flags = map(totals.__contains__, table.cells(column))
+    risk = f"If {names(sorted(totals))} is a design, rename it."
+    return table.skipping(flags, SUMMARY_ROW, risk=risk)
+
+
 def without_unlabelled(table: Table, columns: Sequence[int], most_chance: float = _CHANCE) -> Table:
-    """Without last rows that have no label but start with the mean or sum of those above."""
+    """Drop the last rows if the first of them holds the mean or the sum of the rows above."""
     rows = table.rows
     for start in range(max(3, len(rows) - _MOST_SUMMARY_ROWS), len(rows)):
         chance = 1.0
@@ -80,7 +93,7 @@ def without_unlabelled(table: Table, columns: Sequence[int], most_chance: float 
 
 
 def summary_names(labels: Sequence[str]) -> set[str]:
-    """Those of some column names that head summaries rather than designs."""
+    """Return the headings that name summaries, such as `Mean`, rather than designs."""
     found = {label for label in labels if key(label) in words.SUMMARY}
     return found if any(key(label) in _TELLING for label in found) else set()
 
@@ -112,7 +125,7 @@ def _follows_its_runs(table: Table, column: int, label: str, measure: int | None
 
 
 def _chance_of_summary(row: Row, above: Sequence[Row], column: int) -> float | None:
-    """How often a run would lie so near the mean or sum of those above. None if it is not near."""
+    """The chance that a run is this near the mean or sum of the rows above, or None if far."""
     last = _shown(row.cell(column))
     values = [each[0] for earlier in above if (each := _shown(earlier.cell(column)))]
     if last is None or len(values) < 2:
@@ -130,7 +143,7 @@ def _chance_of_summary(row: Row, above: Sequence[Row], column: int) -> float | N
 
 
 def _step(values: Sequence[float], last: float) -> float:
-    """The step of outputs such as counts over 30, which hit their mean by chance; else 0."""
+    """The spacing of a discrete output, which can equal its mean by chance. 0 if continuous."""
     gaps = [high - low for low, high in pairwise(sorted(set(values)))]
     step = min(gaps, default=0.0)
     gaps.append(abs(last - values[0]))
@@ -140,7 +153,7 @@ def _step(values: Sequence[float], last: float) -> float:
 
 def _shown(cell: str) -> tuple[float, float] | None:
     """A cell's number, and one unit of its last digit."""
-    plain = plain_number(cell, POINT) or plain_number(cell, COMMA)
+    plain = in_either_notation(cell)
     if plain is None or len(plain) > 40 or not 1e-100 < abs(float(plain) or 1) < 1e100:
         return None
     places = int(Decimal(plain).as_tuple().exponent) if float(plain) else 0

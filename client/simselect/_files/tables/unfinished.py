@@ -3,30 +3,30 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from simselect._files.tables import words
-from simselect._files.tables.columns import is_numeric, numbers
+from simselect._files.tables.columns import is_binary, is_numeric, numbers
 from simselect._files.tables.source import names
 from simselect._files.tables.table import Table
-from simselect._files.tables.words import key
+from simselect._files.tables.words import unfinished_marks
 from simselect_protos.figures import plural
 
 
 def without_unfinished(table: Table, columns: Sequence[int]) -> Table:
-    """Without the runs that one of these columns marks as pruned, failed or still running."""
+    """Drop the runs that one of these columns marks as pruned, failed or still running."""
     for column in columns:
-        heading = key(table.columns[column]).removeprefix("run")
-        if states := words.UNFINISHED.get(
-            "status" if heading.endswith("status") and "exit" not in heading else heading
-        ):
-            bad = {cell for cell in set(table.cells(column)) if states.fullmatch(key(cell))}
-            why = f" whose {table.names([column])} is {names(sorted(bad))}"
+        heading, whose = table.columns[column], f" whose {table.names([column])} is "
+        if marks := unfinished_marks(heading, (row.cell(column) for row in table.rows)):
+            flags = map(marks.__contains__, table.cells(column))
             risk = "They did not finish. To count them, remove that column."
-            table = table.skipping(map(bad.__contains__, table.cells(column)), "run", why, risk)
+            table = table.skipping(flags, "run", whose + names(sorted(marks)), risk)
+        elif (marks := unfinished_marks(heading, ("true", "false"))) and is_binary(table, column):
+            # Zeros and ones may as well be an output, such as whether a mission succeeded.
+            what = f"The runs{whose}{int('true' in marks)} count as results"
+            table.source.warn(f"{what}. If they did not finish, remove their rows.")
     return table
 
 
 def last_steps(table: Table, step: int, design: Sequence[int], numbering: Sequence[int]) -> Table:
-    """If the table has a row for each step of each run, just the rows of the runs' last steps."""
+    """Keep only each run's last step, if the table has a row for each step of each run."""
     runs, heading = table.groups([*design, *numbering]), table.names([step])
     steps = numbers(table, step) if is_numeric(table, step) else [None] * len(runs)
     ends: dict[object, float] = {}

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise, permutations, product
+from operator import sub
+from statistics import fmean, median
 
 from simselect._files.tables import summaries, words
 from simselect._files.tables.cells import is_missing, is_words, replication_number, whole_number
@@ -10,12 +12,14 @@ from simselect._files.tables.columns import is_counter, is_numeric, numbers
 from simselect._files.tables.roles import Roles, design_flags, is_factor
 from simselect._files.tables.runs import Choices, FileRun, Results
 from simselect._files.tables.table import Table
+from simselect._files.tables.unfinished import without_unfinished
 from simselect._files.tables.words import key
 
 _COMPARISONS: tuple[Callable[[float, float], float], ...] = (
     *(lambda a, b: a - b, lambda a, b: a + b, lambda a, b: a / (b or 1)),
     *(lambda a, b: (a - b) / (b or 1), lambda a, b: 100 * (a - b) / (b or 1)),
 )
+_ROW_SUMMARIES: tuple[Callable[[Sequence[float]], float], ...] = (min, max, sum, fmean, median)
 
 
 def has_column_per_design(table: Table, choices: Choices) -> bool:
@@ -52,6 +56,7 @@ def read_columns(table: Table, choices: Choices) -> Results:
         table = summaries.without_unnumbered(table, index, [], len(table.columns) - 1)
     columns = [table.column(name, "--design") for name in choices.design]
     columns = columns or _design_columns(table, roles, index)
+    table = without_unfinished(table, [at for at in table.named() if at not in columns])
     ends = ((row.cells[0], row.cells[-1]) for row in table.rows)
     flags = (any(key(cell) in words.SUMMARY and is_words(cell) for cell in each) for each in ends)
     table = summaries.without_unlabelled(table.skipping(flags, summaries.SUMMARY_ROW), columns)
@@ -86,26 +91,56 @@ def _unclear(table: Table, cause: str) -> Exception:
 
 
 def _check_comparable(table: Table, columns: dict[int, list[float | None]], is_told: bool) -> None:
-    """Ask about a column that is worked out from two before it, or is on another scale."""
+    """Ask about a column that is worked out from others, or is on another scale."""
     rows = [row for row in zip(*columns.values(), strict=True) if None not in row][:30]
-    full: list[Sequence[float]] = list(zip(*rows, strict=True)) if len(rows) > 3 else []
-    for at in range(min(8, len(full))):
-        for (a, b), compare in product(permutations(full[:at], 2), _COMPARISONS):
-            slack = min(max(each) - min(each) for each in (a, b, full[at])) / 20
-            pairs = zip(map(compare, a, b), full[at], strict=True)
-            if len(set(full[at])) > 2 and all(abs(abs(x) - abs(y)) < slack for x, y in pairs):
-                # Any of the three follows from the other two. A difference is much the smallest.
-                low, middle, _ = sorted((a, b, full[at]), key=lambda own: abs(sum(own)))
-                odd = low if 2 * abs(sum(low)) < abs(sum(middle)) else full[at]
-                designs = [each for each, own in zip(columns, full, strict=True) if own is not odd]
-                what = f"column {table.names(columns.keys() - designs)} follows from two others"
-                mend = f"Name the designs, as in --layout columns {design_flags(table, designs)}"
-                raise table.source.error(f"{what}. {mend}.")
+    full = dict(zip(columns, zip(*rows, strict=True), strict=True)) if len(rows) > 3 else {}
+    if derived := _row_summaries(table, full) or _comparisons(full):
+        flags = design_flags(table, (at for at in columns if at not in derived))
+        what = f"{table.names(derived)} can be worked out from other columns"
+        raise table.source.error(f"{what}. Name the designs, as in --layout columns {flags}.")
     sizes = {max(map(abs, filter(None, own)), default=0): at for at, own in columns.items()}
     for small, large in pairwise(sorted(sizes)):
         if 0 < 10 * small < large and not is_told:
             apart = table.names([sizes[small], sizes[large]])
             raise _unclear(table, f"columns {apart} are on different scales, as outputs are")
+
+
+def _row_summaries(table: Table, columns: dict[int, Sequence[float]]) -> list[int]:
+    """Find the first or last columns that hold the least, greatest, sum or mean of each row."""
+    found: list[int] = []
+    for at in dict.fromkeys([*columns][:1] + [*columns][2:][-5:]):
+        own, others = columns[at], [each for each in columns if each not in (at, *found)]
+        sources = [columns[each] for each in [x for x in others if x < at] or others]
+        rows, slack = list(zip(*sources, strict=True)), _span(own) / 20
+        # Under common random numbers, one design may well follow another at a fixed distance.
+        is_parallel = any(_span([*map(sub, own, each)]) < 2 * slack for each in sources)
+        is_named = key(table.columns[at]) in words.SUMMARY | {"best", "worst"}
+        if len(sources) > 1 and (is_named or not is_parallel):
+            found += [at] * any(_matches(own, [*map(how, rows)], slack) for how in _ROW_SUMMARIES)
+    return found
+
+
+def _comparisons(columns: dict[int, Sequence[float]]) -> list[int]:
+    """Find a column that is the difference, sum or ratio of two others."""
+    for at in [*columns][:8]:
+        pairs = permutations((each for each in columns if each < at), 2)
+        for (a, b), compare in product(pairs, _COMPARISONS):
+            sizes = {each: abs(sum(columns[each])) for each in (a, b, at)}
+            slack = min(_span(columns[each]) for each in sizes) / 20
+            if _matches(columns[at], [*map(compare, columns[a], columns[b])], slack):
+                # Any of the three follows from the other two. A difference is much the smallest.
+                low, middle, _ = sorted(sizes, key=sizes.__getitem__)
+                return [low if 2 * sizes[low] < sizes[middle] else at]
+    return []
+
+
+def _matches(own: Sequence[float], worked_out: Sequence[float], slack: float) -> bool:
+    pairs = zip(own, worked_out, strict=True)
+    return len(set(own)) > 2 and all(abs(abs(x) - abs(y)) < slack for x, y in pairs)
+
+
+def _span(values: Sequence[float]) -> float:
+    return max(values) - min(values)
 
 
 def _index_column(table: Table, roles: Roles) -> int | None:
@@ -148,12 +183,18 @@ def _design_columns(table: Table, roles: Roles, index: int | None) -> list[int]:
     totals = summaries.summary_names(table.columns)
     free = [at for at in roles.free(table, index) if table.columns[at] not in totals]
     columns = [at for at in free if is_numeric(table, at)]
-    derived = [at for at in columns if key(table.columns[at]) in words.DERIVED]
-    odd = [at for at in columns[:10] if at in derived or _is_label(table, at)]
+    levels = {at: len(set(filter(None, table.cells(at)))) for at in columns}
+    fixed = [at for at in columns if levels[at] == 1] * (max(levels.values(), default=0) > 2)
+    odd = [at for at in columns if key(table.columns[at]) in words.DERIVED]
+    odd += [at for at in fixed if key(table.columns[at]) in words.TARGET]
+    odd += [at for at in columns[:10] if at not in odd and _is_label(table, at)]
+    mend = "name every design's column with --design."
     if 0 < len(odd) <= len(columns) - 2:
         columns = [at for at in columns if at not in odd]
-        mend = "If it is a design, name every design's column with --design."
-        table.source.warn(f"Skipped {table.names(odd)} as a counter or a comparison. {mend}")
+        what = f"Skipped {table.names(odd)} as a counter, a target or a comparison"
+        table.source.warn(f"{what}. If it is a design, {mend}")
+    if constant := table.names(at for at in fixed if at in columns):
+        table.source.warn(f"{constant} never varies. If it is a target and no design, {mend}")
     kept = {*columns, index, *roles.reserved}
     if left := [at for at in range(len(table.columns)) if at not in kept and any(table.cells(at))]:
         table.source.note(f"Skipped the columns {table.names(left)}.")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 PARAM_PREFIX = "params."
@@ -70,6 +70,7 @@ SPREAD = _keys(
 )
 SUMMARY = TOTAL | MEAN | SPREAD | _keys("count n min max minimum maximum median")
 DERIVED = _keys("difference diff delta gap ratio improvement saving gain change differenz", "s")
+TARGET = _keys("target goal limit threshold requirement sla ziel objectif objetivo", "s")
 # Columns that are headed by several of these hold different outputs, not different designs.
 MEASURE = re.compile("cost|wait|queue|throughput|utili[sz]|profit|revenue|delay|latency|served")
 UNITS = _keys(
@@ -79,12 +80,20 @@ UNITS = _keys(
 
 UNIT_HEADING = _keys("unit timeunit einheit unité unidad currency", "s")
 REPLICATION_HEADING = re.compile(r"(?:replication|replicate|rep|run|trial|iteration)(\d{1,9})")
-# By a column's heading, the cells that say that a run did not reach its end.
-_STATES = "prune|fail|abort|cancel|crash|kill|error|interrupt|time[do]|running|wait|pend|incompl"
-UNFINISHED = {
-    **dict.fromkeys(_keys("state status trialstate"), re.compile(f"({_STATES}).*")),
-    **dict.fromkeys(_keys("erroroccurred aborted crashed pruned timedout"), re.compile("true|yes")),
-    **dict.fromkeys(_keys("complete completed finished converged"), re.compile("false|no")),
-    **dict.fromkeys(_keys("exitcode returncode exitstatus"), re.compile("[1-9][0-9]*")),
-    **dict.fromkeys(_keys("error exception errormessage"), re.compile(r"(?!no|false|nul)\D{4}.*")),
-}
+_STATES = "prune|fail|abort|cancel|crash|kill|error|interrupt|time[do]|running|pend|incompl"
+# Headings, and the cells under them that mark a run as failed or cut short.
+_UNFINISHED = (
+    (_keys("state status trialstate outcome"), f"({_STATES}).*|.*failed|wait(ing)?"),
+    (_keys("erroroccurred aborted crashed pruned timedout failed"), "true|yes"),
+    (_keys("complete completed finished converged success successful succeeded ok"), "false|no"),
+    (_keys("exitcode returncode exitstatus"), "[1-9][0-9]*"),
+    (_keys("error exception errormessage"), r"true|yes|(?!no|false|nul)\D{4}.*"),
+)
+
+
+def unfinished_marks(heading: str, cells: Iterable[str]) -> set[str]:
+    """Return those cells of a column that mark a run as failed or cut short."""
+    name = key(heading).removeprefix("run").removeprefix("is")
+    name = "status" if name.endswith("status") and "exit" not in name else name
+    marks = next((marks for headings, marks in _UNFINISHED if name in headings), None)
+    return {cell for cell in set(cells) if re.fullmatch(marks, key(cell))} if marks else set()
