@@ -63,7 +63,7 @@ class Extended:
 RANGES = {
     "11 designs": (grid(56, 225, 5), 500, 1200, 600),
     "Inventory": (grid(350, 700, 3), 8000, 30_000, 300),
-    "Staffing, wait of 4": (grid(400, 3200, 5), 12_000, 40_000, 150),
+    "Staffing, wait of 4": (grid(400, 3200, 5), 4000, 40_000, 150),
     "Staffing, wait of 5": (grid(100, 800, 6), 2400, 4000, 300),
     "Staffing, wait of 7": (grid(200, 2400, 6), 6000, 20_000, 150),
 }

@@ -62,12 +62,12 @@ CASES = [
         for designs in (5, 25, 100)
         for constraints in (1, 3)
     ),
-    ("All are worse", Hardest(5, 1, infeasible=0), 1000),
-    ("All are infeasible", Hardest(5, 1, infeasible=1), 1000),
-    ("All are infeasible, fixed costs", Hardest(25, 1, infeasible=1, fixed_cost=True), 1000),
-    ("The same, exponential outputs", Hardest(25, 1, 1, fixed_cost=True, skewed=True), 1000),
+    ("All are worse", Hardest(5, 1, infeasible=0), 500),
+    ("All are infeasible", Hardest(5, 1, infeasible=1), 500),
+    ("All are infeasible, fixed costs", Hardest(25, 1, infeasible=1, fixed_cost=True), 500),
+    ("The same, exponential outputs", Hardest(25, 1, 1, fixed_cost=True, skewed=True), 500),
     ("Half and half, correlation 0.8", Hardest(25, 3, correlation=0.8), 500),
-    ("All are level with the baseline", Hardest(21, 0, infeasible=0, baseline="kept"), 1000),
+    ("All are level with the baseline", Hardest(21, 0, infeasible=0, baseline="kept"), 500),
     ("The baseline is one of the worse", Hardest(5, 1, baseline="beaten"), 500),
 ]
 

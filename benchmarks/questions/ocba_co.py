@@ -36,6 +36,6 @@ def _weights(mean: Floats, variance: Floats, excess_z: Floats) -> Floats:
     by_objective[leader] = False
     for_objective = (variance > 0) / np.maximum(gap_z**2, 1e-4)
     weights = np.where(by_objective, for_objective, for_limits)
-    balance = variance[leader] * (weights**2 / (variance + TINY))[by_objective].sum()
+    balance = variance[leader] * (for_objective**2 / (variance + TINY))[by_objective].sum()
     weights[leader] = max(for_limits[leader], np.sqrt(balance))
     return weights
