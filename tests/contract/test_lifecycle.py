@@ -57,6 +57,13 @@ def test_a_study_with_no_result_has_no_best(create):
     assert str(result) == "There is no result yet."
 
 
+def test_resuming_with_a_first_budget_caps_a_guarantee(create):
+    goal = {"confidence": 0.95, "indifference": 0.01, "load_if_exists": True}
+    create(budget=None, **goal)
+    result = create(budget=170, **goal).optimize(noisy)
+    assert (result.spent, result.stop_reason) == (170, "budget")
+
+
 def test_resuming_keeps_what_is_stored_and_only_raises_the_budget(create):
     create(seed=7).optimize(noisy)
     same = create(seed=None, budget=50, load_if_exists=True).info()

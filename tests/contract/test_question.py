@@ -221,3 +221,10 @@ def test_a_design_is_found_by_name_and_the_history_is_a_flat_table():
     assert len(table) == 20
     first = next(iter(itertools.islice(study.history(), 1)))
     assert table.loc[0, ["seed", "params.seed", "cost"]].tolist() == [first.seed, 5, first.value]
+
+
+def test_a_constraint_tells_timestamps_a_millisecond_apart(create):
+    now = 1_798_000_000_000
+    designs = simselect.grid(start=[now - 1, now, now + 1], end=[now])
+    study = create(designs, constraints=["start <= end"])
+    assert [params["start"] for params in study.designs().values()] == [now - 1, now]

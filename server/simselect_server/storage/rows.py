@@ -95,6 +95,11 @@ class RunRow(NamedTuple):
     on_trial: bool = False
 
 
+# A bare run has no result and has lost no worker, so its later fields all have their defaults.
+RUN_DEFAULTS = tuple(RunRow._field_defaults.values())
+BARE_RUN_FIELDS = len(RunRow._fields) - len(RUN_DEFAULTS)
+
+
 def packed(values: Sequence[float]) -> bytes | None:
     """Pack numbers as `RunRow.more_values` stores them."""
     return struct.pack(f"<{len(values)}d", *values) if values else None

@@ -51,11 +51,16 @@ class Statement:
         return self._texts[dialect.name]
 
 
-def _upsert(table: Table, *changing: str) -> Statement:
-    """Insert a whole row. If its key exists, overwrite the `changing` columns."""
+def _upsert(table: Table, *changing: str, given: int | None = None) -> Statement:
+    """Insert a row. If its key exists, overwrite the `changing` columns.
+
+    With `given`, only that many leading columns are bound, and the rest take their defaults.
+    """
 
     def build(dialect: Dialect) -> ClauseElement:
         clause = import_module(f"sqlalchemy.dialects.{dialect.name}").insert(table)
+        if given is not None:
+            clause = clause.values({name: bindparam(name) for name in table.c.keys()[:given]})
         keys = list(table.primary_key)
         changes = {name: clause.excluded[name] for name in changing}
         if changes:
@@ -190,11 +195,13 @@ LATEST_ARRIVALS = _page(
 IMPORTED = Statement(
     select(runs.c.id).where(_of_study(runs), runs.c.import_key == bindparam("key"))
 )
-SAVE_RUN = _upsert(
-    runs,
+_CHANGING_IN_RUNS = (
     *("state", "revision", "failures", "worker", "request_id", "lease_seconds", "updated_at"),
     *("value", "outputs", "more_values", "losses", "on_trial"),
 )
+SAVE_RUN = _upsert(runs, *_CHANGING_IN_RUNS)
+# SQLite's driver is slow to bind None, and a run that was just handed out is mostly that.
+SAVE_BARE_RUN = _upsert(runs, *_CHANGING_IN_RUNS, given=rows.BARE_RUN_FIELDS)
 COUNT_LATE_RESULTS = Statement(
     update(runs)
     .values(state=_quoted(rows.DONE), revision=bindparam("now"))

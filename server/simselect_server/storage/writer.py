@@ -1,5 +1,6 @@
 """Write transactions, in which callers that arrive together share one commit."""
 
+import itertools
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -15,6 +16,8 @@ Reply = TypeVar("Reply")
 
 # How long a caller leaves its transaction open for others who are on their way.
 _PATIENCE_SECONDS = 0.005
+# Looking at the log's size takes a system call, so most writes skip it.
+_WRITES_PER_LOG_CHECK = 8
 
 
 class _SharedCommit:
@@ -32,6 +35,7 @@ class Writer:
     def __init__(self, engine: Engine, log: str | None = None) -> None:
         """`log` is the path of a SQLite file's write-ahead log."""
         self._engine, self._log = engine, log
+        self._writes = itertools.count()
         self.lock = threading.RLock()
         self._shared: _SharedCommit | None = None
         self._arriving: set[int] = set()
@@ -100,7 +104,7 @@ class Writer:
                 kept.close()
 
     def _begin(self) -> Session:
-        if self._log is not None:
+        if self._log is not None and next(self._writes) % _WRITES_PER_LOG_CHECK == 0:
             checkpoint_if_due(self._engine, self._log)
         kept, self._kept = self._kept, None
         return Session(self._engine, write=True, connection=kept)

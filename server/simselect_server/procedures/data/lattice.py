@@ -13,7 +13,8 @@ import numpy as np
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 
 # Sums that differ by less than this share of their terms' size are equal: 0.1 + 0.2 == 0.3.
-ROUNDING = 1e-12
+# It is small enough that whole numbers of 13 digits still differ.
+ROUNDING = 1e-14
 
 # The allowed points are numbered one after another if they can be listed within these bounds.
 _MOST_POINTS = 1_000_000

@@ -244,9 +244,11 @@ def _resume(cache: StudyCache, name: str, catalogue: Catalogue, settings: Settin
                 "Give the stored definition to resume it, or choose another name."
             )
         stored = ledger.row.settings
+        # A budget never shrinks, and a first cap cannot take back the runs that are committed.
+        budget = settings.budget and max(settings.budget, stored.budget or ledger.committed())
         return replace(
             stored,
-            budget=stored.budget and max(stored.budget, settings.budget or 0),
+            budget=budget or stored.budget,
             labels=settings.labels or stored.labels,
             units=settings.units or stored.units,
         )

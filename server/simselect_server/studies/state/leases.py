@@ -3,7 +3,6 @@
 import heapq
 import math
 import time
-from collections import Counter
 
 from simselect_server.storage.rows import LEASED, QUEUED, RunRow
 
@@ -25,7 +24,7 @@ class OpenRuns:
     def __init__(self) -> None:
         self.rows: dict[int, RunRow] = {}
         self.suspects: dict[int, RunRow] = {}
-        self.by_worker: Counter[str | None] = Counter()
+        self.by_worker: dict[str | None, int] = {}
         self._deadlines: dict[int, float] = {}
         self._earliest_deadline = math.inf  # a lower bound: it is made exact when it passes
         self._by_request: dict[str, set[int]] = {}
@@ -40,9 +39,10 @@ class OpenRuns:
         before = self.rows.pop(row.id, None)
         if before is not None and before.state == LEASED:
             self._end_lease(before)
-        self.suspects.pop(row.id, None)
         if row.losses >= SUSPECT_LOSSES and row.state in (QUEUED, LEASED):
             self.suspects[row.id] = row
+        elif self.suspects:
+            self.suspects.pop(row.id, None)
         if row.state == QUEUED:
             self.rows[row.id] = row
             heapq.heappush(self._queue, row.id)
@@ -50,7 +50,7 @@ class OpenRuns:
             self.rows[row.id] = row
             self._deadlines[row.id] = deadline
             self._earliest_deadline = min(self._earliest_deadline, deadline)
-            self.by_worker[row.worker] += 1
+            self.by_worker[row.worker] = self.by_worker.get(row.worker, 0) + 1
             if row.request_id:
                 self._by_request.setdefault(row.request_id, set()).add(row.id)
 
@@ -90,9 +90,8 @@ class OpenRuns:
 
     def _end_lease(self, row: RunRow) -> None:
         del self._deadlines[row.id]
-        self.by_worker[row.worker] -= 1
-        if not self.by_worker[row.worker]:
-            del self.by_worker[row.worker]
+        if held := self.by_worker.pop(row.worker) - 1:
+            self.by_worker[row.worker] = held
         if row.request_id:
             siblings = self._by_request[row.request_id]
             siblings.discard(row.id)

@@ -1,7 +1,7 @@
 """A study in memory. It is a cache: the database is the truth, and a revision number ties them."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from operator import attrgetter
 from typing import Any
@@ -14,7 +14,16 @@ from simselect_server.procedures.base import Memory
 from simselect_server.procedures.data.arrays import Floats
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.storage import statements as sql
-from simselect_server.storage.rows import DONE, VOID, FailureRow, Progress, RunRow, StudyRow
+from simselect_server.storage.rows import (
+    BARE_RUN_FIELDS,
+    DONE,
+    RUN_DEFAULTS,
+    VOID,
+    FailureRow,
+    Progress,
+    RunRow,
+    StudyRow,
+)
 from simselect_server.storage.session import Session
 from simselect_server.studies.definition.catalogue import Catalogue, Design, Grid, to_json
 from simselect_server.studies.definition.designs import restrictions_of
@@ -217,8 +226,16 @@ class Ledger:
         snapshots.save_if_due(session, progress, self._spent_when_written, self.memory, out)
         # A grid's design gets a row when it is first run, so that queries can join on it.
         designs = [(study, number, *self.catalogue[number]) for number in self._first_runs]
+        full: list[Sequence[object]] = []
+        bare: list[Sequence[object]] = []
+        for row in self._changed_runs.values():
+            if row[BARE_RUN_FIELDS:] == RUN_DEFAULTS:
+                bare.append(row[:BARE_RUN_FIELDS])
+            else:
+                full.append(row)
         for statement, rows in (
-            (sql.SAVE_RUN, list(self._changed_runs.values())),
+            (sql.SAVE_RUN, full),
+            (sql.SAVE_BARE_RUN, bare),
             (sql.INSERT_DESIGN, designs),
             (sql.INSERT_FAILURE, self._failures),
             (sql.SET_ASIDE, self._set_aside),

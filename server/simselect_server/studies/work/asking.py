@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from simselect_protos import limits
 from simselect_server.storage.rows import LEASED, RunRow
@@ -17,7 +18,7 @@ log = logging.getLogger("simselect.server")
 _WIRE_BYTES_PER_CHARACTER = 7
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Ask:
     count: int = 1
     lease_seconds: float = 3600.0
@@ -32,8 +33,7 @@ class Ask:
         return self.renews or self.within_stage
 
 
-@dataclass(frozen=True, slots=True)
-class Handout:
+class Handout(NamedTuple):
     """The answer to an ask: runs to make, or else a stop reason. With neither, it means wait."""
 
     runs: list[tuple[RunRow, Design]]
@@ -103,20 +103,18 @@ def _lease_runs(ledger: Ledger, ask: Ask) -> list[tuple[RunRow, Design]]:
     if ledger.progress.stop_reason is not None:  # an expired lease has made the study fail
         return runs
     room = limits.PAGE_BYTES
-    for row in _leased_in_order(ledger, ask):
+    leased = _leased_with_suspects if ledger.open.suspects else _leased_ordinary
+    for row in leased(ledger, ask):
         design = ledger.catalogue[row.design]
         runs.append((row, design))
         room -= 4 * len(design.name) + _WIRE_BYTES_PER_CHARACTER * len(design.params) + 40
-        if (
-            len(runs) == ask.count
-            or room <= 0
-            or (ask.is_one_process and losses.is_last_trial(row))
-        ):
+        goes_alone = row.losses and ask.is_one_process and losses.is_last_trial(row)
+        if len(runs) == ask.count or room <= 0 or goes_alone:
             break
     return runs
 
 
-def _leased_in_order(ledger: Ledger, ask: Ask) -> Iterator[RunRow]:
+def _leased_with_suspects(ledger: Ledger, ask: Ask) -> Iterator[RunRow]:
     """Lease each run as it is taken: suspects on trial, ordinary runs, then the other suspects."""
     if ask.is_one_process and losses.holds_last_trial(ledger, ask.worker):
         return
@@ -142,7 +140,7 @@ def _leased_in_order(ledger: Ledger, ask: Ask) -> Iterator[RunRow]:
                 yield leased
 
 
-def _leased_ordinary(ledger: Ledger, ask: Ask, taken: int) -> Iterator[RunRow]:
+def _leased_ordinary(ledger: Ledger, ask: Ask, taken: int = 0) -> Iterator[RunRow]:
     """Lease runs that are not suspects, planning as needed. The ask has `taken` runs already."""
     while True:
         if (row := _lease_next(ledger, ask)) is not None:
