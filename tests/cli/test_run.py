@@ -16,6 +16,7 @@ import simselect
 from simselect._executable.processes import Processes
 from simselect._executable.simulator import Executable, RunFailedError, parse_result
 from simselect._executable.template import Template
+from simselect._worker.model.fingerprint import Program, fingerprint_of
 from simselect.cli import log
 from simselect_protos.errors import InvalidArgumentError
 from tests.support.tools import need
@@ -233,6 +234,38 @@ def test_an_edit_to_a_script_or_to_what_it_loads_stops_the_study(cli, write):
         assert re.search("changed.*--accept", cli("run", "s.toml", *changed, status=1).err)
     assert simselect.load_study("s").info().spent == 12
     assert cli("run", "s.toml", "--json", "--accept-changed-model", *command).json["spent"] == 16
+
+
+@pytest.mark.parametrize(
+    ("module", "file"), [("model", "model.py"), ("ward.model", "ward/model.py")]
+)
+def test_an_edit_to_a_module_that_is_named_with_no_suffix_stops_the_study(cli, write, module, file):
+    Path("ward").mkdir()
+    code = "import sys; print(30 * int(sys.argv[1]) + int(sys.argv[2]) % 997 / 997)"
+    command = "--", sys.executable, "-S", "-B", "-m", module, "{n}", "{seed}"
+    write(file, code)
+    cli("run", write("s.toml", STUDY.replace("8", "4")), *command)
+    write(file, code.replace("30", "90"))
+    assert "changed" in cli("run", write("s.toml", STUDY), *command, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("command", "file"),
+    [
+        (["octave", "--eval", "disp(ward({n}, {seed}))"], "ward.m"),
+        (["java", "Ward", "{n}"], "Queue.class"),
+        (["java", "-cp", "out", "org.Ward", "{n}"], "out/org/Queue.class"),
+    ],
+)
+def test_a_command_s_fingerprint_covers_the_code_that_it_names(write, command, file):
+    Path("out/org").mkdir(parents=True)
+    for main_class in ("Ward.class", "out/org/Ward.class"):
+        write(main_class, "main")
+    digests = []
+    for content in ("before", "after"):
+        write(file, content)
+        digests.append(fingerprint_of(Program(command, print)).inputs.digests())
+    assert digests[0] != digests[1]
 
 
 def test_a_time_limit_leaves_the_study_open(cli, write):

@@ -58,7 +58,7 @@ class Program:
 def fingerprint_of(simulator: object) -> Fingerprint:
     walk = _Walk()
     walk.run(simulator.command if isinstance(simulator, Program) else simulator)
-    inputs = Inputs(walk.texts)
+    inputs = Inputs(walk.texts, is_command=isinstance(simulator, Program))
     # An environment variable counts if the code, or a script that it names, spells its name.
     walk.run([(name, os.environ[name]) for name in sorted(inputs.words & os.environ.keys())])
     return Fingerprint(walk.digest.hexdigest(), inputs)
@@ -145,7 +145,7 @@ class _Walk:
             yield sys.argv[1:]
 
     def _imported(self, name: str) -> Iterator[Any]:
-        """An import inside a function may not have happened yet, so the module's file counts."""
+        """Add the files of a module that a function imports, as it may not be loaded yet."""
         with contextlib.suppress(ImportError, ValueError):
             spec = importlib.util.find_spec(name.partition(".")[0])
             places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
@@ -270,7 +270,7 @@ def _is_own_module(module: ModuleType) -> bool:
 
 
 def _library_stamp(module: str | None) -> int:
-    """When a package was installed: the user's own model may be reinstalled with no new version."""
+    """Return a package's install time, since a model may be reinstalled with no new version."""
     package = (module or "").partition(".")[0]
     if package in sys.stdlib_module_names or package.startswith("simselect"):
         return 0

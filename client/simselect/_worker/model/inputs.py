@@ -7,7 +7,7 @@ import re
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,8 +38,8 @@ class _File(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, texts: Iterable[str]) -> None:
-        """`texts` are a command's arguments, or the strings that Python code can reach."""
+    def __init__(self, texts: Iterable[str], is_command: bool = False) -> None:
+        """Read the files named in a command's arguments, or in the strings of Python code."""
         # Every word of those texts and scripts, since any may name an environment variable.
         self.words: set[str] = set()
         self._files: dict[str, _File] = {}
@@ -53,6 +53,8 @@ class Inputs:
         folders = list(filter(os.path.isdir, pending))[:_MOST_FOLDERS]
         pending += [os.path.join(each, path) for each in folders for path in pending if "." in path]
         pending += _matches(short[:_MOST_TEXTS], folders)
+        if is_command or "-m" in short:
+            pending += _code_named(short[:_MOST_TEXTS], [os.curdir, *folders])
         for path in pending:  # which grows
             if path.endswith("*.py") and os.path.isdir(folder := path.removesuffix("*.py")):
                 pending += sorted(map(str, Path(folder).rglob("*.py")))[:_MOST_FILES]
@@ -65,7 +67,7 @@ class Inputs:
         return frozenset(file.digest for file in self._files.values())
 
     def unwritten_digests(self) -> frozenset[str]:
-        """Without the files that have changed since: those are the simulator's logs and traces."""
+        """Return the digests of the unchanged files. The others are the simulator's own logs."""
         digests = set()
         for path, file in self._files.items():
             with contextlib.suppress(OSError):
@@ -120,6 +122,17 @@ def _matches(texts: Iterable[str], folders: list[str]) -> list[str]:
     patterns = [each for each in dict.fromkeys(found) if not each.startswith(_ON_A_NETWORK)]
     paths = (path for each in patterns[:_MOST_PATTERNS] for path in sorted(glob.glob(each)))
     return list(islice(paths, _MOST_MATCHES))
+
+
+def _code_named(texts: Sequence[str], folders: list[str]) -> Iterator[str]:
+    """Yield the files of code that has no suffix in `python -m ward`, `java Ward` or `ward(3)`."""
+    for folder, text in product(folders, texts):
+        yield from (os.path.join(folder, f"{word}.m") for word in _WORD.findall(text))
+        if all(map(str.isidentifier, parts := text.split("."))):
+            module = os.path.join(folder, parts[0])
+            yield from (f"{module}.py", os.path.join(module, "*.py"))
+            if os.path.isfile(main_class := os.path.join(folder, *parts) + ".class"):
+                yield from sorted(map(str, Path(main_class).parent.glob("*.class")))
 
 
 def _is_folder(text: str) -> bool:
