@@ -74,3 +74,4 @@ def test_an_analyst_s_work(command, server, tmp_path):
     assert "infeasible" in out
     assert "margin to wait <= 10" in out
     assert "the model jammed" in errors
+    assert errors.count("Resuming study 'staffing' with 60") == 1

@@ -21,6 +21,12 @@ optimize.simselect_study <- function(study, simulate, ..., time_limit = Inf,
   if (identical(info$stop_reason, "failed")) {
     send_about(study, "ExtendStudy", list(request_id = unique_id())) # The model may be mended.
   }
+  if (info$spent > 0) {
+    message(
+      "Resuming study '", study$name, "' with ", spending(info$spent, info$settings$budget),
+      ". If the model has changed since, use a new name: old and new results are pooled."
+    )
+  }
   worker <- start_worker(study, lease_seconds)
   random_state <- globalenv()$.Random.seed
   on.exit({
@@ -88,12 +94,9 @@ as_result <- function(output, is_path) {
     return(list(path = I(replace(as.double(output), is.na(output), NaN))))
   }
   if (is_named(output)) {
-    for (at in seq_along(output)) {
-      if (!is_numbers(output[[at]]) || length(output[[at]]) != 1) {
-        stop("The output '", names(output)[at], "' is not one number.")
-      }
-    }
-    return(list(outputs = vapply(output, as.double, 0)))
+    # Anything else is a missing value, which fails the run only if the question names it.
+    as_number <- function(x) if (is_numbers(x) && length(x) == 1) as.double(x) else NaN
+    return(list(outputs = vapply(output, as_number, 0)))
   }
   if (!is_numbers(output) || length(output) != 1) {
     stop(

@@ -48,9 +48,10 @@ staffing <- function() {
     while (!file.exists("go")) Sys.sleep(0.05)
     if (run$id == 3 && run$attempt == 1) stop("the model jammed")
     wait <- if (run$id == 9 && run$attempt == 1) NaN else rnorm(1, 35 / run$params$nurses, 0.3)
-    list(cost = 100 * run$params$nurses, wait = wait, unused = NA)
+    list(cost = 100 * run$params$nurses, wait = wait, unused = NA, note = "ok", none = NULL)
   })
   print(result)
+  optimize(study, function(run) stop("nothing is left to run"))
   table <- as.data.frame(result)
   stopifnot(result$params$nurses == 4, sum(table$n) == 60, table$feasible == (table$nurses >= 4))
 }

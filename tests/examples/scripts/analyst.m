@@ -58,6 +58,8 @@ function outputs = clinic(run)
     outputs.cost = 100 * run.params.nurses;
     outputs.wait = 35 / run.params.nurses + 0.3 * randn();
     outputs.unused = NaN;
+    outputs.note = 'ok';
+    outputs.none = [];
     if run.id == 9 && run.attempt == 1
         outputs.wait = NaN;
     end
@@ -67,6 +69,7 @@ function staffing()
     study = simselect.create_study('staffing', simselect.grid('nurses', 2:5), ...
         'objective', 'cost', 'constraints', {'wait <= 10'}, 'budget', 60, 'seed', 1);
     result = optimize(study, @clinic, 'lease_seconds', 3)
+    optimize(study, @clinic);
     designs = result.designs;
     assert(result.params.nurses == 4 && sum(designs.n) == 60);
     assert(designs.feasible, designs.nurses >= 4);

@@ -8,6 +8,10 @@ function first_failure = work(study, simulate, options)
     if strcmp(reply.study.stop_reason, 'failed') % The model may have been mended.
         send(study, 'ExtendStudy', struct('request_id', simselect.internal.unique_id()));
     end
+    if reply.study.spent > 0
+        fprintf(2, ['Resuming study ''%s'' with %d spent. If the model has changed since, use ' ...
+            'a new name: old and new results are pooled.\n'], study.name, reply.study.spent);
+    end
     worker = start_worker(study, options.lease_seconds);
     stopping = onCleanup(@() simselect.internal.stop_worker(worker));
     random_state = simselect.internal.random_state();
@@ -120,8 +124,8 @@ function [kind, output] = as_result(output, is_path)
         kind = 'outputs';
         for name = reshape(fieldnames(output), 1, [])
             if ~is_numbers(output.(name{1})) || ~isscalar(output.(name{1}))
-                error('simselect:INVALID_ARGUMENT', ...
-                    'The output ''%s'' is not one real number.', name{1});
+                % A missing value, which fails the run only if the question names it.
+                output.(name{1}) = NaN;
             end
             output.(name{1}) = double(output.(name{1}));
         end
