@@ -62,7 +62,7 @@ class DesignResult:
     objectives: dict[str, Estimate] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """One that was pickled before it had these fields gets them empty."""
+        """Unpickle, with an empty value for any field that an older release lacked."""
         vars(self).update({"outputs": {}, "constraints": {}, "objectives": {}} | state)
 
     def __getattr__(self, name: str) -> Any:
@@ -105,7 +105,7 @@ _REQUIRED = ("name", "n", "failures", "selected", "contender", "tied", "set_asid
 def design_result_of(
     message: pb.DesignResult, outputs: Mapping[str, OutputSummary] | None = None
 ) -> DesignResult:
-    """`outputs` stands in for summaries that the message lacks."""
+    """Build a design's result. `outputs` gives the summaries if the message lacks them."""
     return DesignResult(
         **{name: getattr(message, name) for name in _REQUIRED},
         **{name: optional(message, name) for name in _OPTIONAL},

@@ -21,7 +21,7 @@ _FEW_COLUMNS = 2
 
 
 class Table(NamedTuple):
-    """The first column is set flush left, and so is any column without a heading."""
+    """A table to print. The first column, and any without a heading, is set flush left."""
 
     title: str
     headings: Sequence[str]
@@ -100,7 +100,7 @@ def _designs(result: pb.Result, terms: Terms, shown: Mapping[int, pb.DesignResul
 
 
 def _cell(column: Column, design: pb.DesignResult) -> str:
-    """A design is not compared with itself."""
+    """Return a cell's text, which is empty where a design would be compared with itself."""
     is_itself = {"gap": not design.gap, "improvement": design.baseline}.get(column.key)
     return "" if is_itself else column.text(design)
 

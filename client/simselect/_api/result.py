@@ -64,7 +64,7 @@ class Result:
 
     @property
     def best(self) -> DesignResult | None:
-        """None until there is a result, if no design seems feasible, and under `objectives`."""
+        """The best design. None before any result, if none is feasible, and under `objectives`."""
         return self.selected[0] if self.selected and not self.study.objectives else None
 
     @cached_property
@@ -80,17 +80,17 @@ class Result:
 
     @cached_property
     def designs(self) -> list[DesignResult]:
-        """All that were run, best first."""
+        """Every design that was run, best first."""
         return list(self._where(lambda _: True))
 
     @cached_property
     def closest(self) -> DesignResult | None:
-        """If no design seems feasible, the nearest miss."""
+        """The design nearest to being feasible, if none seems feasible."""
         return self[self._message.closest] if self._message.HasField("closest") else None
 
     @cached_property
     def baseline(self) -> DesignResult | None:
-        """None without a baseline, and until it has been run."""
+        """The baseline's result, or None if there is no baseline or it has not been run."""
         if self.study.baseline is None:
             return None
         return next(self._where(lambda each: each.baseline), None)
@@ -152,7 +152,7 @@ class Result:
         return notebook.table(self._excerpt(notebook.ROWS))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy cannot reach the study, so it takes every summary along."""
+        """Pickle the result with every summary, since a copy cannot reach the study."""
         state = vars(self) | {"_connection": None, "_storage": None}
         if self._fetcher is None:
             return state

@@ -23,7 +23,7 @@ from simselect_protos.values import read_named
 
 
 class Study:
-    """Get one from `create_study` or `load_study`. Threads may share it, and it can be pickled."""
+    """A study, from `create_study` or `load_study`. Threads may share it, and it can be pickled."""
 
     def __init__(self, connection: Connection, study: pb.Study) -> None:
         self._link = Link(connection, study)
@@ -74,7 +74,7 @@ class Study:
             self._link.tell(outcomes)
 
     def fail(self, run: Run | int, reason: object = "") -> None:
-        """The run gave no result. It is tried twice more, then replaced, and costs no budget."""
+        """Report a failed run. It is tried twice more, then replaced, and costs no budget."""
         attempt = run._attempt if isinstance(run, Run) else 0
         text = repr(reason) if isinstance(reason, BaseException) else str(reason)
         self._link.tell([(self._id_of(run), Failure(text or "No reason was given.", attempt))])

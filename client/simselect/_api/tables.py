@@ -31,7 +31,7 @@ def data_frame(rows: Iterable[dict[str, Any]]) -> Any:
 
 
 def design_row(design: DesignResult, parts: Iterable[str]) -> dict[str, Any]:
-    """`parts` names those of the question's own fields that the study has."""
+    """Return a design's row of a table, with those of the question's fields named in `parts`."""
     figures = design.to_dict()
     name, params = figures.pop("name"), figures.pop("params")
     asked = {field: figures.pop(field) for field in _QUESTION_FIELDS}
@@ -47,7 +47,7 @@ _QUESTION_FIELDS = ("feasible", "feasibility", "baseline", "improvement", "impro
 
 
 def _flat(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """With each interval as two columns, after the others."""
+    """Flatten the figures into columns, with two for each interval after the others."""
     intervals = [key for key in figures if key.endswith("interval")]
     flat = {prefix + key: value for key, value in figures.items() if key not in intervals}
     for key in intervals:

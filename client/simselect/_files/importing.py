@@ -181,7 +181,7 @@ def _files(results: Results) -> Iterator[range]:
 
 
 def _keys(results: Results, all_new: bool) -> Iterator[str]:
-    """For each run, a text that is the same whenever the same table is read, in whatever form."""
+    """Yield an import key for each run, which is the same however its table was saved."""
     for places in _files(results):
         runs = results.runs[places.start : places.stop]
         order = sorted(range(len(runs)), key=[run.replication or 0 for run in runs].__getitem__)
@@ -202,7 +202,7 @@ def _are_new(
     others: Sequence[str],
     all_new: bool,
 ) -> list[bool]:
-    """For each run, whether the study lacks it. `others` are the question's further outputs."""
+    """Flag the runs that the study lacks. `others` are the question's further outputs."""
     is_new = [True] * len(results.runs)
     if not records:
         return is_new

@@ -19,7 +19,7 @@ _TELLING_DIGITS = 8
 
 
 def repeated(new: Series, stored: Series, may_restart: bool) -> dict[str, list[bool]]:
-    """For each new result, whether it is a stored one again.
+    """Flag each new result that repeats a stored one.
 
     `may_restart` is false if the file's own numbering shows that it does not start at run 1.
     """

@@ -180,7 +180,7 @@ def _grid(source: Source, axes: dict[str, Any]) -> Any:
 
 
 def _listed(source: Source, definition: dict[str, Any]) -> Any:
-    """Names, or tables of parameters, in which `name` names the design."""
+    """Read a list of designs: names, or tables of parameters with an optional `name`."""
     designs = definition["designs"]
     if not designs or not all(isinstance(design, dict) for design in designs):
         return designs

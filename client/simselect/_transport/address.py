@@ -9,7 +9,7 @@ Storage = str | os.PathLike[str] | None
 
 
 def resolve(storage: Storage) -> str:
-    """With the default filled in, and a path made to outlast a change of folder."""
+    """Fill in the default storage, and make a path absolute so that it outlasts a `chdir`."""
     if storage is None:
         storage = os.environ.get("SIMSELECT_STORAGE") or "simselect.db"
     if not isinstance(storage, str | os.PathLike):

@@ -18,7 +18,7 @@ _plain: Any = sys.modules.get("_signal", signal)
 def uninterrupted(
     call: Callable[[Any], Any], request: Any, is_safe: Callable[[FrameType | None], bool]
 ) -> Any:
-    """Ctrl-C acts when the call ends; at once in a frame that `is_safe`, or if pressed again."""
+    """Make a call, and hold a first Ctrl-C back until it ends or is in a frame that `is_safe`."""
     usual = _plain.getsignal(signal.SIGINT)
     if not callable(usual) or threading.current_thread() is not threading.main_thread():
         return call(request)

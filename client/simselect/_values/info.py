@@ -40,7 +40,7 @@ class StudyInfo:
     stalled: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """One that was pickled before a setting existed gets its default."""
+        """Unpickle, with the default for any setting that an older release lacked."""
         vars(self).update(vars(Settings()) | state)
 
 

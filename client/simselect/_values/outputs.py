@@ -31,7 +31,7 @@ class _Missing(float):
 
 
 def output_of(value: Any, run: str, is_path: bool = False) -> Output:
-    """Plain floats in place of whatever kind of number was given. `run` names it in errors.
+    """Convert what a simulator returned to plain floats. `run` names the run in errors.
 
     Where a path is wanted, a Series or a named tuple is read in order and not by name.
     """

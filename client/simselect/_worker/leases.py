@@ -25,7 +25,7 @@ _STARVED_SECONDS = 1.0
 
 
 class Leases:
-    """One study's, shared by all of its handles in this process."""
+    """The leases on one study's runs, shared by all of its handles in this process."""
 
     def __init__(self, study: str, uid: str) -> None:
         self._study, self._uid = study, uid
@@ -159,7 +159,7 @@ class _Keeper:
                     )
 
     def _renew_if_remote(self, leases: Leases, connection: Connection) -> None:
-        """Losing the GIL again within a transaction would lock every other worker out."""
+        """Leave a database to the standby: losing the GIL in a write would lock others out."""
         standby = self.standby
         if is_remote(connection.storage) or not (standby and standby.is_alive):
             leases.renew(connection)

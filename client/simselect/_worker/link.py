@@ -24,7 +24,7 @@ _LAST_TELL_SECONDS = 3.0
 
 @dataclass(slots=True)
 class Handout:
-    """Work if there are runs; else finished if there is a reason; else wait."""
+    """The answer to an ask: runs to make, or else a stop reason. With neither, it means wait."""
 
     runs: list[Run]
     stop_reason: str | None
@@ -53,7 +53,7 @@ class Link:
         lease: float | None = None,
         within_stage: bool = False,
     ) -> Handout:
-        """`telling` is stored first, in the same call and commit."""
+        """Ask for runs. The outcomes in `telling` are stored first, in the same call and commit."""
         if self._searched_at is None:
             # Before the first ask, or the study would take this for a second worker.
             self._release_dead_workers_runs()
@@ -108,7 +108,7 @@ class Link:
         self.leases.release(self.connection, [run.id for run in runs])
 
     def release_own(self, patience: float | None = None, *, has_died: bool = False) -> None:
-        """All that this worker holds, even from a reply that never arrived."""
+        """Give back all of this worker's runs, even those of a reply that never arrived."""
         worker = worker_names.this_worker()
         self.leases.forget(self.leases.held_by(worker))
         self._release_all_of(worker, patience, has_died=has_died)

@@ -62,7 +62,7 @@ class Optimization(ExitStack):
 
     @cached_property
     def _pool(self) -> Pool | None:
-        """None for the caller's own thread. It is made only if there is something to run."""
+        """The pool of workers, made on first use, or None to work in the caller's own thread."""
         if self._executor is not None:
             size = self._workers if self._workers > 1 else None
             return ExecutorPool(self._executor, self._simulate, size)

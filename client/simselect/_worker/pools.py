@@ -28,10 +28,10 @@ class Pool(Protocol):
         """Cancel a task that has not started."""
 
     def cancel(self, task: Future[BatchOutcomes]) -> None:
-        """The task's results are no longer wanted."""
+        """Cancel a task whose results are no longer wanted, even if it has started."""
 
     def explain(self, error: BaseException) -> BaseException:
-        """Why a task was lost, as its run's failure. Raises if the pool cannot go on."""
+        """Return the failure to record for a lost task, or raise if the pool cannot go on."""
 
 
 class ExecutorPool:
@@ -119,7 +119,7 @@ def _unpacked(packed: bytes) -> Portable:
 
 
 class _Task:
-    """One opaque argument, since Dask takes lists and dataclasses apart."""
+    """A task's arguments as one opaque object, since Dask takes lists and dataclasses apart."""
 
     def __init__(self, simulate: Portable, runs: Sequence[Run], seconds: float) -> None:
         self.simulate, self.runs, self.seconds = simulate, runs, seconds

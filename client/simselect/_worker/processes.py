@@ -49,10 +49,10 @@ class ProcessPool:
         return task
 
     def cancel_if_waiting(self, task: Future[BatchOutcomes]) -> None:
-        """No task waits here: each has a process."""
+        """Do nothing, since each task has a process and none waits."""
 
     def cancel(self, task: Future[BatchOutcomes]) -> None:
-        """`close` interrupts it. Cancelling the future can make loky's shutdown hang."""
+        """Leave the task for `close` to interrupt: cancelling can make loky's shutdown hang."""
 
     def explain(self, error: BaseException) -> BaseException:
         if not isinstance(error, BrokenExecutor):

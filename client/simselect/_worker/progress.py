@@ -17,7 +17,7 @@ _REDRAW_SECONDS = 0.25
 
 
 def progress_bar(info: StudyInfo, wanted: bool | None) -> AbstractContextManager[ShowSpent]:
-    """By default it shows only where somebody is watching."""
+    """Return a progress bar, which by default shows only on a terminal or in a notebook."""
     if wanted is not False and _in_notebook():
         return _notebook_bar(info)
     if sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted:
@@ -39,7 +39,7 @@ def after_spent(info: StudyInfo) -> str:
 
 
 def _total(info: StudyInfo) -> int | None:
-    """With a confidence to reach, the budget is no forecast."""
+    """Return the bar's total, or None if the study stops at a confidence and not its budget."""
     return None if info.confidence else info.budget
 
 
@@ -75,7 +75,7 @@ def _in_notebook() -> bool:
 
 @contextmanager
 def _notebook_bar(info: StudyInfo) -> Iterator[ShowSpent]:
-    """Plain HTML that is redrawn in place, so it needs no widget library."""
+    """Draw the bar as plain HTML that is updated in place, with no widget library."""
     started = drawn_at = time.monotonic()
     latest = info.spent
     display: Any = sys.modules["IPython"].display.display

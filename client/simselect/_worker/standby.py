@@ -13,10 +13,10 @@ _SCRIPT = os.path.join(os.path.dirname(__file__), "standby_process.py")
 
 
 class Standby:
-    """Where no process can be started, it does nothing."""
+    """A handle on the standby process. Where none can be started, it does nothing."""
 
     def __init__(self, patience: float) -> None:
-        """The process steps in after `patience` seconds with no renewal."""
+        """Start a process that renews the leases after `patience` seconds with no renewal."""
         import subprocess
 
         self._announced: set[Holder] = set()

@@ -93,7 +93,7 @@ def tell(
 
 
 def _check_seeds(study: "simselect.Study", seeds: dict[int, int]) -> None:
-    """Ids start at 1 in every study, so only seeds tell apart two studies of one name."""
+    """Refuse a file with other seeds: only they tell apart two studies of one name."""
     ids, size = list(seeds), limits.RUNS_PER_MESSAGE
     for start in range(0, len(ids), size):
         request = pb.ListRunsRequest(study=study.name, run_ids=ids[start : start + size])

@@ -35,7 +35,7 @@ class Group(TyperGroup):
 
 
 def _hide_flag_types(parameters: list[Any]) -> None:
-    """`--json <bool>` would read as if the flag took a value."""
+    """Hide the types of flags, since `--json <bool>` would read as if it took a value."""
     for parameter in parameters:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
@@ -51,7 +51,7 @@ def explain_misuse(error: Any) -> str:
 
 
 def study_names(ctx: typer.Context, incomplete: str) -> list[str]:
-    """Only from a file that exists: a Tab must neither create a database nor wait for a server."""
+    """Complete a study's name from an existing file. A Tab must create nothing, nor wait."""
     with contextlib.suppress(Error):
         if os.path.isfile(storage := resolve(ctx.params.get("storage"))):
             return [name for name in simselect.list_studies(storage) if name.startswith(incomplete)]

@@ -17,7 +17,7 @@ _MOST_FAILURES_SHOWN = 10
 
 
 class RunLog:
-    """Safe to use from several threads."""
+    """Reports a program's runs on standard error. Several threads may use it at once."""
 
     def __init__(self, study: "simselect.Study") -> None:
         self._study = study

@@ -50,7 +50,7 @@ Top = Annotated[
 
 
 def goal(objectives: Sequence[str], maximize: bool, maximized: list[str] | None) -> dict[str, Any]:
-    """`direction` for one objective, and `objectives` for several."""
+    """Return the study's arguments: `direction` for one objective, `objectives` for several."""
     larger = options.texts(maximized)
     for name in larger:
         if key(name) not in map(key, objectives):
@@ -77,7 +77,7 @@ def limits(constraints: list[str] | None, known: Sequence[str]) -> list[str]:
 
 
 def by_output(flag: str, given: list[str] | None, known: Sequence[str]) -> Any:
-    """`X` as one value, or any `NAME=X` as a dict in which a bare `X` is the first output's."""
+    """Parse `X` as one value, or `NAME=X` as a dict, where a bare `X` is the first output's."""
     values: dict[str, float | str] = {}
     for text in options.texts(given):
         name, _, value = (part.strip() for part in text.rpartition("="))

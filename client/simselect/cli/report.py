@@ -52,7 +52,7 @@ def write_report(
     sources: Sequence[Path] = (),
     warnings: Sequence[str] = (),
 ) -> None:
-    """`sources` are the files that the study only analyzes, and `warnings` are about them."""
+    """Write the report. For an analysis, it names the `sources` and repeats their `warnings`."""
     from simselect._transport import local
 
     def call(name: str, request: Any) -> Any:

@@ -210,7 +210,7 @@ def export(
 
 @contextlib.contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """A table's rows hold no cycles, and searching them for some would double the time to read."""
+    """Pause garbage collection, which finds nothing in a table and doubles the time to read."""
     gc.disable()
     try:
         yield

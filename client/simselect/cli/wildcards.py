@@ -9,7 +9,7 @@ from typing import Any
 
 
 def with_paths_expanded(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Only simselect's own files are expanded, and never a simulator's arguments."""
+    """Wrap a command to expand the paths of its own files, but never a simulator's arguments."""
 
     @functools.wraps(command)
     def expanding(**arguments: Any) -> Any:

@@ -34,7 +34,7 @@ class Expected:
 
 @dataclass
 class Batch:
-    """What runs gave, by their ids: an output, or as text the reason why they failed."""
+    """Each run's output, or the reason why it failed, by the run's id."""
 
     outcomes: dict[int, Output | str] = field(default_factory=dict)
     # The seeds that the files give, which must be those of the study's runs.
@@ -201,7 +201,7 @@ def _result_by_name(
 def _outputs(
     table: Table, result: int, others: list[int], expected: Expected
 ) -> list[Output | str | None]:
-    """Each row's outputs, or as text what they lack. None for a row with no result."""
+    """Return each row's outputs, a text saying which is missing, or None if it has no result."""
     values = results(table, result)
     if expected.objective is None or any(type(each) is tuple for each in values):
         return [list(each) if isinstance(each, tuple) else each for each in values]

@@ -172,7 +172,7 @@ def decimal_mark(table: Table, column: int, cells: Sequence[str], may_be_text: b
 
 
 def _evidence(cells: Iterable[str]) -> tuple[dict[str, str], str | None]:
-    """For each mark, a cell that only it can read; and a cell such as `1,234` that both can."""
+    """Find a cell that proves each decimal mark, and one such as `1,234` that fits both."""
     proofs: dict[str, str] = {}
     doubtful = None
     for cell in cells:

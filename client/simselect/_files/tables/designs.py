@@ -19,7 +19,7 @@ _KINDS = {bool: "true or false", int: "whole numbers", float: "decimals", str: "
 
 
 def read_designs(source: Source) -> dict[str, Params] | list[Params]:
-    """Names to parameters, or just the parameters if the file names no design."""
+    """Read each design's parameters: by name, or as a list if the file names no design."""
     table = read_table(source, is_design_list=True)
     if table.has_header:
         name = table.with_role(*words.NAMING)
@@ -60,7 +60,7 @@ def read_designs(source: Source) -> dict[str, Params] | list[Params]:
 
 
 def _without_totals(table: Table) -> Table:
-    """Without a last row of totals or means. `average` may be a policy, so its numbers must fit."""
+    """Drop a last row of totals or means. `average` may be a policy, so its numbers must fit."""
     last = table.rows[-1]
     label = key(next(filter(None, last.cells)))
     if label in words.MEAN:

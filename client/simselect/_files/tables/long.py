@@ -82,7 +82,7 @@ def _single_runs(
 
 
 def _with_designs(table: Table, design: Sequence[int], objective: int) -> Table:
-    """The table with a design in every row. Rows without are notes or totals, or else an error."""
+    """Drop the notes and totals that have no design, and refuse any other row without one."""
     if not design:
         return summaries.without_unlabelled(table, [objective])
     table = summaries.without_labelled(table, design[0], objective)
@@ -153,7 +153,7 @@ def param_name(table: Table, column: int) -> str:
 
 
 def params_key(params: Params) -> tuple[object, ...]:
-    """Equal for parameters that a file may write in two ways, such as 3 and 3.0."""
+    """Return a key that is the same however a file writes the parameters, as with 3 and 3.0."""
     return tuple(
         (key(name), value if type(value) in (int, float) else repr(value))
         for name, value in sorted(params.items(), key=lambda item: key(item[0]))
@@ -226,7 +226,7 @@ def _outputs(
 def _without_repeats(
     table: Table, roles: Roles, design: Sequence[int], runs: list[FileRun]
 ) -> list[FileRun]:
-    """Each run once. Two results for one replication mean that designs are being mixed up."""
+    """Drop repeated rows. Refuse two results for one replication: designs are being mixed up."""
     numbered = (run for run in runs if run.replication is not None or run.seed is not None)
     fields = [name for name in ("replication", "seed") if getattr(roles, name) is not None]
     again = repeats(numbered, attrgetter(*fields)) if fields else {}

@@ -98,7 +98,7 @@ def _read_file(source: Source, choices: Choices, file_design: str) -> Results:
 
 
 def _file_designs(paths: Sequence[Path]) -> list[str]:
-    """What each file's design is called, if it holds just one: its name, or else its path."""
+    """Name each file's design after the file, or after its path if two names are the same."""
     stems = [_ARENA_SUFFIX.sub("", tidy(path.stem)) for path in paths]
     if len(set(stems)) < len(stems):
         stems = [tidy(path.with_suffix("").as_posix()) for path in paths]
@@ -145,7 +145,7 @@ def _times_repeated(runs: Sequence[FileRun]) -> int:
 def _pairing(
     runs: Sequence[FileRun], said_paired: bool, has_base_seeds: bool
 ) -> tuple[list[int] | None, str]:
-    """Runs are paired only where their seeds, or the user, say so."""
+    """Pair the runs if their seeds or the user say so. Return the pairing and its description."""
     if all(run.seed is not None for run in runs):
         streams = [(run.seed, run.replication or 0) if has_base_seeds else run.seed for run in runs]
         numbers = _numbered(runs, streams)
@@ -186,7 +186,7 @@ def _places(runs: Sequence[FileRun]) -> list[int]:
 
 
 def _numbered(runs: Sequence[FileRun], labels: Sequence[Any]) -> list[int]:
-    """Numbers from 1 for the labels, with those that most designs share first."""
+    """Number the labels from 1, starting with those that most designs share."""
     seen: defaultdict[str, dict[Hashable, int]] = defaultdict(dict)
     distinct = []
     for run, label in zip(runs, labels, strict=True):

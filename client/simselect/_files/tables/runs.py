@@ -93,7 +93,7 @@ def mark_if_fixed(runs: Sequence[FileRun]) -> None:
 
 
 def repeats(runs: Iterable[FileRun], identity: Callable[[FileRun], Any]) -> dict[FileRun, FileRun]:
-    """Each run with the identity of an earlier one of its design, and the first that had it."""
+    """Map each run that repeats an earlier one of its design to that earlier run."""
     firsts: defaultdict[str, dict[Hashable, FileRun]] = defaultdict(dict)
     pairs = ((run, firsts[run.design].setdefault(identity(run), run)) for run in runs)
     return {run: first for run, first in pairs if first is not run}

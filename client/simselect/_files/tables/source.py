@@ -121,7 +121,7 @@ class Source:
         return name
 
     def check_params(self, params: dict[str, Any], line: int | None = None) -> None:
-        """The server checks again, but takes a second to load and cannot name the line."""
+        """Refuse parameters past the limits here, where the error can name the line."""
         level = list(params.values())
         for _ in range(limits.PARAMS_DEPTH + 1):
             nested = [each for each in level if isinstance(each, list | dict)]
@@ -174,7 +174,7 @@ class Source:
 
 
 def _read_up_to(file: BinaryIO, size: int) -> bytes:
-    """In pieces, since one large `read` reserves all that it might need."""
+    """Read in pieces, since one large `read` reserves all the memory that it might need."""
     content = io.BytesIO()
     while piece := file.read(min(2**20, size - content.tell())):
         content.write(piece)

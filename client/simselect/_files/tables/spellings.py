@@ -15,7 +15,7 @@ def loosely(name: str) -> str:
 
 
 def with_slips_mended(table: Table, column: int, replication: int | None) -> Table:
-    """`BASE` among many `Base` as `Base`. Designs such as `a` and `A` are left apart."""
+    """Read a rare `BASE` among many `Base` as `Base`. Designs such as `a` and `A` stay apart."""
     counts = Counter(table.cells(column))
     usual: dict[str, str] = {}
     slips: dict[str, str] = {}

@@ -42,7 +42,7 @@ class Table:
         return self._cells[column]
 
     def groups(self, columns: Sequence[int]) -> Sequence[object]:
-        """For each row, a value that is equal for the rows that agree in these columns."""
+        """Return a key for each row, which rows share if they agree in these columns."""
         if len(columns) < 2:
             return self.cells(columns[0]) if columns else [""] * len(self.rows)
         numbers: dict[tuple[str, ...], int] = {}
@@ -105,7 +105,7 @@ def no_such(kind: str, name: str, known: Iterable[str], flag: str) -> str:
 
 
 def read_table(source: Source, is_design_list: bool = False, design: Sequence[str] = ()) -> Table:
-    """The table in a file. Designs are counted first: its rows, or by the `design` columns."""
+    """Read the table in a file. One with too many designs is refused before it is parsed."""
     sheet = _open(source, is_design_list)
     head = list(_head(sheet.rows()))
     if not head:
@@ -288,7 +288,7 @@ def _columns(
 
 
 def _has_row_names(rows: Sequence[Row], width: int) -> bool:
-    """R's `write.table` numbers the rows, and gives that column no heading."""
+    """Whether the first column numbers the rows under no heading, as R's `write.table` does."""
     return len(rows) > 2 and all(
         len(row.cells) == width and row.cells[0] == str(number)
         for number, row in enumerate(rows, 1)

@@ -63,7 +63,7 @@ def in_ascii_order(content: bytes) -> bytes:
 
 
 def tidy(text: str) -> str:
-    """Text without what cannot be seen, so that names that look the same are the same."""
+    """Remove invisible characters, so that names that look the same are the same."""
     if "\x1b" in text:
         text = _COLOUR_CODE.sub("", text)
     if text.isascii():
@@ -131,7 +131,7 @@ def _page_by_context(
 
 
 def _is_western(text: str) -> bool:
-    """Western words have an accent here and there; other scripts turn into long runs of them."""
+    """Whether the text has only scattered accents. Misread scripts give long runs of them."""
     odd = {letter.lower() for letter in text if not letter.isascii()} - _WESTERN
     return not odd and not re.search(r"[\xc0-\xff]{3}|[a-z][\xc0-\xde][a-z]", text)
 

@@ -50,7 +50,7 @@ def workbook_sheet(source: Source, content: bytes, is_design_list: bool) -> Shee
 
 
 def _check_before_loading(source: Source, content: bytes, is_design_list: bool) -> None:
-    """The workbook reader fills the whole box around a sheet's cells, and aborts if it cannot."""
+    """Refuse a sheet so large that the reader, which fills its whole range, would abort."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         if "xl/workbook.xml" not in archive.namelist():
@@ -114,7 +114,7 @@ def _choose_sheet(source: Source, workbook: CalamineWorkbook) -> CalamineSheet:
 
 
 def _rank(sheet: CalamineSheet, source: Source) -> int:
-    """0 if empty, 1 for notes, 2 for a table of numbers, 3 if it has the user's columns too."""
+    """Score a sheet: 0 if empty, 1 for notes, 2 for numbers, 3 for the user's columns too."""
     head = [row.cells for row in islice(_rows(sheet), HEAD_ROWS)]
     if sum(any(map(is_number, cells)) for cells in head) < 2:
         return int(bool(head))

@@ -38,7 +38,7 @@ class OutputFormat(StrEnum):
 def write_batch(
     out: TextIO, form: OutputFormat, study: str, runs: Sequence[Entry], outputs: Sequence[str]
 ) -> None:
-    """Runs to be simulated, with an empty column for each output that the study asks about."""
+    """Write runs to be simulated, with an empty column for each output that is asked about."""
     results = [_output_heading(name) for name in outputs] if len(outputs) > 1 else ["value"]
     if form is OutputFormat.JSONL:
         _write_json_lines(out, ({**run, "study": study, **dict.fromkeys(results)} for run in runs))
@@ -55,7 +55,7 @@ def write_batch(
 
 
 def write_history(out: TextIO, form: OutputFormat, records: Iterable[Entry]) -> int:
-    """Every run with its results, in a form that reads back exactly. Returns how many."""
+    """Write every run with its results, so that it reads back exactly. Return how many."""
     if form is OutputFormat.JSONL:
         return _write_json_lines(out, records)
     # The header needs every name, and a history may not fit in memory.

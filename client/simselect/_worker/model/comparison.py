@@ -113,7 +113,7 @@ def _simulate(repeat: Repeat, runs: Sequence[Run]) -> list[dict[str, float]]:
 
 
 def _asked(outputs: dict[str, float], names: Sequence[str]) -> list[float]:
-    """A lone output is the objective, whatever its name."""
+    """Return the values of the question's outputs. A lone output counts, whatever its name."""
     if len(outputs) == len(names) == 1:
         return list(outputs.values())
     return [outputs.get(name, math.nan) for name in names]

@@ -58,7 +58,7 @@ class ModelGuard:
         self._results, self._results_stored, self._next_store = 0, 0.0, 1.0
 
     def check(self, *, is_finished: bool) -> None:
-        """For a study with results: raise ConflictError if the model has changed.
+        """Check a study that has results, and raise ConflictError if the model has changed.
 
         Raise SimulatorError if an edit has broken it, so that no design is blamed. Nothing can be
         mixed into a study that has finished, so there it only sets `warning`.
@@ -105,11 +105,11 @@ class ModelGuard:
             self._store()
 
     def admitted(self, outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
-        """What may be told on the way out: nothing, if the model is not known to be the study's."""
+        """Return the outcomes to tell on leaving: none, unless the model is the study's own."""
         return outcomes if self._has_passed else ()
 
     def remember(self) -> None:
-        """A simulator that counts its calls, or fills a cache, has not changed by doing so."""
+        """Accept the simulator as its runs left it, since a counter or a cache is no edit."""
         if self._has_passed:
             files = self._files_read()
             codes = self._fingerprint.code, fingerprint_of(self._simulator).code
@@ -134,7 +134,7 @@ class ModelGuard:
         return self._has_passed
 
     def _compare_with(self, stored: Iterable[pb.Simulator]) -> None:
-        """It is enough to agree with one of the models that the study has accepted."""
+        """Compare with the models that the study has accepted. Agreeing with one is enough."""
         models: list[list[Sample]] = []
         seen: set[int] = set()
         for simulator in stored:

@@ -51,7 +51,7 @@ class SampleKeeper:
         ]
 
     def samples(self) -> list[Sample]:
-        """The most telling first."""
+        """Return the samples, starting with those most likely to show an edit."""
         ordered = [*self._latest, *(sample for _, sample in self._ends), *self._earliest]
         return list({sample.run.id: sample for sample in ordered}.values())
 
@@ -62,7 +62,7 @@ def sample_of(record: pb.Record) -> Sample:
 
 
 def records_of(samples: Iterable[Sample]) -> list[pb.Record]:
-    """As many as the server keeps."""
+    """Convert to messages as many samples as the server has room for."""
     records, room = [], limits.SIMULATOR_BYTES * 3 // 4
     for run, outputs in samples:
         message = pb.Run(
