@@ -83,7 +83,7 @@ def read_batch(table: Table, expected: Expected, batch: Batch) -> None:
 
 def _marked_as_failed(table: Table, results: set[int], params: Collection[str]) -> dict[int, str]:
     """Return the reason, by line, for each run that a column such as `status` says has failed."""
-    reasons = {}
+    reasons: dict[int, str] = {}
     for at in table.named():
         if at not in results and (name := param_name(table, at)) not in params:
             marks = words.unfinished_marks(name, table.cells(at))
@@ -105,9 +105,8 @@ def _id_column(table: Table) -> int:
 
 
 def _is_summary(row: Row, ids: int) -> bool:
-    return any(key(cell) in words.SUMMARY for cell in (row.cell(ids), row.cells[0])) or (
-        not row.cell(ids) and any(key(cell) in words.SUMMARY for cell in row.cells)
-    )
+    labels = (row.cell(ids), row.cells[0]) if row.cell(ids) else row.cells
+    return not words.SUMMARY.isdisjoint(map(key, labels))
 
 
 def _run_id(table: Table, row: Row, column: int) -> int:

@@ -1,6 +1,6 @@
 """A table with a column for each design and a row for each replication."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, permutations, product
 from operator import sub
@@ -97,7 +97,7 @@ def _check_comparable(table: Table, columns: dict[int, list[float | None]], is_t
     if derived := _row_summaries(table, full) or _comparisons(full):
         flags = design_flags(table, (at for at in columns if at not in derived))
         what = f"{table.names(derived)} can be worked out from other columns"
-        raise table.source.error(f"{what}. Name the designs, as in --layout columns {flags}.")
+        raise table.source.error(f"{what}. Name every real design, as in --layout columns {flags}.")
     sizes = {max(map(abs, filter(None, own)), default=0): at for at, own in columns.items()}
     for small, large in pairwise(sorted(sizes)):
         if 0 < 10 * small < large and not is_told:
@@ -105,7 +105,7 @@ def _check_comparable(table: Table, columns: dict[int, list[float | None]], is_t
             raise _unclear(table, f"columns {apart} are on different scales, as outputs are")
 
 
-def _row_summaries(table: Table, columns: dict[int, Sequence[float]]) -> list[int]:
+def _row_summaries(table: Table, columns: Mapping[int, Sequence[float]]) -> list[int]:
     """Find the first or last columns that hold the least, greatest, sum or mean of each row."""
     found: list[int] = []
     for at in dict.fromkeys([*columns][:1] + [*columns][2:][-5:]):
@@ -120,7 +120,7 @@ def _row_summaries(table: Table, columns: dict[int, Sequence[float]]) -> list[in
     return found
 
 
-def _comparisons(columns: dict[int, Sequence[float]]) -> list[int]:
+def _comparisons(columns: Mapping[int, Sequence[float]]) -> list[int]:
     """Find a column that is the difference, sum or ratio of two others."""
     for at in [*columns][:8]:
         pairs = permutations((each for each in columns if each < at), 2)
