@@ -61,7 +61,7 @@ class Decision(NamedTuple):
 
 
 def decision(findings: Findings, has_names: bool = True) -> Decision:
-    """`has_names` is false if tables give designs by their parameters, which takes less room."""
+    """Build a page's first screen. `has_names` is false if tables give only parameters."""
     terms, chosen = findings.terms, _chosen(findings)
     if not chosen:
         return Decision("No answer" if findings.study.finished else "No result yet", [])
@@ -96,7 +96,7 @@ def decision(findings: Findings, has_names: bool = True) -> Decision:
 
 
 def brief(findings: Findings) -> tuple[str, str]:
-    """The answer in a list of studies: a few words, and a note under them."""
+    """Return the answer for the list of studies: a few words, and a note under them."""
     found, chosen, terms = decision(findings), _chosen(findings), findings.terms
     if not chosen:
         return found.label, ""
@@ -120,7 +120,7 @@ def brief(findings: Findings) -> tuple[str, str]:
 
 
 def _chosen(findings: Findings) -> list[pb.DesignResult]:
-    """The selected designs, or else the nearest miss."""
+    """Return the selected designs, or else the nearest miss."""
     closest = known(findings.result, "closest")
     return [each for each in findings.designs if each.selected or each.tied or each.name == closest]
 
@@ -151,7 +151,7 @@ def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
 
 
 def _gain_is_in_doubt(findings: Findings, best: pb.DesignResult) -> bool:
-    """A guarantee keeps the baseline unless it is beaten, so it leaves no such doubt."""
+    """Say whether the gain may be luck. A guarantee keeps the baseline unless it is beaten."""
     baseline = findings.baseline
     if baseline is None or findings.result.guaranteed or is_improvement(best):
         return False

@@ -16,7 +16,7 @@ _MOST_OUTPUTS, _MOST_SUMMARIES = 40, 4000
 
 
 def report(call: Call, name: str, sources: Sequence[str] = ()) -> str:
-    """`sources` names the files that the results were read from, if no study planned them."""
+    """Return a study's report as HTML. `sources` names the files of an analysis."""
     return report_of(*read_study(call, name), sources)
 
 

@@ -28,7 +28,7 @@ _SUMMARY_FIELDS = ("n", "mean", "std", "p5", "median", "p95", "interval")
 
 
 def designs_csv(terms: Terms, designs: Sequence[pb.DesignResult], outputs: Sequence[str]) -> bytes:
-    """With the mark that makes a spreadsheet read it as UTF-8."""
+    """Write the designs as CSV, with the mark that makes a spreadsheet read it as UTF-8."""
     fields = [*_FIELDS, *("feasible", "feasibility") * bool(terms.limits)]
     fields += ("baseline", "improvement", "improvement_interval") * terms.has_baseline
     parameters = dict.fromkeys(param.name for design in designs for param in design.params)
@@ -54,7 +54,7 @@ def designs_csv(terms: Terms, designs: Sequence[pb.DesignResult], outputs: Seque
 
 
 def _figures(design: pb.DesignResult, fields: list[str], outputs: Sequence[str]) -> dict[str, Any]:
-    """Under the names that `Result.to_dataframe` gives them."""
+    """Return a design's figures, under the names that `Result.to_dataframe` gives them."""
     row = _cells(design, fields)
     for name in outputs:
         if name in design.outputs:
@@ -81,5 +81,5 @@ def _cells(message: Any, fields: Sequence[str], prefix: str = "") -> dict[str, A
 
 
 def _not_a_formula(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
+    """Escape text that starts like a formula, which a spreadsheet would run."""
     return "'" + text if text.lstrip("'").startswith(tuple("=+-@\t\r")) else text

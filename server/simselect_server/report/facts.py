@@ -21,7 +21,7 @@ class Tile(NamedTuple):
 
 
 class Reason(NamedTuple):
-    """Failures that read the same."""
+    """A reason for failure, shared by all the failures whose text is alike."""
 
     gist: str
     latest: pb.Failure
@@ -79,7 +79,7 @@ def _pace(per_second: float, unit: str) -> str:
 
 
 def reasons(failures: Sequence[pb.Failure]) -> tuple[list[Reason], int]:
-    """The most frequent, and how many other reasons there are."""
+    """Return the most frequent reasons for failure, and the number of other reasons."""
     alike: dict[str, list[pb.Failure]] = {}
     for failure in failures:
         alike.setdefault(failure.reason, []).append(failure)
@@ -135,7 +135,7 @@ def _spelled_out(values: Mapping[str, Any]) -> str:
 
 
 def definition(findings: Findings, sources: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """What a reader needs to repeat the study. `sources` are the files that an analysis read."""
+    """List what is needed to repeat the study. `sources` are the files of an analysis."""
     study, settings = findings.study, findings.study.settings
     yield from _question(findings)
     if sources:

@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """One output of many designs."""
+    """The summaries of one output, for many designs."""
 
     output: str
     label: str
@@ -37,7 +37,7 @@ class Panel(NamedTuple):
 
 
 class Outputs:
-    """Making one reads all of a large study's results."""
+    """The summaries of a study's outputs. Making one reads all of a large study's results."""
 
     def __init__(self, findings: Findings) -> None:
         self._findings, self.names = findings, findings.output_names()

@@ -25,7 +25,7 @@ _FEATURED = 10
 
 @dataclass(frozen=True)
 class Findings:
-    """What changes only when the study does."""
+    """The part of a page's data that changes only when the study does."""
 
     result: pb.Result
     designs: Sequence[pb.DesignResult]  # best first
@@ -79,7 +79,7 @@ class Findings:
 
     @cached_property
     def telling_output(self) -> str:
-        """The output to chart against parameters: the objective, unless another says more."""
+        """Return the output to chart by parameter: the objective, unless another says more."""
         terms, designs = self.terms, self.featured.values()
         if self.result.HasField("closest"):
             return next((x for x in terms.judged if x not in terms.directions), terms.objective)
@@ -91,7 +91,7 @@ class Findings:
         return next(varied, terms.objective)
 
     def title(self, design: pb.DesignResult) -> str:
-        """The design's name, without the parameters that do not vary."""
+        """Return the design's name, without the parameters that do not vary."""
         if not self.fixed or (values := assignments(design)) is None:
             return design.name
         params = read_named(design.params)
@@ -131,7 +131,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Activity:
-    """What changes with the clock too."""
+    """The part of a page's data that also changes with the clock."""
 
     progress: pb.GetProgressResponse
     workers: Sequence[pb.Worker]
@@ -167,7 +167,7 @@ def _read_result(call: Call, name: str) -> tuple[pb.Result, list[pb.DesignResult
 
 
 def thinned(items: Sequence[Item], most: int) -> Sequence[Item]:
-    """The first few, and the rest at even steps up to the last."""
+    """Keep the first few, and the rest at even steps up to the last."""
     if len(items) <= most:
         return items
     first = most // 10

@@ -31,7 +31,7 @@ class Column(NamedTuple):
     interval: Callable[[pb.DesignResult], str] = lambda _: ""
 
     def width(self, designs: Sequence[pb.DesignResult]) -> int:
-        """A heading wraps between its words, and an interval is in smaller type."""
+        """Estimate the column's width: a heading wraps, and an interval is in smaller type."""
         widths = [len(word) + 2 for word in self.heading.split()]
         for design in designs:
             widths += len(self.text(design)), round(0.8 * len(self.interval(design)))
@@ -65,13 +65,13 @@ class Table:
         return key in self._values
 
     def page(self, key: str, descending: bool, number: int) -> Sequence[int]:
-        """Ranks, from 0. Pages count from 1."""
+        """Return the ranks, from 0, of the designs on a page. Pages count from 1."""
         having, lacking = self._order(key) if self.sorts_by(key) else (range(len(self.designs)), [])
         order = [*(reversed(having) if descending else having), *lacking]
         return order[(number - 1) * PAGE_ROWS : number * PAGE_ROWS]
 
     def places(self) -> dict[str, dict[int, int]]:
-        """Each rank's place under each key, so that a browser sorts just as the server does."""
+        """Return each design's place under each sort key, so that a browser sorts as we do."""
         return {
             key: {rank: place for place, rank in enumerate(self._order(key)[0])}
             for key in self._values

@@ -15,7 +15,7 @@ from simselect_server.report.table import PAGE_ROWS, Table
 
 
 class View:
-    """The slow work is done once, here, however many pages are then made from it."""
+    """A study's tables and charts, worked out once for all the pages that show them."""
 
     def __init__(self, findings: Findings, most_rows: int | None = None) -> None:
         self.findings = findings
@@ -29,7 +29,7 @@ class View:
 
     @cached_property
     def outputs(self) -> Outputs | None:
-        """None if there is no output to summarise, as when runs give paths."""
+        """Return the outputs' summaries, or None if there are none, as when runs give paths."""
         return Outputs(self.findings) if self.findings.output_names() else None
 
     def csv(self, outputs: Sequence[str], designs_summarized: int | None = None) -> bytes:
@@ -40,7 +40,7 @@ class View:
     def values(
         self, study: pb.Study, activity: Activity, sources: Sequence[str] = ()
     ) -> dict[str, Any]:
-        """`study` may be newer than the findings."""
+        """Return the values for a page's template. `study` may be newer than the findings."""
         return {
             "study": study,
             "state": facts.state(study, activity),

@@ -37,7 +37,7 @@ def write(message: Any) -> bytes:
 
 
 def nearest(name: str, valid: Sequence[str]) -> str:
-    """Advice for a name that is not among the valid ones."""
+    """Return advice for a field's name that is not among the valid ones."""
     return did_you_mean(name, valid).lstrip() or f"Use: {', '.join(valid)}."
 
 
@@ -226,7 +226,7 @@ def is_map(field: Any) -> bool:
 
 @cache
 def words(enum: Any) -> dict[int, str]:
-    """ASK_STATE_WORK is "work". The zero, UNSPECIFIED, has no word."""
+    """Return the word for each value of an enum but its zero: ASK_STATE_WORK is "work"."""
     prefix = enum.values_by_number[0].name.removesuffix("UNSPECIFIED")
     return {each.number: each.name.removeprefix(prefix).lower() for each in enum.values[1:]}
 

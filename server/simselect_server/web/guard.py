@@ -71,7 +71,7 @@ class Guard:
         return None
 
     def is_own(self, host: str) -> bool:
-        """Whether no outsider's name server can be behind the name."""
+        """Say whether this host name is one that no outsider's name server can control."""
         parts = _HOST.fullmatch(host)
         if parts is None:
             return False
@@ -87,7 +87,7 @@ class Guard:
 
 
 def _is_password(token: Token, authorization: str) -> bool:
-    """HTTP Basic, with any user name."""
+    """Say whether the token is the password of HTTP Basic, with any user name."""
     scheme, _, encoded = authorization.partition(" ")
     try:
         password = base64.b64decode(encoded.strip(), validate=True).partition(b":")[2]

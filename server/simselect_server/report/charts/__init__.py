@@ -47,7 +47,7 @@ class Chart(NamedTuple):
 
 
 def charts(findings: Findings) -> dict[str, list[Chart]]:
-    """Those of a page, by its sections. The spread of an output is drawn when it is chosen."""
+    """Draw a page's charts, by section. An output's spread is drawn only when chosen."""
     return {
         section: [
             chart(findings, name, subject, place)
@@ -59,7 +59,7 @@ def charts(findings: Findings) -> dict[str, list[Chart]]:
 
 
 def chart(findings: Findings, name: str, subject: Subject, place: int) -> Chart:
-    """`place` counts the charts of this name on the page."""
+    """Draw one chart. `place` is its position among the page's charts of this name."""
     key = f"{name}{place}" if place or name in _ALWAYS_NUMBERED else name
     with drawing():
         figure = Figure(dpi=72)

@@ -33,7 +33,7 @@ def plot(
     name: str | None,
     subject: Sequence[str],
 ) -> Figure:
-    """The chart of this name, or else the one that best shows the answer."""
+    """Draw the chart of this name, or else the one that best shows the answer."""
     name = name if name is not None else _main_chart(Terms(result.study), result)
     if name is not None and name not in KINDS:
         raise InvalidArgumentError(unknown("chart", name, KINDS))
@@ -64,7 +64,7 @@ def _checkpoints(call: Call, study: pb.Study) -> Sequence[pb.Checkpoint]:
 
 
 def _subject(findings: Findings, name: str, given: Subject) -> Subject:
-    """The first subject of this kind of chart that starts with the names given."""
+    """Return the first subject of this kind of chart that starts with the names given."""
     subjects = KINDS[name].subjects(findings)
     if not subjects:
         others = [each for each in KINDS if each not in ("spread", *_REPLAYED)]

@@ -17,7 +17,7 @@ _HEIGHT = 300
 
 
 def _checkpoints(findings: Findings, field: str) -> list[pb.Checkpoint]:
-    """Those that have this field, up to the answer as it is now."""
+    """Return the checkpoints that have this field, ending with the answer as it is now."""
     result, spent = findings.result, findings.study.spent
     now = pb.Checkpoint(
         spent=spent, confidence=known(result, "confidence"), best=known(result, "best")
@@ -72,7 +72,7 @@ def _has_confidences(findings: Findings) -> list[Subject]:
 
 
 def _leaders(findings: Findings) -> list[tuple[int, pb.DesignResult]]:
-    """At each checkpoint the design that led then, as it is known today.
+    """Return the design that led at each checkpoint, with its present estimate.
 
     Its estimate at the time would flatter it, as it led partly by luck.
     """

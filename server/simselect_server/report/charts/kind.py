@@ -26,7 +26,7 @@ class Kind(NamedTuple):
 
 
 def only_if(applies: object) -> list[Subject]:
-    """The subjects of a kind that has a single chart."""
+    """Return the list of subjects for a kind of chart that a page has once or not at all."""
     return [()] if applies else []
 
 

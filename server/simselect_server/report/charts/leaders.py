@@ -67,7 +67,7 @@ def _estimated(findings: Findings) -> list[Subject]:
 
 
 def _estimated_on_page(findings: Findings) -> list[Subject]:
-    """A front has its own chart, and a fixed cost has no interval to show."""
+    """Say whether a page charts the estimates: not for a front, nor for a fixed cost."""
     terms, designs = findings.terms, findings.featured.values()
     if findings.study.design_count == 1 or not designs:
         return []

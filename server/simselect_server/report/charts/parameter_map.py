@@ -135,7 +135,7 @@ def _draw_key(axes: Axes, title: str, edges: list[float]) -> None:
 
 
 def _by_effect(findings: Findings) -> list[str]:
-    """The parameters, by how much of the variance of the designs' ranks each one explains."""
+    """Sort the parameters by how much of the variance of the designs' ranks each explains."""
     points = points_of(findings, findings.telling_output)
 
     def explained(name: str) -> float:
@@ -151,7 +151,7 @@ def _by_effect(findings: Findings) -> list[str]:
 
 
 def _subjects(findings: Findings) -> list[Subject]:
-    """First come the two parameters that matter most, in their own order."""
+    """List the pairs of parameters to map, starting with the two that matter most."""
     names = charted(findings)
     everywhere = [x for x in _by_effect(findings) if all(x in row for _, row in findings.sample)]
     first = [sorted(pair, key=names.index) for pair in combinations(everywhere[:2], 2)]
@@ -160,7 +160,7 @@ def _subjects(findings: Findings) -> list[Subject]:
 
 
 def _on_page(findings: Findings) -> list[Subject]:
-    """A map of a few cells says less than the table."""
+    """Choose the map for a page, if any: one of a few cells says less than the table."""
     if len(charted(findings)) < 2:
         return []
     for across, up, output in _subjects(findings)[:1]:

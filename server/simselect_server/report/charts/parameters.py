@@ -36,7 +36,7 @@ class Point(NamedTuple):
 
 
 def points_of(findings: Findings, output: str, *names: str) -> list[Point]:
-    """The ranked designs that have these parameters, by their means of `output`, the best first."""
+    """Return the designs that have these parameters, by their means of `output`, best first."""
     terms, points = findings.terms, []
     for design, params in findings.sample:
         mean, interval, _ = terms.reading(design, output)
@@ -59,7 +59,7 @@ def is_number(value: Any) -> bool:
 
 
 def charted(findings: Findings) -> list[str]:
-    """The parameters that vary among the designs with an estimate."""
+    """Return the parameters that vary among the designs with an estimate."""
     if len(findings.featured) < 2:
         return []
     rows = [
@@ -84,7 +84,7 @@ def _effect(figure: Figure, findings: Findings, name: str, output: str) -> Capti
 
 
 def _in_view(points: Sequence[Point]) -> tuple[tuple[float, float], str]:
-    """The range of means to show, and what the caption says of those beyond it."""
+    """Return the range of means to show, and the caption's words on those beyond it."""
     means = [point.mean for point in points]
     if len(points) <= _CROWD:
         return (min(means), max(means)), ""
@@ -120,7 +120,7 @@ def _over_numbers(
 
 
 def _over_categories(figure: Figure, name: str, title: str, points: Sequence[Point]) -> str:
-    """A row for each value, in the order of their best designs."""
+    """Draw a row for each value, in the order of their best designs."""
     texts = list(dict.fromkeys(words.spelled(point.params[name]) for point in points))
     rows = {text: row for row, text in enumerate(texts[:_MOST_CATEGORIES])}
     labels = [style.wrapped(each) for each in style.told_apart(list(rows), 40)]
@@ -144,7 +144,7 @@ def _shown(points: Sequence[Point], ends: tuple[float, float]) -> Sequence[Point
 
 
 def _scatter(axes: Axes, points: Sequence[Point], x: Sequence[float], y: Sequence[float]) -> None:
-    """A design with a single run is faint."""
+    """Draw a point for each design, faintly if it has a single run."""
     for kind in words.KINDS:
         alike = [place for place, point in enumerate(points) if point.kind == kind]
         is_key = kind in ("best", "baseline") and len(alike) <= 20

@@ -65,7 +65,7 @@ class Rows(NamedTuple):
                 axes.plot(*zip(*marks, strict=True), **style.mark(kind), **more)
 
     def draw_bar(self, axes: Axes, place: int, low: float, high: float, **line: Any) -> None:
-        """An arrowhead stands where the bar goes on past the edge of the axes."""
+        """Draw an interval, with an arrowhead where it goes on past the edge of the axes."""
         left, right = axes.get_xlim()
         colour = COLOURS[self.kinds[place]]
         if low <= right and high >= left:
@@ -75,7 +75,7 @@ class Rows(NamedTuple):
                 axes.plot(edge, place, marker=arrow, markersize=5, color=colour, clip_on=False)
 
     def draw_intervals(self, axes: Axes, readings: Sequence[Reading], *keep: float) -> str:
-        """`keep` are values that must be in view. Return what the caption must explain."""
+        """Draw the intervals with `keep` in view, and return what the caption must explain."""
         means = [each.mean for each in readings if each.mean is not None]
         bars = [each.interval for each in readings if each.interval is not None]
         style.scale_x(axes, _limits([*means, *keep] or [0.0], bars))
@@ -108,7 +108,7 @@ def bounds(findings: Findings, output: str) -> list[float]:
 
 
 def _limits(values: Sequence[float], bars: Sequence[pb.Interval]) -> tuple[float, float]:
-    """A design with two runs has a vast interval, which is cut short to keep the rest legible."""
+    """Return the axis's range, cutting off the vast intervals of designs with few runs."""
     low, high = min(values), max(values)
     widths = sorted(bar.high - bar.low for bar in bars if bar.high > bar.low)
     reach = max(high - low, widths[(len(widths) - 1) // 2] if widths else 0)

@@ -16,7 +16,7 @@ _ENOUGH_RUNS = 20
 
 
 def is_fixed(findings: Findings, output: str) -> bool:
-    """Whether the output seems to depend on the design alone: no design's runs have varied."""
+    """Say whether the output seems to depend on the design alone: no design's runs vary."""
     found = [each.outputs[output] for each in findings.featured.values() if output in each.outputs]
     return not any(each.std for each in found) and sum(each.n - 1 for each in found) >= _ENOUGH_RUNS
 

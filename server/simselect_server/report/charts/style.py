@@ -48,7 +48,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def mark(kind: str, scale: float = 1.0, **changes: Any) -> dict[str, Any]:
-    """Arguments for `plot`."""
+    """Return the arguments of Matplotlib's `plot` that draw this mark."""
     shape, size = _MARKS[kind]
     return {
         "linestyle": "none",
@@ -66,7 +66,7 @@ def mark(kind: str, scale: float = 1.0, **changes: Any) -> dict[str, Any]:
 def new_axes(
     figure: Figure, height: float, left: float, width: float = WIDTH, above: float = 8.0
 ) -> Axes:
-    """Axes that fill `figure`, which is given this size."""
+    """Give `figure` this size, and return axes that fill it."""
     figure.set_size_inches(width / 72, height / 72)
     return add_axes(figure, left, width - left - 22, BELOW, height - BELOW - above)
 
@@ -85,7 +85,7 @@ def add_axes(figure: Figure, left: float, width: float, bottom: float, height: f
 
 
 def title_x(axes: Axes, text: str) -> None:
-    """Centred under the axes, or moved left if it would pass the figure's edge."""
+    """Title the x axis in its centre, or further left if the text would pass the edge."""
     left, right = (72 * end / axes.figure.dpi for end in axes.bbox.intervalx)
     text = short(text, int((right + 22) / _TITLE_LETTER))
     is_wide = _TITLE_LETTER * _width(text) > right - left + 44
@@ -95,7 +95,7 @@ def title_x(axes: Axes, text: str) -> None:
 
 
 def title_y(axes: Axes, text: str) -> None:
-    """Level, in the top left corner of the figure."""
+    """Title the y axis horizontally, in the top left corner of the figure."""
     axes.annotate(
         short(text, int(72 * axes.figure.bbox.width / axes.figure.dpi / _TITLE_LETTER)),
         (0, 1),
@@ -109,7 +109,7 @@ def title_y(axes: Axes, text: str) -> None:
 
 
 def framing(core: Sequence[float], others: Sequence[float]) -> tuple[float, float]:
-    """The range of `core`, widened to take in those of `others` that lie near it.
+    """Return the range of `core`, widened to take in those of `others` that lie near it.
 
     A few very bad designs would otherwise squeeze all that matter into a corner.
     """
@@ -128,7 +128,7 @@ def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
 
 
 def ticks(low: float, high: float, room: float | None, whole: bool = False) -> dict[float, str]:
-    """Round numbers and their labels: a handful, or as many as fit side by side in `room`."""
+    """Return round ticks and their labels: a handful, or as many as fit in `room`."""
     finer: dict[float, str] = {}
     for bins in (7, 5, 4, 3, 2):
         found = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
@@ -168,7 +168,7 @@ def scale_x(axes: Axes, limits: tuple[float, float], whole: bool = False) -> Non
 def axes_over(
     figure: Figure, ends: tuple[float, float], title: str, height: float, width: float = WIDTH
 ) -> Axes:
-    """With the values between `ends` up the side, under their title."""
+    """Return titled axes whose vertical axis runs between `ends`."""
     limits = padded(*ends, 0.08)
     labels = ticks(*limits, room=None)
     axes = new_axes(figure, height, margin_for(list(labels.values())), width, above=26)
@@ -178,7 +178,7 @@ def axes_over(
 
 
 def name_rows(axes: Axes, labels: Sequence[str], margin: float) -> None:
-    """The first row is at the top, at 0."""
+    """Label the rows. The first is at the top, at 0."""
     axes.set_yticks(range(len(labels)), labels, ha="left", linespacing=1.05, **PLAIN)
     axes.tick_params("y", pad=margin - 1, labelcolor=COLOURS["ink"])
     axes.set_ylim(len(labels) - 0.4, -0.6)
@@ -196,7 +196,7 @@ def height_for(labels: Sequence[str]) -> float:
 
 
 def wrapped(label: str) -> str:
-    """On as many lines as a row's label needs."""
+    """Wrap a row's label over as many lines as it needs."""
     label = visible(label)
     letters = max(_NAME_LETTERS * len(label) // max(_width(label), 1), 1)
     return "\n".join(textwrap.wrap(label, letters, break_on_hyphens=False) or [label])
@@ -207,7 +207,7 @@ def fits_a_row(label: str) -> bool:
 
 
 def short(text: str, letters: int) -> str:
-    """Cut in the middle, as a name's end often tells it from its neighbours."""
+    """Shorten a name in the middle, as its end often tells it from its neighbours."""
     text = visible(text)
     if _width(text) <= letters:
         return text
@@ -216,19 +216,19 @@ def short(text: str, letters: int) -> str:
 
 
 def visible(text: str) -> str:
-    """Control characters have no place in a label, and XML has none for them."""
+    """Replace control characters, which neither a label nor XML can hold."""
     is_control = (unicodedata.category(each) in ("Cc", "Cs", "Cn") for each in text)
     return "".join(" " if control else each for each, control in zip(text, is_control, strict=True))
 
 
 def _width(text: str) -> int:
-    """In average letters."""
+    """Estimate a text's width, in average letters."""
     wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
     broad = sum(2 if each in "mwMW=<>@%…" else each.isupper() for each in text)
     return len(text) + wide + broad // 5
 
 
 def told_apart(texts: Sequence[str], letters: int) -> list[str]:
-    """Shortened, and numbered if two would then read the same."""
+    """Shorten the names, and number them if two would then read the same."""
     cut = [short(text, letters) for text in texts]
     return cut if len(set(cut)) == len(cut) else [f"{at}: {x}" for at, x in enumerate(cut, 1)]

@@ -27,7 +27,7 @@ def drawing() -> Iterator[None]:
 
 
 def svg_of(figure: Figure, key: str, description: str) -> Markup:
-    """`description` is read out in place of the picture."""
+    """Return the figure as SVG. A screen reader reads `description` in its place."""
     out = io.BytesIO()
     figure.patch.set_visible(False)
     figure.canvas.print_figure(out, format="svg")
@@ -43,7 +43,7 @@ def svg_of(figure: Figure, key: str, description: str) -> Markup:
 
 
 def _fit_for_page(element: ElementTree.Element, key: str) -> None:
-    """On a page, ids and style sheets are shared with the other charts."""
+    """Make the SVG's ids and styles safe beside those of a page's other charts."""
     element.tag = element.tag.rpartition("}")[2]
     element.tail = None
     given = {name.rpartition("}")[2]: value for name, value in element.attrib.items()}

@@ -90,7 +90,7 @@ def _scatter(
 
 
 def _draw_bars(axes: Axes, points: Sequence[_Point], colour: str, opacity: float) -> None:
-    """As one line with gaps, which is far less for a browser to draw."""
+    """Draw all error bars as one broken line, which is far less work for a browser."""
     gap = float("nan")
     x: list[float] = []
     y: list[float] = []
@@ -136,7 +136,7 @@ def _title(findings: Findings, output: str) -> str:
 
 
 def _constraint(figure: Figure, findings: Findings, name: str) -> Caption:
-    """`name` is a limited output, or else the text of a constraint on several."""
+    """Chart the objective against `name`: a limited output, or a constraint on several."""
     terms = findings.terms
     limits = [limit for limit in terms.limits if (limit.output or limit.text) == name]
     points = _points(findings, limits[0].reading, partial(terms.reading, output=terms.objective))

@@ -12,7 +12,7 @@ from simselect_server.studies.results.answer import Answer
 
 
 def summary(answer: Answer, study: pb.Study, design_at: Callable[[int], pb.DesignResult]) -> str:
-    """`design_at` gives the design of a rank, from 0, so that its figures are the result's own."""
+    """Return the result in a few sentences. `design_at` gives the design at a rank from 0."""
     if not answer.assessment.order.size:
         failed = answer.progress.stop_reason == "failed"
         return "There is no answer: every design failed." if failed else "There is no result yet."

@@ -74,7 +74,7 @@ class Case:
         return None if rank is None else self.at(rank)
 
     def baseline_fault(self) -> str:
-        """Why the baseline cannot be kept, if that is so."""
+        """Return the reason why the baseline cannot be kept, if there is one."""
         baseline = self.baseline()
         if not self.answer.question.baseline_is_allowed:
             return "breaks a constraint on parameters"

@@ -34,7 +34,7 @@ def measurement(case: Case) -> list[str]:
 
 
 def _known(terms: Terms, negation: str) -> str:
-    """Such as "mean wait is known to within 5% and mean cost to within $10"."""
+    """Describe the precision, as in "mean wait is known to within 5%"."""
     first, *others = ((terms.mean_of(x), terms.precision_wanted(x)) for x in terms.precisions)
     if negation and others:
         each = (f"{wanted} for {mean}" for mean, wanted in (first, *others))

@@ -40,7 +40,7 @@ class _Watched:
 
 
 class Pages:
-    """For one thread at a time."""
+    """Builds the dashboard's pages. It is not thread-safe."""
 
     def __init__(self, service: Service) -> None:
         self._service = service
@@ -91,7 +91,7 @@ class Pages:
         ).encode()
 
     def _glance(self, name: str) -> tuple[pb.Study, int]:
-        """The study as stored and its revision, without taking in its new runs."""
+        """Return the stored study and its revision, without reading its new runs."""
         cache = self._service.cache
         if (row := cache.find_row(name)) is not None:
             study_id = row.id

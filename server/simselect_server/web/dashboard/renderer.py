@@ -25,7 +25,7 @@ _IDLE_SECONDS = 600.0
 
 
 class PageRenderer:
-    """For one thread at a time."""
+    """Has pages drawn in a second process. It is not thread-safe."""
 
     def __init__(self, service: Service) -> None:
         location = service.cache.database.location

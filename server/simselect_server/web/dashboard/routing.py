@@ -102,7 +102,7 @@ class _Dashboard:
         return Response(body, status, _HEADERS | {"Poll-After": f"{wait:.2f}"}, "text/html")
 
     def _next_turn(self) -> float:
-        """Open tabs take turns, so that more of them means slower updates and not more work."""
+        """Schedule a tab's next update. Tabs take turns, so that more tabs cost no more work."""
         now = time.monotonic()
         turn = max(self._last_turn + 1 / _MOST_POLLS_A_SECOND, now + _POLL_SECONDS)
         self._last_turn = min(turn, now + _LONGEST_POLL_SECONDS)

@@ -27,7 +27,7 @@ class _Known(NamedTuple):
 
 
 class StudyList:
-    """For one thread at a time."""
+    """The list of studies with their answers. It is not thread-safe."""
 
     def __init__(self, service: Service) -> None:
         self._service = service
