@@ -111,3 +111,11 @@ def test_an_extension_by_the_forecast_checks_the_leaders_and_draws_no_new_design
     after = trial.run().assess()
     assert trial.evidence.size == seen
     assert after.details["final_runs"] == before.details["final_runs"] + before.runs_to_95
+
+
+@pytest.mark.parametrize("goal", [{}, {"confidence": 0.9}])
+def test_a_design_that_is_added_to_a_small_space_is_run(goal):
+    simulate = repeatable([1, 3, 5, 7, -5], 1)
+    trial = trial_of("ordinal", simulate, 4, budget=100, **goal).run()
+    trial.procedure = trial_of("ordinal", simulate, 5, budget=200, added=1, **goal).procedure
+    assert trial.evidence.number(trial.run().assess().selected[0]) == 4

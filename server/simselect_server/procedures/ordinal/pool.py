@@ -84,6 +84,14 @@ class Search:
         extra = apportion(weights, count + evidence.pending[slots], runs)
         return stage_of(evidence.designs_of(slots), extra)
 
+    def first_runs(self, evidence: Evidence, left: int) -> Decision | None:
+        """If the pool has room for every design, plan the first runs of any that was added."""
+        if self.pool < self.goal.designs:
+            return None
+        evidence = evidence.including(range(self.pool))
+        stage = top_up(evidence, evidence.by_number(evidence.active), self.initial, left)
+        return stage and by_design(stage, evidence)
+
     def _renew(self, evidence: Evidence, memory: Memory, slots: Ints, left: int) -> Evidence:
         """Put fresh draws in place of the worst, as many as the budget can give a fair trial.
 

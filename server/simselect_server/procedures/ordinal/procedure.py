@@ -149,8 +149,11 @@ class Ordinal(Procedure):
         left = self.cap - evidence.committed
         if left <= 0:
             return Finished("budget")
-        if "pool" in memory and stops_early(evidence, self.goal, memory, ranking_means):
-            return Finished("confidence")
+        if "pool" in memory:
+            if stage := self.search.first_runs(evidence, left):
+                return stage
+            if stops_early(evidence, self.goal, memory, ranking_means):
+                return Finished("confidence")
         to_search = min(self.check.search_ends(evidence, memory) - evidence.committed, left)
         if to_search > 0:
             return self.search.next_stage(evidence, memory, wanted, to_search, may_renew=True)
