@@ -72,3 +72,42 @@ def test_a_design_with_one_run_is_drawn_with_an_unbounded_interval():
     estimates = figure.axes[0]
     (dotted,) = [line for line in estimates.lines if line.get_linestyle() == ":"]
     assert tuple(dotted.get_xdata()) == pytest.approx(estimates.get_xlim())
+
+
+def staffing(run):
+    """The third design's mean wait lies on a limit of 10."""
+    return {"cost": run.params["i"], "wait": 20 + spaced_by(-5)(run)["cost"]}
+
+
+@pytest.mark.parametrize(
+    ("goal", "advice"),
+    [
+        ({}, "so ask again with an indifference."),
+        ({"direction": "maximize", "baseline": {"i": 2}}, "No more runs are needed to choose."),
+    ],
+)
+def test_a_mean_on_its_limit_is_not_called_a_tie_between_designs(goal, advice):
+    result = study_of(constraints=["wait <= 10"], budget=1000, **goal).optimize(staffing)
+    assert result.stop_reason == "tie"
+    assert result.summary.endswith(advice)
+
+
+def test_a_study_that_has_met_its_precision_is_not_told_to_make_more_runs():
+    result = study_of(precision=0.5, baseline={"i": 1}).optimize(spaced_by(0))
+    assert result.summary.endswith("ask again with a finer precision to be surer.")
+
+
+def test_a_design_that_wins_only_if_the_best_is_infeasible_is_a_fallback():
+    study = study_of(constraints=["wait <= 10.2"], baseline={"i": 3}, budget=40)
+    rows = str(study.optimize(staffing)).splitlines()
+    rows = {row[:3]: row for row in rows if row.startswith("i=")}
+    assert rows["i=3"].endswith("baseline, fallback")
+    assert all(re.search(r" \d+\.\d%", row) for row in rows.values())
+
+
+@pytest.mark.parametrize("budget", [None, 500])
+def test_several_designs_under_a_tolerance_get_an_estimate_and_the_reason(budget):
+    goal = {"constraints": ["wait <= 12"], "indifference": {"wait": 0.5}, "confidence": 0.95}
+    result = study_of(top=2, budget=budget, **goal).optimize(staffing)
+    assert [design.name for design in result.selected] == ["i=2", "i=3"]
+    assert "a guarantee covers one design only" in " ".join(result.warnings)

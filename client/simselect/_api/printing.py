@@ -150,7 +150,7 @@ def _standing(design: pb.DesignResult, result: pb.Result, terms: Terms) -> str:
         "front" if terms.is_front else "selected": design.selected,
         "tied": design.tied,
         "nearest miss": is_closest,
-        "contender": is_rival and not is_infeasible,
+        "fallback" if terms.is_fallback(design) else "contender": is_rival and not is_infeasible,
         "may be feasible" if is_rival else "infeasible": is_infeasible and not is_closest,
     }
     return ", ".join(word for word, applies in words.items() if applies)

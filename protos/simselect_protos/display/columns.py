@@ -7,7 +7,7 @@ from functools import partial
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.terms import Reading, Terms, known, reading_of
-from simselect_protos.figures import ColumnFormat, percent
+from simselect_protos.figures import ColumnFormat
 
 _MOST_SELECTED = 24
 _NEAR_MISSES = 3
@@ -49,7 +49,10 @@ class _ChanceColumn(Column):
         super().__init__("feasibility", "chance feasible", read, [])
 
     def text(self, design: pb.DesignResult) -> str:
-        return percent(design.feasibility) if design.HasField("feasibility") else "-"
+        """Write one decimal, rounded down so that no chance is shown as a certainty."""
+        if not design.HasField("feasibility"):
+            return "-"
+        return f"{min(int(round(1000 * design.feasibility, 6)), 999) / 10:.1f}%"
 
 
 def output_column(terms: Terms, output: str, leaders: Sequence[pb.DesignResult]) -> Column:

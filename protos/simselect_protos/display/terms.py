@@ -20,7 +20,7 @@ class Reading(NamedTuple):
     @property
     def error(self) -> float | None:
         """About one standard error, which decides how many digits are shown."""
-        if self.std_error is not None or self.interval is None:
+        if self.std_error or self.interval is None:
             return self.std_error
         return (self.interval.high - self.interval.low) / 4
 
@@ -180,6 +180,11 @@ class Terms:
     def precision_wanted(self, output: str) -> str:
         width, is_relative = self.precisions[output]
         return f"{figure(100 * width)}%" if is_relative else self.amount(width, None, output)
+
+    def is_fallback(self, design: pb.DesignResult) -> bool:
+        """Say whether a contender is surely behind, so wins only if those ahead miss a limit."""
+        selects_one = bool(self.limits) and not self.is_front and self.settings.top == 1
+        return selects_one and design.contender and design.feasible and design.gap_interval.low > 0
 
     def is_precise(self, reading: Reading, output: str) -> bool:
         width, is_relative = self.precisions[output]

@@ -78,7 +78,7 @@ def _by_rank(design: pb.DesignResult, result: pb.Result, terms: Terms) -> tuple[
             ("contender", "may be feasible") if design.contender else ("infeasible", "infeasible")
         )
     if design.contender:
-        return "contender", "contender"
+        return "contender", "fallback" if terms.is_fallback(design) else "contender"
     return "other", _dropped(terms)
 
 

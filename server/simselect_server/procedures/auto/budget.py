@@ -30,6 +30,8 @@ _MANY_DESIGNS = 50
 _LEAST_STAGE = 10
 _DESIGNS_PER_STAGE_RUN = 50
 _STAGE_GROWTH_PARTS = 10
+_RUNS_AFTER_FIRST_STAGE = 100_000
+# A search is suggested if designs had so few runs each, and the confidence ended so low.
 _FEW_RUNS_A_DESIGN, _DOUBTFUL = 5, 0.9
 _SUGGEST_SEARCH = (
     "The budget gave each design only a few runs. If designs with similar parameters behave alike, "
@@ -54,15 +56,16 @@ class AutoBudget(Procedure):
 
     def __init__(self, goal: Goal, options: AutoOptions) -> None:
         super().__init__(goal, options)
-        indifferences = [
-            goal.indifference,
-            *(each.indifference for each in goal.question.objectives),
-        ]
-        self._wants_guarantee = goal.confidence is not None and any(indifferences)
-        if self._wants_guarantee:
+        question = goal.question
+        has_indifference = goal.indifference or any(x.indifference for x in question.objectives)
+        has_tolerance = any(each.tolerance for each in question.constraints)
+        self._wants_guarantee = goal.confidence is not None and (has_indifference or has_tolerance)
+        if not self._wants_guarantee:
+            self.budget = required_budget(goal, options.procedure)
+        elif has_indifference:
             self.budget = goal.budget or MOST_RUNS
         else:
-            self.budget = required_budget(goal, options.procedure)
+            self.budget = goal.budget or runs_without_an_end(goal, options.initial or 2)
         designs = goal.designs - goal.added
         affords_three = designs < _MANY_DESIGNS and self.budget >= 5 * designs
         self.initial = options.initial or (3 if affords_three else 2)
@@ -141,3 +144,11 @@ class AutoBudget(Procedure):
             return Finished("confidence")
         have = evidence.count[slots] + evidence.pending[slots]
         return stage_of(slots, apportion(np.ones(slots.size), have, runs))
+
+
+def runs_without_an_end(goal: Goal, initial: int) -> int:
+    """Return the cap for a study with no budget, and no indifference for its objective.
+
+    Without one, two equal designs with a noisy objective would keep it going for ever.
+    """
+    return initial * goal.designs + _RUNS_AFTER_FIRST_STAGE

@@ -34,7 +34,7 @@ def next_step(case: Case, once_sure: str = "") -> str:
     if found.confidence is None:
         return f"make more {case.units} before you choose"
     if stop_reason == "tie":
-        return "choose among the tied designs on other grounds"
+        return _after_a_tie(case, once_sure)
     if stop_reason != "confidence" and settings.confidence is not None:
         if stop_reason is None:
             return "keep running until the study finishes"
@@ -44,6 +44,16 @@ def next_step(case: Case, once_sure: str = "") -> str:
     if stop_reason == "confidence" or found.confidence >= 0.95:
         return once_sure or _once_sure(case)
     return _to_be_surer(case)
+
+
+def _after_a_tie(case: Case, once_sure: str) -> str:
+    """Advise after a tie or, under constraints or objectives, after a call that is too close."""
+    may_be_close_call = case.terms.limits or case.terms.is_front
+    if may_be_close_call and (case.found.confidence or 0) < 0.95:
+        return "more runs cannot settle so close a call, so ask again with an indifference"
+    if may_be_close_call and not case.found.tied:
+        return once_sure or _once_sure(case)
+    return "choose among the tied designs on other grounds"
 
 
 def _once_sure(case: Case) -> str:
@@ -59,7 +69,7 @@ def _once_sure(case: Case) -> str:
 
 
 def _gain_is_in_doubt(case: Case) -> bool:
-    """Whether the baseline may be kept, and nothing is shown to beat it."""
+    """Say whether the baseline may be kept, and nothing is shown to beat it."""
     if not case.found.selected.size or case.terms.is_front or case.found.guaranteed:
         return False
     if case.baseline() is None or not case.at(0).HasField("improvement"):
@@ -68,6 +78,9 @@ def _gain_is_in_doubt(case: Case) -> bool:
 
 
 def _to_be_surer(case: Case) -> str:
+    if case.stop_reason == "precision":  # extending the study would add no runs
+        advice = "ask again with a finer precision to be surer"
+        return f"keep the baseline for now, or {advice}" if _gain_is_in_doubt(case) else advice
     more = case.found.runs_to_95
     runs = plural(more, f"more {case.unit}") if more else f"more {case.units}"
     if _gain_is_in_doubt(case):
