@@ -107,7 +107,9 @@ def confidence(lab: Lab, page: Page) -> None:
     cases += [(f"{name}, `equal`", Reported(name, "equal"), 1000) for name in POPULATIONS]
     cases += [("Normal, a trade-off, `top=3`", Reported("Normal, a trade-off", top=3), 300)]
     results = {name: lab.repeat(case, studies) for name, case, studies in cases}
-    results["All"] = np.vstack(list(results.values()))
+    for procedure in ("auto", "equal"):
+        found = [results[name] for name, case, _ in cases if case.procedure == procedure]
+        results[f"All under `{procedure}`"] = np.vstack(found)
     rows = [
         [name, f"{len(found):,}", *_bands(page, name, found)] for name, found in results.items()
     ]
