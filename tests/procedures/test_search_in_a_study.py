@@ -34,3 +34,80 @@ def test_auto_searches_a_grid_that_it_cannot_run_twice(tmp_path):
     assert details["on_edge"] == ["c"]
     assert any("among those tried" in text for text in result.warnings)
     assert any("edge of the range of 'c'" in text for text in result.warnings)
+
+
+def test_a_restart_at_any_run_changes_nothing(tmp_path):
+    def history(folder, stops):
+        folder.mkdir()
+        runs = []
+        for stop in stops:
+            with create(folder, budget=70, load_if_exists=True) as study:
+                while len(runs) < stop:
+                    (run,) = study.ask()
+                    runs.append((run.params, run.seed))
+                    study.tell(run, bowl(run.params, run.seed))
+                result = study.result()
+        return runs, result.best.name, result.confidence
+
+    assert history(tmp_path / "a", [70]) == history(tmp_path / "b", [0, 3, 14, 29, 45, 62, 66, 70])
+
+
+def test_extending_takes_the_search_up_again_and_tries_added_designs(tmp_path):
+    with create(tmp_path, budget=30) as study:
+        tried = finish(study).details["designs_tried"]
+        study.extend(budget=150)
+        result = finish(study)
+        assert result.details["designs_tried"] > tried + 10
+        assert result.best.params == {"a": 11, "b": 20, "c": 0}
+        study.extend(budget=200, designs=[{"a": 11, "b": 20, "c": -5}])
+        result = finish(study)
+    assert (result.best.params["c"], result.spent) == (-5, 200)
+
+
+def test_designs_that_always_fail_are_steered_round(tmp_path):
+    def fragile(params, seed):
+        return bowl(params, seed) if params["a"] >= 11 else float("nan")
+
+    with create(tmp_path, budget=150) as study:
+        result = finish(study, fragile)
+    assert (result.best.params, result.spent) == ({"a": 11, "b": 20, "c": 0}, 150)
+
+
+def test_imported_results_are_a_head_start(tmp_path):
+    near = [{"a": a, "b": b, "c": c} for a in (9, 11, 13) for b in (18, 20, 22) for c in (0, 2)]
+    old = [
+        simselect.ImportedResult(
+            "a={a}, b={b}, c={c}".format(**params), bowl(params, seed), key=f"{params} {seed}"
+        )
+        for params in near
+        for seed in range(3)
+    ]
+    with create(tmp_path, budget=len(old) + 20) as study:
+        study.import_results(old)
+        result = finish(study)
+    assert abs(result.best.params["a"] - 11) + abs(result.best.params["b"] - 20) <= 2
+    assert result.details["search_runs"] + result.details["final_runs"] == 20
+
+
+def test_a_baseline_is_a_finalist_and_its_improvement_is_measured(tmp_path):
+    with create(tmp_path, budget=150, baseline={"a": 8, "b": 20, "c": 2.5}) as study:
+        best = finish(study).best
+    low, high = best.improvement_interval
+    assert best.params == {"a": 11, "b": 20, "c": 0}
+    assert 10 < low < 11.5 < high < 13
+
+
+def test_the_cheapest_design_within_a_limit(tmp_path):
+    def clinic(params, seed):
+        wait = 100 / (1 + params["a"]) + 200 / (1 + params["b"]) + (params["c"] - 4) ** 2
+        luck = random.Random(seed).gauss(0, 0.1)
+        return {"cost": 3 * params["a"] + 2 * params["b"], "wait": wait + luck}
+
+    cheapest = min(
+        3 * a + 2 * b for a in range(30) for b in range(30) if 100 / (1 + a) + 200 / (1 + b) <= 20
+    )
+    with create(tmp_path, budget=300, objective="cost", constraints=["wait <= 20"]) as study:
+        result = finish(study, clinic)
+    assert result.best.feasible
+    assert abs(result.best.mean - cheapest) <= 1
+    assert result.confidence > 0.5

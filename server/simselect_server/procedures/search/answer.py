@@ -19,6 +19,8 @@ _MOST_UNFITTED_DRAWN = 300
 _RUNS_OF_A_TIE = 10
 # The noise is estimated from neighbours too, which adds about this many degrees of freedom.
 _BORROWED_DEGREES = 5
+# The model is never quite right, and the design on which it errs most kindly tends to win.
+_WIDENING = 1.25
 
 
 class Beliefs:
@@ -51,7 +53,7 @@ class Beliefs:
         draws = self._draws()
         self._add_gaps(answer, draws[..., 0], finalists if decides else finalists[:0])
         if goal.question.baseline is not None:
-            self._add_improvement(answer, among_finalists, finalists, draws[..., 0], decides)
+            self._add_improvement(answer, among_finalists, finalists, draws[..., 0])
         upsets = self._upsets(draws, answer.selected, finalists if decides else answer.selected)
         unrefuted = self.slots[: upsets.shape[1]][upsets.mean(axis=0) > _RULED_OUT]
         kept = finalists[among_finalists.contenders] if decides else answer.selected
@@ -75,9 +77,9 @@ class Beliefs:
     def _estimates(self) -> Assessment:
         model, evidence = self._model, self._model.evidence
         degrees = evidence.count[self.slots] + float(_BORROWED_DEGREES)
-        quantile = t_quantile(degrees)[:, None]
+        quantile, std = t_quantile(degrees)[:, None], _WIDENING * self._std
         low, high = (
-            model.unwarped(self._mean + sign * quantile * self._std, self.slots) for sign in (-1, 1)
+            model.unwarped(self._mean + sign * quantile * std, self.slots) for sign in (-1, 1)
         )
         error = self._by_slot((high - low) / (2 * quantile))
         mean, low, high = map(self._by_slot, (self.mean, low, high))
@@ -154,7 +156,7 @@ class Beliefs:
         answer.gap_low[rest], answer.gap_high[rest] = (gap - reach)[rest], (gap + reach)[rest]
 
     def _add_improvement(
-        self, answer: Assessment, final: Assessment, finalists: Ints, draws: Floats, decides: bool
+        self, answer: Assessment, final: Assessment, finalists: Ints, draws: Floats
     ) -> None:
         """The intervals hold for all designs at once, by Bonferroni's inequality."""
         model = self._model
@@ -164,8 +166,12 @@ class Beliefs:
         shown = answer.estimate[baseline] - answer.estimate
         reach = self._reach(draws - draws[:, anchor], -ndtri(0.025 / self.slots.size))
         answer.improvement = Estimates(shown, shown - reach, shown + reach)
-        if decides and final.improvement:
-            _overlay_estimates(answer.improvement, final.improvement, finalists)
+        if final.improvement:
+            # The final's own intervals are paired run by run. They must also hold the estimate.
+            mean, (_, low, high) = shown[finalists], final.improvement
+            known = ~np.isnan(low)
+            answer.improvement.low[finalists[known]] = np.minimum(low, mean)[known]
+            answer.improvement.high[finalists[known]] = np.maximum(high, mean)[known]
 
     def _reach(self, gaps: Floats, errors: float) -> Floats:
         std = np.full(self.slots.size, np.nan)

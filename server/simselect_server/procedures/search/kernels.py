@@ -15,6 +15,8 @@ from simselect_server.procedures.data.space import Axis
 _CATEGORY_DISTANCE = 0.5
 # A level's place is mostly its rank, since whoever spaced the levels unevenly had a reason.
 _WEIGHT_OF_VALUE = 0.25
+# Up to this many levels in use, a dense product is the faster.
+_MOST_DENSE_LEVELS = 130
 _FITTING_STEPS = 10
 # No setting goes further from its prior mean than this many standard deviations.
 _FURTHEST_SETTING = 4
@@ -59,8 +61,12 @@ class Distances:
         self._axis = metric.offsets.searchsorted(used, "right") - 1
         apart = metric.places[used, None] - metric.places[columns + metric.offsets].T[self._axis]
         self._table = np.minimum(np.abs(apart), metric.reach[self._axis, None])
-        starts = np.arange(0, rows.size + 1, self._axes)
-        self._uses = csr_array((np.ones(rows.size), where, starts), (len(rows), used.size))
+        if used.size > _MOST_DENSE_LEVELS:
+            starts = np.arange(0, rows.size + 1, self._axes)
+            self._uses = csr_array((np.ones(rows.size), where, starts), (len(rows), used.size))
+        else:
+            self._uses = np.zeros((len(rows), used.size))
+            np.put_along_axis(self._uses, where.reshape(rows.shape), 1, axis=1)
 
     def scaled(self, lengths: Floats) -> Floats:
         return self._table / lengths[self._axis, None]

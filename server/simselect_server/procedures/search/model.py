@@ -14,6 +14,8 @@ from simselect_server.procedures.search.surface import Prediction, Surface
 
 # The cost of a fit grows with the cube of its designs. More axes need more of them.
 _FITTED_DESIGNS, _FITTED_PER_AXIS, _MOST_FITTED = 100, 10, 250
+# This share of them is spread out, so that a region once found poor is not explored again.
+_SPREAD_SHARE = 0.3
 # Settings are fitted again when the results have grown by this factor.
 _REFIT_GROWTH = 1.25
 _PREDICTED_AT_ONCE = 2000
@@ -41,7 +43,7 @@ class Joint:
 
 
 class Model:
-    """Fitted to the designs that are near a leader, good, or much run.
+    """Fitted to the designs that are near a leader, good or much run, and to some far ones.
 
     `memory` holds the `leaders` of the last stage, the `settings`, and the results that they were
     `fitted` on. It is changed only if `may_refit`.
@@ -183,8 +185,24 @@ class Model:
         priority = np.minimum.reduce([1.5 * _ranks(nearness), 1.5 * _ranks(ranks), 2 * by_runs])
         priority[self.evidence.designs_of(self.tried) == self.goal.question.baseline] = 0
         size = min(_FITTED_DESIGNS + _FITTED_PER_AXIS * axes, _MOST_FITTED) + 3 * self.goal.top
-        chosen = priority.argsort(kind="stable")[:size]
+        chosen = priority.argsort(kind="stable")
+        if chosen.size > size:
+            spread = int(_SPREAD_SHARE * size)
+            chosen = self._with_farthest(chosen[: size - spread], spread)
         return chosen[np.lexsort((ranks[chosen], -runs[chosen]))], leaders
+
+    def _with_farthest(self, chosen: Ints, count: int) -> Ints:
+        """Add `count` tried designs, each the farthest from all that are chosen before it."""
+        places = self.metric.places[self._tried_points + self.metric.offsets]
+        apart = self.metric.between(self._tried_points[chosen], self._tried_points)
+        nearest = apart.euclidean(np.ones(places.shape[1])).min(axis=0) ** 2
+        nearest[chosen] = -1
+        for _ in range(count):
+            chosen = np.append(chosen, farthest := nearest.argmax())
+            steps = np.minimum(np.abs(places - places[farthest]), self.metric.reach)
+            nearest = np.minimum(nearest, (steps**2).sum(axis=1))
+            nearest[farthest] = -1
+        return chosen
 
 
 def barred_design(goal: Goal) -> int:

@@ -49,7 +49,8 @@ class Preference:
             tie_break = _AUGMENTATION * gaps @ self.weights.mean(axis=0)
             losses = (gaps * weights).max(axis=-1) + tie_break
         excess = np.maximum(values[..., objectives:], 0).sum(axis=-1)
-        return np.where(excess > 0, _INFEASIBLE + excess, losses)
+        # Rounded, so that symmetric designs tie whatever the outputs' units.
+        return np.where(excess > 0, _INFEASIBLE + excess, losses).round(7)
 
     def ranks(self, values: Floats) -> Floats:
         """Return each design's best rank under any trade-off, counting from 0."""

@@ -95,9 +95,12 @@ class Search(Procedure):
         left_to_search = min(began + runs - evidence.committed, left)
         has_results = (evidence.active & (evidence.count > 0)).any()
         if left_to_search > 0 or not has_results:
-            room = int(_MOST_OUT_SHARE * runs) - evidence.spent_on_runs_out
-            most = min(left_to_search if has_results else left, room)
-            return self._plan_search(evidence, memory, wanted, most) if most > 0 else WAIT
+            if evidence.spent_on_runs_out > _MOST_OUT_SHARE * runs:
+                return WAIT
+            wanted = min(wanted, int(_MOST_OUT_SHARE * runs) - evidence.spent_on_runs_out)
+            return self._plan_search(
+                evidence, memory, wanted, left_to_search if has_results else left
+            )
         if evidence.spent_on_runs_out > _STRAGGLERS_SHARE * runs:
             return WAIT
         memory["final"] = self._new_final(self._model(evidence, memory, may_refit=True), left)
@@ -178,7 +181,7 @@ class Search(Procedure):
         lacking = start - np.count_nonzero(has_result | (evidence.pending > 0))
         is_early = 2 * np.count_nonzero(has_result) < start
         if lacking > 0 or is_early:
-            count = min(max(lacking, wanted if is_early else 0), most)
+            count = min(max(lacking, wanted if is_early else 0, 1), most)
             if (designs := self._random_designs(evidence, count)).size:
                 return Stage(designs, np.ones_like(designs))
             if not has_result.any():
@@ -195,9 +198,11 @@ class Search(Procedure):
         generator = np.random.default_rng([self.goal.seed, evidence.size])
         drawn = self.goal.space.sample(generator, count + evidence.size)
         is_new = np.append(evidence.count + evidence.pending + ~evidence.active, 0) == 0
-        if self.goal.question.baseline is not None:
-            baseline = self.goal.question.baseline
-            drawn = np.append(baseline, drawn[drawn != baseline])
+        # Whoever sets a range tends to put the likely answer near its middle.
+        middle = self.goal.space.find(self._metric.levels[None] // 2)[0]
+        for first in (middle, self.goal.question.baseline):
+            if first is not None and first >= 0:
+                drawn = np.append(first, drawn[drawn != first])
         return drawn[is_new[evidence.slots_of(drawn.tolist())]][:count]
 
     def _pilot(self, evidence: Evidence, most: int) -> Stage | None:

@@ -20,9 +20,11 @@ from simselect_server.procedures.search.kernels import (
     smooth_matern,
 )
 
+# The usual variances of the three parts, in the surface's units.
+_VARIANCE_PRIORS = (2.0, 1.0, 0.003)
 # The prior variance of the constant mean, in the surface's units.
 _LEVEL_VARIANCE = 10.0
-# A design need only be fitted to within this share of its distance from the origin.
+# A design may also stray from its neighbours by this share of its distance from the origin.
 _SLACK = 0.05
 # The warp stays straight for at least this many typical standard errors.
 _STRAIGHT_ERRORS = 2.0
@@ -53,21 +55,18 @@ class Surface:
         error = math.sqrt(max(np.median(gap_errors), 0))
         typical = max(np.median(np.abs(gaps[gaps != 0])) if gaps.any() else 0, error) or 1.0
         self.unit = max(typical * np.arcsinh(gaps / typical).std(), error) or typical
+        # The warp does not shrink the errors, as poor designs tend to be the noisier.
         self._gaps, self._errors = gaps / self.unit, errors / self.unit**2
         self._typical, self._least_bend = typical / self.unit, _STRAIGHT_ERRORS * error / self.unit
         self._slack = _SLACK if errors.any() else 0.0
         length = 0.5 * math.sqrt(axes)
-        self._prior_mean = np.log([0.7, 0.7, 0.003, 0.3 / length, 1.0, *[length] * axes])
+        self._prior_mean = np.log([*_VARIANCE_PRIORS, 0.3 / length, 1.0, *[length] * axes])
         self._prior_std = np.array([1.5, 1.5, 2.0, 0.8, 1.0, *[0.8] * axes])
         self.settings = self._prior_mean
 
     @property
     def lengths(self) -> Floats:
         return np.exp(self.settings[_LENGTHS])
-
-    @property
-    def own_variance(self) -> float:
-        return math.exp(self.settings[_VARIANCES][2])
 
     def fit(self) -> None:
         self.settings = most_probable(
@@ -77,15 +76,16 @@ class Surface:
     def condition(self) -> Prediction:
         """Take the data in under the present settings, and return the posterior at its designs."""
         warped = self._warp(self._gaps, self.settings)
-        prior = self.prior(self._distances) + self.own_variance * np.eye(warped.size)
-        self._whiten = inverse_of_lower(cholesky(prior + self._noise(warped)))
+        prior = self.prior(self._distances) + np.diag(self._own_variances(warped, self.settings))
+        self._whiten = inverse_of_lower(cholesky(prior + self._errors))
         self._level = warped.mean()
         self._whitened = self._whiten @ (warped - self._level)
-        return self._posterior(prior)
+        return self._posterior(prior, prior.diagonal())
 
     def predict(self, distances: Distances) -> Prediction:
         """Return the posterior at other designs, given their distances to those of the data."""
-        return self._posterior(self.prior(distances))
+        variance = _LEVEL_VARIANCE + np.exp(self.settings[_VARIANCES]).sum()
+        return self._posterior(self.prior(distances), variance)
 
     def prior(self, distances: Distances) -> Floats:
         """Return the prior covariance, without each design's own part."""
@@ -104,9 +104,8 @@ class Surface:
         bend = self._bend(self.settings)
         return self.origin + self.unit * bend * np.sinh(np.clip(values / bend, -50, 50))
 
-    def _posterior(self, with_data: Floats) -> Prediction:
+    def _posterior(self, with_data: Floats, prior: Floats) -> Prediction:
         explained = with_data @ self._whiten.T
-        prior = _LEVEL_VARIANCE + np.exp(self.settings[_VARIANCES]).sum()
         variance = np.maximum(prior - (explained**2).sum(axis=1), _JITTER)
         return Prediction(self._level + explained @ self._whitened, variance, explained)
 
@@ -117,9 +116,8 @@ class Surface:
         bend = self._bend(settings)
         return bend * np.arcsinh(gaps / bend)
 
-    def _noise(self, warped: Floats) -> Floats:
-        """The warp does not shrink the errors, as poor designs tend to be the noisier."""
-        return self._errors + np.diag((self._slack * warped) ** 2 + _JITTER)
+    def _own_variances(self, warped: Floats, settings: Floats) -> Floats:
+        return math.exp(settings[_VARIANCES][2]) + (self._slack * warped) ** 2
 
     def _log_likelihood(self, settings: Floats) -> tuple[float, Floats]:
         distances, lengths = self._distances, np.exp(settings[_LENGTHS])
@@ -131,8 +129,8 @@ class Surface:
         alone, alone_slope = smooth_matern(shorter)
         apart = distances.summed(alone)
         warped = self._warp(self._gaps, settings)
-        covariance = _LEVEL_VARIANCE + joint * together + additive * apart + self._noise(warped)
-        covariance[np.diag_indices(warped.size)] += own
+        covariance = _LEVEL_VARIANCE + joint * together + additive * apart + self._errors
+        covariance[np.diag_indices(warped.size)] += self._own_variances(warped, settings)
         whiten = inverse_of_lower(cholesky(covariance))
         precision, centred = whiten.T @ whiten, warped - warped.mean()
         weights = precision @ centred

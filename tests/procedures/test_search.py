@@ -1,0 +1,252 @@
+"""`search` on made-up simulators, with no storage between."""
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from benchmarks.driver import Trial
+from simselect_server.procedures import build, resolve
+from simselect_server.procedures.base import Goal
+from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.data.lattice import Lattice, Restriction
+from simselect_server.procedures.data.question import Constraint, Objective, Question
+from simselect_server.procedures.data.space import Space
+from simselect_server.procedures.options import RefusalError
+from simselect_server.procedures.search.kernels import Metric
+from simselect_server.procedures.search.noise import Noise
+from simselect_server.procedures.search.surface import Surface
+
+SQUARE = Space.of_grid({"a": range(40), "b": range(40)})
+
+
+def bowl(x):
+    return ((x - [11, 27]) ** 2).sum(axis=1) / 10
+
+
+def trial(space, means, budget, noise=0.1, scale=1.0, **goal):
+    """`means` reads coordinates. Each seed adds the same luck to all designs."""
+    generator = np.random.default_rng(0)
+    luck = generator.standard_normal(20_000)
+
+    def simulate(designs, replications):
+        values = means(space.coordinates(designs)).T
+        errors = noise * (3 * luck[replications] + generator.standard_normal(values.shape))
+        return scale * (values + errors).T
+
+    goal = Goal(space.size, budget, common_seeds=True, space=space, **goal)
+    return Trial(build("search", goal), simulate)
+
+
+def selected(trial):
+    designs = trial.evidence.designs_of(trial.assess().selected)
+    return trial.procedure.goal.space.coordinates(designs).tolist()
+
+
+def grid(values, *restrictions):
+    lattice = Lattice(values, restrictions)
+    return Space(lattice.size, lattice)
+
+
+@pytest.fixture
+def staircase():
+    runs, generator = np.array([9, 9, 5, 3, 2, 1]), np.random.default_rng(0)
+    evidence = Evidence(runs.size)
+    slots, replications = np.nonzero(np.arange(9) < runs[:, None])
+    values = generator.standard_normal(9)[replications] + generator.standard_normal(slots.size)
+    evidence.record(slots, replications + 1, values + slots**2)
+    points, metric = generator.integers(40, size=(runs.size, 2)), Metric(SQUARE.axes)
+    noise = Noise(evidence, np.arange(runs.size), points, metric, common_seeds=True)
+    return evidence, noise, metric.between(points, points)
+
+
+def test_the_staircase_gives_the_generalised_least_squares_means(staircase):
+    evidence, noise, distances = staircase
+    means, _ = noise.summarise(distances)
+    one_seed = noise._shared(distances) + np.exp(noise.settings[2]) * np.eye(evidence.size)
+    slots, replications, values = evidence.flat(np.arange(evidence.size))
+    covariance = one_seed[slots[:, None], slots] * (replications[:, None] == replications)
+    design = np.eye(evidence.size)[slots]
+    weighted = np.linalg.solve(covariance, design).T
+    assert means == pytest.approx(np.linalg.solve(weighted @ design, weighted @ values))
+
+
+def test_gradients_match_their_likelihoods(staircase):
+    evidence, noise, distances = staircase
+    surface = Surface(distances, *noise.summarise(distances), origin=1.0, axes=2)
+    table = noise._deviations(evidence.size, 0, 9)
+    for function, settings in [
+        (surface._log_likelihood, surface.settings),
+        (lambda at: noise._log_likelihood(at, distances, *table), noise.settings),
+    ]:
+        numeric = approx_fprime(settings, lambda at, function=function: function(at)[0], 1e-6)
+        assert function(settings)[1] == pytest.approx(numeric, abs=1e-3)
+
+
+def test_units_do_not_change_the_runs():
+    one, other = (trial(SQUARE, bowl, 60, scale=scale).run() for scale in (1.0, 1e-40))
+    assert one.evidence.numbers == other.evidence.numbers
+    assert one.evidence.count.tolist() == other.evidence.count.tolist()
+
+
+def test_categories_booleans_uneven_decimals_and_short_lists():
+    values = {
+        "rule": ["fifo", "lifo", "edd", "spt"],
+        "pooled": [False, True],
+        "rate": [0.001, 0.01, 0.05, 0.1, 0.5, 2.0, 10.0],
+        "shifts": [[early, late] for early in range(6) for late in range(6)],
+    }
+
+    def means(x):
+        return 2.0 * (x[:, 0] != 2) - x[:, 1] + np.abs(x[:, 2:] - [3, 1, 4]).sum(axis=1)
+
+    assert selected(trial(Space.of_grid(values), means, 150).run()) == [[2, 1, 3, 1, 4]]
+
+
+@pytest.mark.parametrize("relation", ["<=", "=="])
+def test_the_best_on_a_boundary_is_found(relation):
+    limit = Restriction({"a": 1, "b": 2, "c": 1}, -40, relation)
+    space = grid(dict.fromkeys("abc", range(30)), limit)
+    found = trial(space, lambda x: ((x - [12, 17, 18]) ** 2).sum(axis=1), 150).run()
+    assert selected(found) == [[8, 9, 14]]
+
+
+def test_a_sum_is_kept_in_a_grid_too_large_to_list():
+    values = dict.fromkeys("abcdefgh", range(20))
+    space = grid(values, Restriction(dict.fromkeys(values, 1), -56, "=="))
+    best = [2, 4, 6, 8, 10, 12, 7, 7]
+    assert not space.is_dense
+    found = trial(space, lambda x: ((x - best) ** 2).sum(axis=1), 300).run()
+    assert np.abs(np.subtract(selected(found), best)).sum() <= 2
+
+
+def test_a_list_of_scattered_designs():
+    points = np.random.default_rng(0).random((2000, 3))
+    space = Space.of_list([dict(zip("abc", point.tolist(), strict=True)) for point in points])
+
+    def means(x):
+        return ((x / 2000 - 0.3) ** 2).sum(axis=1)
+
+    everywhere = means(space.coordinates(np.arange(2000)))
+    found = selected(trial(space, means, 120, noise=0.001).run())
+    assert means(np.array(found))[0] <= np.sort(everywhere)[2]
+
+
+def test_twenty_parameters():
+    space = Space.of_grid({f"x{axis}": range(3) for axis in range(20)})
+    best = np.arange(20) % 3
+    found = selected(trial(space, lambda x: np.abs(x - best).sum(axis=1), 300).run())
+    assert np.count_nonzero(found[0] != best) <= 1
+
+
+@pytest.mark.parametrize("workers", [64, 1000])
+def test_many_workers_spend_the_budget_exactly(workers):
+    found = trial(SQUARE, bowl, 400, noise=0.02).run_with_workers(workers)
+    assert (found.evidence.spent, selected(found)) == (400, [[11, 27]])
+
+
+def test_the_top_few():
+    found = selected(trial(SQUARE, bowl, 150, noise=0.01, top=5).run())
+    assert sorted(found) == [[10, 27], [11, 26], [11, 27], [11, 28], [12, 27]]
+
+
+@pytest.mark.parametrize("means", [bowl, lambda x: np.zeros(len(x))])
+def test_outputs_without_noise(means):
+    found = trial(SQUARE, means, 100, noise=0).run()
+    assert means(np.array(selected(found)))[0] == 0
+    assert found.assess().confidence > 0.9
+
+
+def test_a_parameter_that_does_nothing_costs_no_confidence():
+    luck = np.random.default_rng(0).standard_normal((40, 1000))
+
+    def simulate(designs, replications):
+        a = SQUARE.coordinates(designs)[:, 0]
+        return (a - 11.0) ** 2 + 0.2 * luck[a, replications]
+
+    goal = Goal(SQUARE.size, 150, common_seeds=True, space=SQUARE)
+    found = Trial(build("search", goal), simulate).run()
+    assert selected(found)[0][0] == 11
+    assert found.assess().confidence > 0.9
+
+
+def test_the_front_is_searched_for():
+    space = Space.of_grid({"a": range(8), "b": range(40), "c": range(20)})
+
+    def means(x):
+        waste = np.abs(x[:, 1:] - [11, 7]).sum(axis=1)
+        return np.column_stack([x[:, 0] + waste, 7 - x[:, 0] + waste])
+
+    question = Question(objectives=(Objective(0), Objective(1)))
+    found = selected(trial(space, means, 300, question=question).run())
+    assert found == [[a, 11, 7] for a in range(8)]
+
+
+def test_with_no_feasible_design_the_nearest_miss_is_named():
+    question = Question(constraints=(Constraint(1),))
+
+    def means(x):
+        return np.column_stack([x.sum(axis=1), 5 + bowl(x)])
+
+    found = trial(SQUARE, means, 120, noise=0.01, question=question).run()
+    answer = found.assess()
+    assert not answer.selected.size
+    assert found.evidence.number(answer.closest) == 11 * 40 + 27
+
+
+def test_the_guarantee_reads_only_seeds_that_the_search_never_used():
+    study = trial(SQUARE, bowl, 1500, confidence=0.95, indifference=0.1)
+    study.procedure = build("search", study.procedure.goal, {"search_budget": 100})
+    while "final" not in study.memory:
+        used = study.evidence.issued.max(initial=0)
+        study.advance()
+    assert set(study.memory["final"]["skipped"]) == {used}
+    answer = study.run().assess()
+    assert (answer.guaranteed, answer.confidence, selected(study)) == (True, 0.95, [[11, 27]])
+    assert study.evidence.count[answer.selected[0]] >= used + 20
+    assert any("guarantee covers only its" in note.text for note in answer.notes)
+
+
+def test_a_confidence_stops_the_final_once_it_is_reached():
+    study = trial(SQUARE, bowl, 200, noise=0.01, confidence=0.9).run()
+    assert study.stop_reason == "confidence"
+    assert study.assess().confidence >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("space", "budget", "rule"),
+    [
+        (SQUARE, 3199, "search"),
+        (SQUARE, 3200, "auto-budget"),
+        (Space.of_grid(dict.fromkeys("abcd", range(100))), 10**9, "search"),
+        (Space.of_list([{}] * 100), 150, "auto-budget"),
+    ],
+)
+def test_auto_searches_only_where_it_could_not_run_all(space, budget, rule):
+    assert resolve("auto", Goal(space.size, budget, space=space)) == rule
+
+
+@pytest.mark.parametrize(("budget", "suggests"), [(3200, True), (10_000, False)])
+def test_auto_suggests_a_search_when_each_design_got_few_runs(budget, suggests):
+    generator = np.random.default_rng(0)
+    procedure = build("auto", Goal(SQUARE.size, budget, space=SQUARE))
+    study = Trial(procedure, lambda designs, _: generator.standard_normal(designs.size)).run()
+    assert any("procedure='search'" in note.text for note in study.assess().notes) == suggests
+
+
+@pytest.mark.parametrize(
+    ("space", "budget", "mend"),
+    [
+        (SQUARE, 19, "Raise the budget to at least 20"),
+        (SQUARE, None, "needs a budget"),
+        (Space.of_list([{}] * 100), 150, "Give each design its parameters.*at least 200"),
+    ],
+)
+def test_refusals_say_what_would_work(space, budget, mend):
+    with pytest.raises(RefusalError, match=mend):
+        build("search", Goal(space.size, budget, space=space))
+
+
+def test_the_least_budget_is_spent_exactly():
+    found = trial(SQUARE, bowl, 20).run()
+    assert found.evidence.spent == 20
+    assert 0 < found.assess().confidence < 1
