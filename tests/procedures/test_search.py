@@ -72,7 +72,7 @@ def test_the_staircase_gives_the_generalised_least_squares_means(staircase):
 
 def test_gradients_match_their_likelihoods(staircase):
     evidence, noise, distances = staircase
-    surface = Surface(distances, *noise.summarise(distances), origin=1.0, axes=2)
+    surface = Surface(distances, *noise.summarise(distances), noise.runs, origin=1.0, axes=2)
     table = noise._deviations(evidence.size, 0, 9)
     for function, settings in [
         (surface._log_likelihood, surface.settings),

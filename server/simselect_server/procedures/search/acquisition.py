@@ -12,14 +12,18 @@ from scipy.special import stdtr
 from simselect_server.procedures.base import Stage
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.search.model import Joint, Model
+from simselect_server.procedures.search.poll import poll
 
 _DRAWS = 240
 _FITTED_CONTENDERS = 60
 # A stage is chosen in at most this many steps.
 _STEPS = 32
+# A first run counts as this many, as the model is least to be trusted about a new design.
+_NEW_COST = 3.0
+# The most of a stage that goes to polling the leader's neighbours.
+_POLL_SHARE = 0.25
 # The model may be wrong, so doubt has the heavy tails of a t distribution.
 _DOUBT_DEGREES = 4
-_INFLATION = 1.0
 # The leader keeps ahead of every other design by this factor, with at most this share of a stage.
 _LEAD, _LEADER_SHARE = 1.2, 0.25
 _TINY = 1e-12
@@ -31,7 +35,7 @@ class Contest:
     def __init__(self, model: Model, joint: Joint, tried: int) -> None:
         """The first `tried` designs have results."""
         preference, top = model.preference, model.goal.top
-        draws = joint.mean + _INFLATION * (joint.draws(model.generator, _DRAWS) - joint.mean)
+        draws = joint.draws(model.generator, _DRAWS)
         wins = preference.winners(draws, top)
         # Each design is compared with the last selected one under the trade-off that suits it best.
         losses = preference.losses(joint.mean)
@@ -72,10 +76,13 @@ def next_stage(model: Model, new: Ints, runs: int) -> Stage:
     """Plan `runs` runs among the fitted designs, the `new` ones, and those whose runs are out."""
     evidence, fitted = model.evidence, model.slots.size
     awaited = evidence.by_number(evidence.active & (evidence.count == 0) & (evidence.pending > 0))
-    extra = np.append(evidence.designs_of(awaited[: 2 * _STEPS]), new)
+    polled, polled_runs = poll(model, int(_POLL_SHARE * runs))
+    extra = np.concatenate([evidence.designs_of(awaited[: 2 * _STEPS]), new, polled])
+    extra = np.setdiff1d(extra, model.designs)
     extra_points = model.goal.space.coordinates(extra)
     joint = model.joint(extra_points)
     old = contenders(model, joint)
+    old = np.append(old, np.setdiff1d(np.flatnonzero(np.isin(model.designs, polled)), old))
     places = np.append(old, fitted + np.arange(extra.size))
     designs = np.append(model.designs, extra)[places]
     slots = evidence.slots_of(designs.tolist())
@@ -102,8 +109,11 @@ def next_stage(model: Model, new: Ints, runs: int) -> Stage:
     leader = int(have[: np.unique(model.leaders).size].argmax())
     behind = int(_LEAD * np.delete(have, leader).max(initial=0)) + 1 - have[leader]
     add(leader, min(behind, max(int(_LEADER_SHARE * runs), 1)))
+    for design, count in zip(polled, polled_runs, strict=True):
+        add(int(np.flatnonzero(designs == design)[0]), count)
     while counts.sum() < runs:
-        add(int(lookahead.gains(step).argmax()), step)
+        costs = np.where(have + counts > 0, 1, _NEW_COST)
+        add(int((lookahead.gains(step) / costs).argmax()), step)
     chosen = np.flatnonzero(counts)
     return Stage(designs[chosen], counts[chosen])
 

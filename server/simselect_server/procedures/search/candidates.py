@@ -11,6 +11,8 @@ _OPTIMISM = 1.5
 _ROUNDS, _MOVES_PER_ROUND, _CENTRES = 3, 160, 4
 _RANDOM_DESIGNS = 40
 _KEPT = 60
+# The higher this power, the more often a step is short.
+_SHORT_STEPS = 2.0
 # How far along another axis a move that leaves the allowed designs is mended, in levels.
 _MENDS = np.array([1, -1, 2, -2, 3, -3, 4, -4, 6, -6, 8, -8])
 # Where few moves reach a design, the nearest of this many random designs stand in.
@@ -69,7 +71,7 @@ def _moved(model: Model, starts: Ints, good: Ints) -> Ints:
     count, axes = starts.shape
     way = generator.integers(4, size=(count, 1))
     order = generator.random((count, axes)).argsort(axis=1)
-    sizes = np.floor(levels ** (generator.random((count, 1)) ** 1.5)).astype(np.int64)
+    sizes = np.floor(levels ** (generator.random((count, 1)) ** _SHORT_STEPS)).astype(np.int64)
     signs = generator.choice([-1, 1], (count, 1))
     smallest = np.where(order < 2, sizes, levels.max()).min(axis=1, keepdims=True)
     several = order < generator.integers(2, max(axes, 2) + 1, size=(count, 1))

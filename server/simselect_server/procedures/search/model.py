@@ -153,7 +153,7 @@ class Model:
                 noise.fit()
             means, errors = noise.summarise(distances)
             origin = means[leaders].min() if column < self.objectives else 0.0
-            surface = Surface(distances, means, errors, origin, axes)
+            surface = Surface(distances, means, errors, noise.runs, origin, axes)
             surface.settings = np.array(known[column][1]) if known else surface.settings
             if refit:
                 surface.fit()

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simselect_server.procedures.data.arrays import Floats
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.search.kernels import (
     Distances,
     cholesky,
@@ -28,6 +28,7 @@ _LEVEL_VARIANCE = 10.0
 _SLACK = 0.05
 # The warp stays straight for at least this many typical standard errors.
 _STRAIGHT_ERRORS = 2.0
+_RUNS_TO_SHOW_NOISE = 4
 _JITTER = 1e-9
 # Where each setting lies. Each is a logarithm.
 _VARIANCES, _ADDITIVE_LENGTH, _BEND, _LENGTHS = slice(3), 3, 4, slice(5, None)
@@ -47,7 +48,13 @@ class Surface:
     """Fitted to `means` with errors of covariance `errors`, at designs `distances` apart."""
 
     def __init__(
-        self, distances: Distances, means: Floats, errors: Floats, origin: float, axes: int
+        self,
+        distances: Distances,
+        means: Floats,
+        errors: Floats,
+        runs: Ints,
+        origin: float,
+        axes: int,
     ) -> None:
         self._distances, self.origin = distances, origin
         gaps = means - origin
@@ -55,9 +62,9 @@ class Surface:
         error = math.sqrt(max(np.median(gap_errors), 0))
         typical = max(np.median(np.abs(gaps[gaps != 0])) if gaps.any() else 0, error) or 1.0
         self.unit = max(typical * np.arcsinh(gaps / typical).std(), error) or typical
-        # The warp does not shrink the errors, as poor designs tend to be the noisier.
         self._gaps, self._errors = gaps / self.unit, errors / self.unit**2
         self._typical, self._least_bend = typical / self.unit, _STRAIGHT_ERRORS * error / self.unit
+        self._shrink_errors(np.sqrt(np.maximum(gap_errors, 0)) / self.unit, runs)
         self._slack = _SLACK if errors.any() else 0.0
         length = 0.5 * math.sqrt(axes)
         self._prior_mean = np.log([*_VARIANCE_PRIORS, 0.3 / length, 1.0, *[length] * axes])
@@ -103,6 +110,16 @@ class Surface:
     def unwarped(self, values: Floats) -> Floats:
         bend = self._bend(self.settings)
         return self.origin + self.unit * bend * np.sinh(np.clip(values / bend, -50, 50))
+
+    def _shrink_errors(self, gap_errors: Floats, runs: Ints) -> None:
+        """Scale each error, less the first design's, by the warp's slope.
+
+        Poor designs tend to be the noisier, so only those whose noise is measured are scaled.
+        """
+        least_gaps = np.maximum(np.abs(self._gaps) - gap_errors, 0) * (runs >= _RUNS_TO_SHOW_NOISE)
+        slopes = 1 / np.hypot(1, least_gaps / (self._least_bend + self._typical))
+        rows = slopes[:, None] * self._errors + np.outer(1 - slopes, self._errors[0])
+        self._errors = rows * slopes + np.outer(rows[:, 0], 1 - slopes)
 
     def _posterior(self, with_data: Floats, prior: Floats) -> Prediction:
         explained = with_data @ self._whiten.T
