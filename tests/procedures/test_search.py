@@ -246,6 +246,22 @@ def test_refusals_say_what_would_work(space, budget, mend):
         build("search", Goal(space.size, budget, space=space))
 
 
+@pytest.mark.parametrize("levels", [2, 5])
+def test_a_handful_of_designs(levels):
+    found = trial(Space.of_grid({"a": range(levels)}), lambda x: (x[:, 0] - 1.0) ** 2, 40).run()
+    assert (found.evidence.spent, selected(found)) == (40, [[1]])
+
+
+def test_there_is_an_answer_at_every_stage():
+    question = Question(constraints=(Constraint(1),), baseline=5)
+    study = trial(SQUARE, lambda x: np.column_stack([bowl(x), 15 - x[:, 0]]), 60, question=question)
+    assert not study.assess().order.size
+    while study.advance():
+        answer = study.assess()
+        assert sorted(answer.order) == np.flatnonzero(study.evidence.count).tolist()
+        assert answer.feasible[answer.selected].all()
+
+
 def test_the_least_budget_is_spent_exactly():
     found = trial(SQUARE, bowl, 20).run()
     assert found.evidence.spent == 20

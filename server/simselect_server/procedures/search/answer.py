@@ -20,7 +20,7 @@ _RUNS_OF_A_TIE = 10
 # The noise is estimated from neighbours too, which adds about this many degrees of freedom.
 _BORROWED_DEGREES = 5
 # The model is never quite right, and the design on which it errs most kindly tends to win.
-_WIDENING = 1.25
+_WIDENING = 1.15
 
 
 class Beliefs:
@@ -32,7 +32,17 @@ class Beliefs:
         likely = model.preference.ranks(mean - 2 * std).argsort(kind="stable")
         self.slots = np.append(model.slots, others[likely])
         self._mean = np.vstack([self._joint.mean, mean[likely]])
-        self._std = np.vstack([self._joint.std, std[likely]])
+        # The luck of common seeds moves every design's objective alike, so it is kept apart from
+        # the warp, and `_std` is of the gaps to the leader.
+        leader, covariance = model.leaders[0], self._joint.covariance
+        self._has_luck = (np.arange(len(covariance)) < model.objectives) & model.goal.common_seeds
+        shared = (covariance[:, leader, leader] - 2 * covariance[:, leader].T) * self._has_luck
+        self._std = np.vstack([np.sqrt(np.maximum(self._joint.std**2 + shared, 0)), std[likely]])
+        units = [
+            each.unit * bool(noise.unit)
+            for each, noise in zip(model.surfaces, model.noises, strict=True)
+        ]
+        self._luck = self._joint.std[leader] * units * self._has_luck
         self.mean = model.unwarped(self._mean, self.slots)
         self._allowed = model.evidence.designs_of(self.slots) != barred_design(model.goal)
 
@@ -77,10 +87,14 @@ class Beliefs:
     def _estimates(self) -> Assessment:
         model, evidence = self._model, self._model.evidence
         degrees = evidence.count[self.slots] + float(_BORROWED_DEGREES)
-        quantile, std = t_quantile(degrees)[:, None], _WIDENING * self._std
-        low, high = (
-            model.unwarped(self._mean + sign * quantile * std, self.slots) for sign in (-1, 1)
-        )
+        quantile = t_quantile(degrees)[:, None]
+
+        def end(sign: int) -> Floats:
+            errors = sign * quantile * _WIDENING
+            reach = model.unwarped(self._mean + errors * self._std, self.slots) - self.mean
+            return self.mean + sign * np.hypot(reach, errors * self._luck)
+
+        low, high = end(-1), end(1)
         error = self._by_slot((high - low) / (2 * quantile))
         mean, low, high = map(self._by_slot, (self.mean, low, high))
         meets = (self.mean[:, model.objectives :] <= 0).all(axis=1) & self._allowed
@@ -112,9 +126,8 @@ class Beliefs:
         drawn = slice(fitted, fitted + _MOST_UNFITTED_DRAWN)
         joint = self._joint.draws(model.generator, _DRAWS)
         errors = model.generator.standard_normal((_DRAWS, *self._mean[drawn].shape))
-        # The luck of the common seeds moves every design alike.
-        luck = joint[:, :1] - self._mean[0] if model.goal.common_seeds else 0
-        draws = np.hstack([joint, self._mean[drawn] + self._std[drawn] * errors + luck])
+        joint -= (joint - self._joint.mean)[:, model.leaders[:1]] * self._has_luck
+        draws = np.hstack([joint, self._mean[drawn] + self._std[drawn] * errors])
         return model.unwarped(draws, self.slots[: draws.shape[1]])
 
     def _upsets(self, draws: Floats, selected: Ints, judged: Ints) -> Bools:

@@ -22,7 +22,7 @@ from simselect_server.procedures.search.kernels import (
 
 # The usual variances of the three parts, in the surface's units.
 _VARIANCE_PRIORS = (2.0, 1.0, 0.003)
-# The prior variance of the constant mean, in the surface's units.
+# The prior variance of the constant mean, as a multiple of the data's.
 _LEVEL_VARIANCE = 10.0
 # A design may also stray from its neighbours by this share of its distance from the origin.
 _SLACK = 0.05
@@ -58,13 +58,15 @@ class Surface:
     ) -> None:
         self._distances, self.origin = distances, origin
         gaps = means - origin
-        gap_errors = errors.diagonal() + errors[0, 0] - 2 * errors[0]
-        error = math.sqrt(max(np.median(gap_errors), 0))
+        gap_errors = np.sqrt(np.maximum(errors.diagonal() + errors[0, 0] - 2 * errors[0], 0))
+        # Not the median: where a parameter does nothing, most designs are twins of the first.
+        error = float(gap_errors.mean())
         typical = max(np.median(np.abs(gaps[gaps != 0])) if gaps.any() else 0, error) or 1.0
         self.unit = max(typical * np.arcsinh(gaps / typical).std(), error) or typical
         self._gaps, self._errors = gaps / self.unit, errors / self.unit**2
         self._typical, self._least_bend = typical / self.unit, _STRAIGHT_ERRORS * error / self.unit
-        self._shrink_errors(np.sqrt(np.maximum(gap_errors, 0)) / self.unit, runs)
+        self._shrink_errors(gap_errors / self.unit, runs)
+        self._level_variance = _LEVEL_VARIANCE * (1 + self._errors[0, 0])
         self._slack = _SLACK if errors.any() else 0.0
         length = 0.5 * math.sqrt(axes)
         self._prior_mean = np.log([*_VARIANCE_PRIORS, 0.3 / length, 1.0, *[length] * axes])
@@ -91,7 +93,7 @@ class Surface:
 
     def predict(self, distances: Distances) -> Prediction:
         """Return the posterior at other designs, given their distances to those of the data."""
-        variance = _LEVEL_VARIANCE + np.exp(self.settings[_VARIANCES]).sum()
+        variance = self._level_variance + np.exp(self.settings[_VARIANCES]).sum()
         return self._posterior(self.prior(distances), variance)
 
     def prior(self, distances: Distances) -> Floats:
@@ -101,7 +103,7 @@ class Surface:
         together, _ = smooth_matern(np.sqrt(distances.summed(scaled**2)))
         alone, _ = smooth_matern(scaled / math.exp(self.settings[_ADDITIVE_LENGTH]))
         apart = distances.summed(additive / self.lengths.size * alone)
-        covariance: Floats = _LEVEL_VARIANCE + joint * together + apart
+        covariance: Floats = self._level_variance + joint * together + apart
         return covariance
 
     def warped(self, means: Floats) -> Floats:
@@ -146,7 +148,7 @@ class Surface:
         alone, alone_slope = smooth_matern(shorter)
         apart = distances.summed(alone)
         warped = self._warp(self._gaps, settings)
-        covariance = _LEVEL_VARIANCE + joint * together + additive * apart + self._errors
+        covariance = self._level_variance + joint * together + additive * apart + self._errors
         covariance[np.diag_indices(warped.size)] += self._own_variances(warped, settings)
         whiten = inverse_of_lower(cholesky(covariance))
         precision, centred = whiten.T @ whiten, warped - warped.mean()
