@@ -92,7 +92,7 @@ def next_stage(model: Model, new: Ints, runs: int) -> Stage:
     contest = Contest(model, joint.of(places), old.size)
     points = np.vstack([model.points, extra_points])[places]
     lookahead = _Lookahead(model, joint, contest, places, points, have)
-    for place in np.flatnonzero(out):
+    for place in np.flatnonzero(out).tolist():
         lookahead.expect(place, out[place])
 
     counts, step = np.zeros(places.size, dtype=np.int64), -(-runs // _STEPS)

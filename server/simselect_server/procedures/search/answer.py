@@ -86,13 +86,14 @@ class Beliefs:
 
     def _estimates(self) -> Assessment:
         model, evidence = self._model, self._model.evidence
-        degrees = evidence.count[self.slots] + float(_BORROWED_DEGREES)
+        degrees = (evidence.count[self.slots] + _BORROWED_DEGREES).astype(np.float64)
         quantile = t_quantile(degrees)[:, None]
 
         def end(sign: int) -> Floats:
             errors = sign * quantile * _WIDENING
             reach = model.unwarped(self._mean + errors * self._std, self.slots) - self.mean
-            return self.mean + sign * np.hypot(reach, errors * self._luck)
+            ends: Floats = self.mean + sign * np.hypot(reach, errors * self._luck)
+            return ends
 
         low, high = end(-1), end(1)
         error = self._by_slot((high - low) / (2 * quantile))

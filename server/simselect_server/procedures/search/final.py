@@ -89,7 +89,8 @@ class Final:
         return self._procedure.assess(self._view, memory, stop_reason)
 
     def _behind(self) -> Ints:
-        return np.maximum(self._skipped - self._evidence.issued[self.slots], 0) * self._view.active
+        lacking: Ints = np.maximum(self._skipped - self._evidence.issued[self.slots], 0)
+        return lacking * self._view.active
 
     def _within_budget(self, stage: Stage) -> Stage:
         counts = stage.counts

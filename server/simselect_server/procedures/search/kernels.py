@@ -69,7 +69,8 @@ class Distances:
             np.put_along_axis(self._uses, where.reshape(rows.shape), 1, axis=1)
 
     def scaled(self, lengths: Floats) -> Floats:
-        return self._table / lengths[self._axis, None]
+        table: Floats = self._table / lengths[self._axis, None]
+        return table
 
     def summed(self, table: Floats) -> Floats:
         """Add up a function of `scaled` over the axes, for each pair of designs."""
@@ -124,7 +125,7 @@ def most_probable(
     def loss(settings: Floats) -> tuple[float, Floats]:
         value, gradient = log_likelihood(settings)
         z = (settings - prior_mean) / prior_std
-        return z @ z / 2 - value, z / prior_std - gradient
+        return float(z @ z) / 2 - value, z / prior_std - gradient
 
     reach = _FURTHEST_SETTING * prior_std
     found = minimize(
@@ -135,4 +136,4 @@ def most_probable(
         bounds=np.column_stack([prior_mean - reach, prior_mean + reach]),
         options={"maxiter": _FITTING_STEPS, "maxfun": 2 * _FITTING_STEPS, "gtol": 0.2},
     )
-    return np.round(found.x, _DECIMALS)
+    return np.asarray(found.x).round(_DECIMALS)

@@ -166,9 +166,7 @@ class Search(Procedure):
         goal = self.goal
         named = [] if goal.question.baseline is None else [goal.question.baseline]
         named += range(goal.designs - min(goal.added, _LARGEST_START), goal.designs)
-        slots = evidence.slots_of(named := list(dict.fromkeys(named)))
-        started = np.append(evidence.count + evidence.pending + ~evidence.active, 0)[slots] > 0
-        designs = np.array(named, dtype=np.int64)[~started][: max(left, 0)]
+        designs = _untried(evidence, np.unique(named).astype(np.int64))[: max(left, 0)]
         if not (designs.size and evidence.size):
             return None
         return Stage(designs, np.ones_like(designs))
@@ -178,7 +176,7 @@ class Search(Procedure):
         start = max(min(int(_START_SHARE * runs), _LARGEST_START), 2 * axes + 6, 2 * self.goal.top)
         start = min(start, runs // 2, self.goal.designs)
         has_result = evidence.active & (evidence.count > 0)
-        lacking = start - np.count_nonzero(has_result | (evidence.pending > 0))
+        lacking = start - int(np.count_nonzero(has_result | (evidence.pending > 0)))
         is_early = 2 * np.count_nonzero(has_result) < start
         if lacking > 0 or is_early:
             count = min(max(lacking, wanted if is_early else 0, 1), most)
@@ -197,13 +195,12 @@ class Search(Procedure):
     def _random_designs(self, evidence: Evidence, count: int) -> Ints:
         generator = np.random.default_rng([self.goal.seed, evidence.size])
         drawn = self.goal.space.sample(generator, count + evidence.size)
-        is_new = np.append(evidence.count + evidence.pending + ~evidence.active, 0) == 0
         # Whoever sets a range tends to put the likely answer near its middle.
         middle = self.goal.space.find(self._metric.levels[None] // 2)[0]
         for first in (middle, self.goal.question.baseline):
             if first is not None and first >= 0:
                 drawn = np.append(first, drawn[drawn != first])
-        return drawn[is_new[evidence.slots_of(drawn.tolist())]][:count]
+        return _untried(evidence, drawn)[:count]
 
     def _pilot(self, evidence: Evidence, most: int) -> Stage | None:
         have = (evidence.count + evidence.pending) * evidence.active
@@ -295,6 +292,12 @@ class Search(Procedure):
                 "A better one may lie beyond it: widen the range if you can."
             )
         return [Note(text) for text in notes]
+
+
+def _untried(evidence: Evidence, designs: Ints) -> Ints:
+    """Return the designs that have no result, have no run out, and are not set aside."""
+    is_new = np.append(evidence.count + evidence.pending + ~evidence.active, 0) == 0
+    return designs[np.flatnonzero(is_new[evidence.slots_of(designs.tolist())])]
 
 
 def _refuse_what_cannot_be_searched(goal: Goal) -> None:
