@@ -172,3 +172,10 @@ def test_imported_results_count():
     study.import_results([ImportedResult("i=0", noise(100, 10), str(key)) for key in range(200)])
     result = study.optimize(lambda run: 1 / 0)
     assert (result.stop_reason, result.best.n) == ("precision", 200)
+
+
+def test_a_maximised_chance_that_never_came_up_has_no_negative_interval():
+    study = create(objective="won", direction="maximize", precision=0.1)
+    result = study.optimize(lambda run: {"won": 0})
+    assert result.best.interval == result.best.outputs["won"].interval
+    assert "(95% interval 0 to 0.084)" in result.summary

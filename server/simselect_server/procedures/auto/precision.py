@@ -121,7 +121,9 @@ class AutoPrecision(Procedure):
         return replace(answer, runs_to_95=None)
 
     def _widths(self, evidence: Evidence) -> list[Widths]:
-        return [Widths.of(evidence, each) for each in self.goal.question.precisions]
+        question = self.goal.question
+        signs = {each.column: each.sign for each in question.objectives}
+        return [Widths.of(evidence, x, signs.get(x.column, 1.0)) for x in question.precisions]
 
     def _runs_needed(self, evidence: Evidence, widths: list[Widths]) -> Floats:
         needed: Floats = np.max([each.runs_needed for each in widths], axis=0)

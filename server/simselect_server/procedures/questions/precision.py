@@ -41,14 +41,13 @@ class Widths:
     zero_one: bool
 
     @classmethod
-    def of(cls, evidence: Evidence, precision: Precision) -> Self:
+    def of(cls, evidence: Evidence, precision: Precision, sign: float) -> Self:
+        """`sign` is -1 for a maximised objective, whose column holds the negated output."""
         column = evidence.column(precision.column)
         count = column.count
         mean = np.where(count > 0, column.mean, np.nan)
-        if zero_one := _is_zero_one(column):
-            low, high = exact_interval(mean, count)
-            if column.mean.min() < 0:  # a maximised output is stored with its sign turned
-                low, high = (-end for end in reversed(exact_interval(-mean, count)))
+        if zero_one := _is_zero_one(column, sign):
+            low, high = np.sort(sign * np.array(exact_interval(sign * mean, count)), axis=0)
         else:
             error = np.sqrt(np.where(count > 1, column.variance, np.nan) / np.maximum(count, 1))
             half_width = error * t_quantile((count - 1).astype(np.float64))
@@ -101,13 +100,12 @@ class Widths:
         return needed
 
 
-def _is_zero_one(column: Evidence) -> bool:
+def _is_zero_one(column: Evidence, sign: float) -> bool:
     # The moments rule out most outputs without reading their values.
     if np.abs(column.mean).max() > 1 or column.variance.max() > 0.5:
         return False
     values = column.flat(np.arange(column.size))[2]
-    values = values[~np.isnan(values)]
-    return is_zero_one(values) or is_zero_one(-values)
+    return is_zero_one(sign * values[~np.isnan(values)])
 
 
 def _skewness(column: Evidence, slots: Ints) -> Floats:
