@@ -15,13 +15,13 @@ from simselect_server.procedures.inference.gaps import gaps_to
 SETUPS = (Setup("tuning, normal"), Setup("tuning, exponential", "equal"))
 # A row's name -> the constant that it changes, and to what.
 VARIANTS = {
-    "As chosen": ("_FAR", posterior._FAR),
-    "Least spread 0.001": ("_LEAST_SPREAD", 0.001),
-    "Least spread 0.2": ("_LEAST_SPREAD", 0.2),
+    "As chosen": ("FAR", posterior.FAR),
+    "Least spread 0.001": ("LEAST_SPREAD", 0.001),
+    "Least spread 0.2": ("LEAST_SPREAD", 0.2),
     "Skew allowance 0": ("_SKEW_ALLOWANCE", 0.0),
     "Skew allowance 3": ("_SKEW_ALLOWANCE", 3.0),
-    "Far from 4 errors": ("_FAR", 4.0),
-    "No design is far": ("_FAR", math.inf),
+    "Far from 4 errors": ("FAR", 4.0),
+    "No design is far": ("FAR", math.inf),
 }
 
 

@@ -4,7 +4,12 @@ import numpy as np
 
 from simselect_server.procedures.allocation import stage_of
 from simselect_server.procedures.auto.budget import AutoBudget, AutoOptions
-from simselect_server.procedures.auto.standings import EXPLORATION, round_runs, water_fill
+from simselect_server.procedures.auto.standings import (
+    EXPLORATION,
+    SETTLED_Z_SQUARED,
+    round_runs,
+    water_fill,
+)
 from simselect_server.procedures.base import Assessment, Decision, Finished, Goal, Memory, Note
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
@@ -18,8 +23,6 @@ from simselect_server.procedures.questions.front import Front
 
 # Members and the baseline are what the analyst reads, so they never count as surer than this z^2.
 _SHOWN_Z_SQUARED = 20.0
-# The z^2 at which a call no longer keeps going a study that is stuck on another.
-_SETTLED_Z_SQUARED = 25.0
 # With no budget, a call that lacks an indifference is given up on after this many runs of a design.
 _MOST_RUNS_WITHOUT_INDIFFERENCE = 20_000
 # Planning compares designs with members, so a stage has a run for every so many designs.
@@ -49,7 +52,7 @@ class AutoFront(AutoBudget):
         z_squared, stuck = self._z_squared(front), front.feasibility.too_close[front.slots]
         if self.goal.budget is None and front.lacking_indifference:
             stuck = stuck | (count >= _MOST_RUNS_WITHOUT_INDIFFERENCE)
-        if stuck.any() and z_squared[~stuck].min(initial=CERTAIN) >= _SETTLED_Z_SQUARED:
+        if stuck.any() and z_squared[~stuck].min(initial=CERTAIN) >= SETTLED_Z_SQUARED:
             return Finished("tie")
         z_squared = np.where(stuck, 2 * CERTAIN, self._with_shown_designs(z_squared, front))
         # Count pending runs as if they will confirm what is known.

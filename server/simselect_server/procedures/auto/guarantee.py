@@ -105,7 +105,7 @@ class BatchedRace(Procedure):
         return answer
 
     def _is_time_to_check(self, view: Evidence, memory: Memory, decision: Decision) -> bool:
-        """After the first stage, and at the end, when longer samples show more."""
+        """Check normality after the first stage, and at the end, when samples are longer."""
         if isinstance(decision, Finished) and decision.reason != "budget":
             return not view.out_slots.size
         return memory.get("checked") != memory.get("batch", 1) and self._has_first_stage(view)
@@ -134,7 +134,7 @@ class BatchedRace(Procedure):
         return min(max(6 * noise * noise, _AFFORDABLE_BATCH), _LARGEST_BATCH)
 
     def _in_runs(self, stage: Stage, evidence: Evidence, size: int) -> Decision:
-        """From a stage of batches, within the cap."""
+        """Turn a stage of batches into a stage of runs, within the cap."""
         room = self._cap - evidence.committed
         if room <= 0:
             return Finished("budget")

@@ -13,6 +13,7 @@ from simselect_server.procedures.base import MOST_RUNS, Goal
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.gaps import TINY, Gaps, compare, gaps_to
+from simselect_server.procedures.inference.student import z_squared_of
 
 # A design's score is its squared z-score plus this times log(runs + 2), and the lowest scores are
 # run. The logarithm brings back a design that had a few unlucky runs.
@@ -21,7 +22,7 @@ EXPLORATION = 1.75
 _TIE_STEP = 0.05
 # Ties are settled once they have taken a quarter of the budget, within these runs of each design.
 _TIE_RUNS = (100, 10_000)
-# The squared z-score at which a design no longer keeps a tied study going.
+# The squared z-score at which a design no longer keeps going a study that is stuck on a tie.
 SETTLED_Z_SQUARED = 25.0
 # The most runs of the leader for each run of a paired rival. A pair's variance may look tiny only
 # because its rare differences have not yet appeared.
@@ -46,7 +47,7 @@ class Side:
     @classmethod
     def of(cls, gaps: Gaps, members: Bools, sign: int, goal: Goal) -> "Side":
         t = np.maximum(gaps.t_statistic(sign * (goal.indifference or 0.0)) * sign, 0)
-        z_squared = gaps.degrees * np.log1p(t * t / gaps.degrees)
+        z_squared = z_squared_of(t, gaps.degrees)
         for twin in gaps.twins:
             z_squared[twin] += SETTLED_Z_SQUARED
         settled_ties = gaps.tied & members

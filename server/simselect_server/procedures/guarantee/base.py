@@ -50,7 +50,7 @@ class Terms:
         return (self.cap or MOST_RUNS) - evidence.committed
 
     def fill(self, evidence: Evidence, slots: Ints, target: Ints | int) -> Decision | None:
-        """The next step toward `target` results for each of `slots`; None once all are in."""
+        """Plan toward `target` results for each of `slots`. Return None once all are in."""
         if (evidence.count[slots] >= target).all():
             return None
         if (room := self.room(evidence)) > 0:
@@ -80,7 +80,7 @@ class Guarantee(Procedure):
 
     @abstractmethod
     def survivors(self, evidence: Evidence, memory: Memory) -> Ints:
-        """The active slots that are not ruled out. The best of them is the selection."""
+        """Return the active slots that are not ruled out. The best of them is the selection."""
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
         answer = assess_survivors(
@@ -101,7 +101,7 @@ def refuse_common_seeds(goal: Goal, procedure: str) -> None:
 def assess_survivors(
     survivors: Ints, evidence: Evidence, goal: Goal, stop_reason: str | None
 ) -> Assessment:
-    """The usual estimate, except that the best survivor ranks first."""
+    """Return the usual estimate, except that the best survivor ranks first."""
     survivors = survivors[evidence.count[survivors] > 0]
     if not survivors.size:
         return estimate(evidence, goal, stop_reason)
@@ -166,7 +166,7 @@ def runs_in_words(runs: float, *, exact: bool) -> str:
 
 
 def cost_note(needed: float, *, exact: bool) -> Note:
-    """For a guarantee that is out of reach, with `needed` runs in all."""
+    """Warn that the guarantee, which is out of reach, would take `needed` runs in all."""
     return Note(
         f"The guarantee would need {runs_in_words(needed, exact=exact)} runs in all. "
         "A larger indifference needs fewer: twice as large, about a quarter."

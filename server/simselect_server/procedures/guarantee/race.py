@@ -23,7 +23,7 @@ class _Standing:
 
     step: int
     alive: Ints
-    # Of each survivor's outputs, less an amount that is common to all.
+    # The sum of each survivor's outputs, less an amount that is common to all.
     sums: Floats
     # No pair of survivors needs more steps than this.
     horizon: int
@@ -71,7 +71,7 @@ class Race:
         return self._next_stage(standing, wanted, room)
 
     def likely_runs(self, memory: Memory) -> float | None:
-        """What the entrants will have cost in the end, if the gaps stay as they look."""
+        """Forecast the runs that the entrants will take in all, if the gaps stay as they look."""
         standing = self._catch_up(self._recall(memory))
         if not standing.step:
             return None
@@ -107,7 +107,7 @@ class Race:
         return stage_of(slots, owed)
 
     def _steps(self, replications: Ints, alive: Ints) -> Ints:
-        """From a replication number for every slot."""
+        """Turn a replication number for every slot into a step for each of `alive`."""
         steps = replications[self.entrants[alive]]
         return steps if self.skipped is None else steps - self.skipped[alive]
 
@@ -142,7 +142,7 @@ class Race:
         return _Standing(first + at, standing.alive[kept], sums[at, kept], horizon)
 
     def _screen(self, sums: Floats, steps: Ints, spread: Floats) -> tuple[Bools, float]:
-        """Who is beaten at each step, and the step by which every pair is settled."""
+        """Return who is beaten at each step, and the step by which every pair is settled."""
         beaten = np.empty(sums.shape, dtype=bool)
         latest = 0.0
         for rows, closing in self._closings(spread):
@@ -153,7 +153,7 @@ class Race:
         return beaten, latest
 
     def _closings(self, spread: Floats) -> Iterator[tuple[slice, Floats]]:
-        """For each pair, h^2 S / z^2: the step at which its margin reaches zero. Rows in blocks."""
+        """Yield, in blocks of rows, the step h^2 S / z^2 at which a pair's margin reaches zero."""
         height = max(_BLOCK // len(spread), 1)
         for start in range(0, len(spread), height):
             rows = slice(start, start + height)
@@ -164,7 +164,7 @@ class Race:
             return self._scale * squares / self.terms.indifference / self.terms.indifference
 
     def _spread(self, alive: Ints) -> Floats:
-        """The first stage, centred: the squared distance of two rows is (n0 - 1) S."""
+        """Return the first stage, centred, so that two rows' squared distance is (n0 - 1) S."""
         outputs = self._read(alive, 1, self.initial)
         outputs -= outputs[:, :1].copy()
         centred: Floats = outputs - outputs.sum(axis=1, keepdims=True) / self.initial
@@ -187,13 +187,13 @@ class Race:
         return outputs
 
     def _least_runs(self, standing: _Standing) -> float:
-        """The fewest that can be hoped for; zero unless the race could pass the limit on runs."""
+        """Return a hopeful forecast of the runs, or 0 if the race cannot pass the limit on runs."""
         if not standing.step or standing.horizon * standing.alive.size <= MOST_RUNS:
             return 0.0
         return self._survivors_runs(standing, optimism=4)
 
     def _survivors_runs(self, standing: _Standing, optimism: float) -> float:
-        """To drop the leader's rivals, were each gap `optimism` standard errors wider."""
+        """Return the runs to drop every rival, were each gap `optimism` standard errors wider."""
         spread, leader = self._spread(standing.alive), standing.sums.argmin()
         squares = ((spread - spread[leader]) ** 2).sum(axis=1)
         gaps = (standing.sums - standing.sums[leader]) / standing.step
@@ -202,7 +202,7 @@ class Race:
 
 
 def forecast(mean: Floats, variance: Floats, initial: int, terms: Terms) -> float:
-    """About how many runs a race among independent designs takes, if these are their moments."""
+    """Estimate the runs of a race among independent designs that have these moments."""
     leader = mean.argmin()
     reach = _h_squared(mean.size, initial, terms) * (variance + variance[leader])
     reach[leader] = 0
@@ -215,7 +215,7 @@ def _h_squared(designs: int, initial: int, terms: Terms) -> float:
 
 
 def _runs_to_drop(reach: Floats, gaps: Floats, fewest: int, terms: Terms) -> float:
-    """Until each gap meets its shrinking margin. `reach` is h^2 S, and 0 for the leader."""
+    """Return the runs until each gap meets its margin. `reach` is h^2 S, and 0 for the leader."""
     z = terms.indifference
     with np.errstate(over="ignore"):
         steps = np.clip(reach / (2 * gaps + z) / z, fewest, 1e290)

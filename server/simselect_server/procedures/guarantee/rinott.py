@@ -41,7 +41,7 @@ class Rinott(Guarantee):
         return answer
 
     def _second_stage(self, evidence: Evidence) -> SecondStage | None:
-        """None until the first stage is in."""
+        """Return the second stage, or None until the first is in."""
         slots = evidence.active.nonzero()[0]
         if not slots.size or evidence.count[slots].min() < self.initial:
             return None

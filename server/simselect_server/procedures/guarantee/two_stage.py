@@ -27,7 +27,7 @@ class FirstStage:
 
     @classmethod
     def read(cls, evidence: Evidence, slots: Ints, count: Ints) -> "FirstStage":
-        """In replication order, passing over replaced runs. Each slot must have enough."""
+        """Read results in replication order, skipping replaced runs. Each slot must have enough."""
         width = int(count.max())
         rows = evidence.table(slots, 1, width)
         used = np.arange(width) < count[:, None]
@@ -85,7 +85,7 @@ class SecondStage:
         return cls(first.slots[kept], np.clip(needed, first.count[kept], 1e300))
 
     def runs_in_all(self, evidence: Evidence) -> float:
-        """What the study will have spent once this stage is done."""
+        """Return what the study will have spent once this stage is done."""
         have = evidence.count[self.slots] + evidence.pending[self.slots]
         return evidence.committed + float(np.maximum(self.needed - have, 0).sum())
 

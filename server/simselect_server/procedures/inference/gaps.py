@@ -21,7 +21,7 @@ _CONSTANT_DIFFERENCE_RUNS = 8
 # Designs that are equal on this many replications count as one design, until they differ.
 _TWIN_RUNS = 100
 # A sum of squares that cancels to less than this share of its terms is rounding error.
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
 # Keeps ratios finite. It is added only to divisors whose numerator is zero when they are.
 TINY = np.finfo(np.float64).tiny
 
@@ -100,7 +100,7 @@ def gaps_to(evidence: Evidence, slots: Ints, anchor: int, common_seeds: bool) ->
 
 
 def compare(evidence: Evidence, slots: Ints, anchor: int, paired: bool) -> Gaps:
-    """As `gaps_to`, but pair only once the outputs clearly correlate. Planning uses these gaps."""
+    """Return the gaps that planning uses, which are paired only once outputs clearly correlate."""
     if not paired:
         return _independent(evidence, slots, anchor)
     shared = _shared_moments(evidence, slots, anchor)
@@ -196,22 +196,26 @@ class _PairMoments:
         varies = scale.nonzero()[0]
         if not varies.size:
             return 0.0, False
-        degrees = self.runs[varies] - 1
-        root = np.sqrt(degrees)
-        # For unrelated outputs of any shape, each score has mean 0 and variance 1.
-        scores = (self.anchor_squares + self.products)[varies] / scale[varies] * root
-        total = float(degrees.sum())
-        mean = float(scores @ root) / total
-        return mean, bool(
-            mean * math.sqrt(total) > _PAIRING_Z
-            or scores.max() > math.sqrt(9 + math.log(scale.size))
-            or self._has_constant_difference(varies)
-        )
+        each = (self.anchor_squares + self.products)[varies] / scale[varies]
+        mean, is_clear = pooled_correlation(each, self.runs[varies] - 1, scale.size)
+        return mean, is_clear or self._has_constant_difference(varies)
 
     def _has_constant_difference(self, varies: Ints) -> bool:
         """0/1 outputs can have one by chance, so it must hold for all pairs or for many runs."""
         runs = self.runs[varies[self.difference_squares[varies] == 0]]
         return runs.size == varies.size or bool((runs >= _CONSTANT_DIFFERENCE_RUNS).any())
+
+
+def pooled_correlation(each: Floats, degrees: Floats, tests: int) -> tuple[float, bool]:
+    """Return the mean of some correlations, and whether it or any one is beyond chance.
+
+    The bar for a single correlation rises with the number of `tests`.
+    """
+    mean = float(each @ degrees / degrees.sum())
+    # For unrelated outputs of any shape, each score has mean 0 and variance 1.
+    scores = each * np.sqrt(degrees)
+    is_pooled_clear = mean * math.sqrt(degrees.sum()) > _PAIRING_Z
+    return mean, bool(is_pooled_clear or scores.max() > math.sqrt(9 + math.log(tests)))
 
 
 def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _PairMoments:
@@ -246,7 +250,7 @@ def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _PairMoment
 
 
 def _zero_if_rounding(squares: Floats, terms: Floats) -> Floats:
-    return np.where(squares > _ROUNDING * terms, squares, 0.0)
+    return np.where(squares > ROUNDING * terms, squares, 0.0)
 
 
 def _paired(
@@ -320,8 +324,13 @@ def _slopes(
     squares: Floats, products: Floats, differences: Floats, noise: Floats
 ) -> tuple[Floats, Floats, float]:
     """Return each pair's shrunken slope, the weight of its own data, and the mean slope."""
-    divisor = squares + noise / _SLOPE_VARIANCE + TINY
-    leverage, pull = squares / divisor, products / divisor
+    leverage, pull = slope_weights(squares, products, noise)
     # Identical outputs say nothing of other pairs. The mean slope has a weak prior at -0.5.
     typical = float((pull.sum() - 0.5 * 0.25) / (leverage @ (differences > 0) + 0.25))
     return pull + (1 - leverage) * typical, leverage, typical
+
+
+def slope_weights(squares: Floats, products: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Return the weight of each regression's own data, and its slope times that weight."""
+    divisor = squares + noise / _SLOPE_VARIANCE + TINY
+    return squares / divisor, products / divisor

@@ -12,7 +12,11 @@ import numpy as np
 
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
-from simselect_server.procedures.inference.gaps import TINY
+from simselect_server.procedures.inference.gaps import (
+    ROUNDING,
+    pooled_correlation,
+    slope_weights,
+)
 from simselect_server.procedures.inference.variances import moderate
 
 # This many of the designs with most runs may serve as control variates.
@@ -20,18 +24,12 @@ _CONTROLS = 32
 # Replications are pooled into at most this many groups, and fewer among very many designs.
 _GROUPS = (8, 128)
 _MOST_ENTRIES = 400_000
-# How far one design's regression slope is expected to lie from the others', as a variance.
-_SLOPE_VARIANCE = 0.25**2
-# Common seeds are used once the designs' correlation is this many standard errors above zero.
-_PAIRING_EVIDENCE = 2.5
 # Designs are searched for twins on these numbers of replications.
 _TWIN_RUNS = (4, 8, 16, 32, 64, 128)
 # Coin flips may agree for a few runs, but twins that last this long show that seeds are common.
 _IN_STEP_RUNS = 16
 # Each design is allowed this part of an unseen event, so that a pair has one between them.
 _UNSEEN_EVENTS = 0.5
-# A sum of squares that cancels to less than this share of its terms is rounding.
-_ROUNDING = 1e-11
 # Constants that differ by less than this share of their size are equal but for rounding.
 _SAME_CONSTANT = 8 * np.finfo(float).eps
 
@@ -170,7 +168,7 @@ class _Runs:
         sums = self.sums(terms)
         means = sums[:2] / np.maximum(sums[5], 1)
         squares = sums[2:4] - sums[:2] * means
-        squares *= squares > _ROUNDING * sums[2:4]
+        squares *= squares > ROUNDING * sums[2:4]
         products = (sums[4] - sums[0] * means[1]) * squares.all(axis=0)
         return _Moments(sums[5], means[0], squares[0], squares[1], products)
 
@@ -192,21 +190,15 @@ class _Moments:
         varies = scale > 0
         if not varies.any():
             return 0.0, False
-        degrees = self.runs[varies] - 1
         each = self.products[varies] / scale[varies]
-        mean = float(each @ degrees / degrees.sum())
-        return min(max(mean, 0.0), 1.0), bool(
-            mean * math.sqrt(degrees.sum()) > _PAIRING_EVIDENCE
-            or (each * np.sqrt(degrees)).max() > math.sqrt(9 + math.log(each.size))
-            or each.min() > 1 - _ROUNDING
-        )
+        mean, is_clear = pooled_correlation(each, self.runs[varies] - 1, each.size)
+        return min(max(mean, 0.0), 1.0), is_clear or bool(each.min() > 1 - ROUNDING)
 
     def slopes(self) -> Floats:
         """Return each design's regression slope, shrunk toward the typical one."""
         differences = np.maximum(self.x_squares + self.y_squares - 2 * self.products, 0)
         noise = np.minimum(differences, self.y_squares) / np.maximum(self.runs - 1, 1)
-        divisor = self.x_squares + noise / _SLOPE_VARIANCE + TINY
-        leverage, pull = self.x_squares / divisor, self.products / divisor
+        leverage, pull = slope_weights(self.x_squares, self.products, noise)
         # Constants and twins say nothing of the other designs. A weak prior stands halfway.
         typical = (pull @ (noise > 0) + 0.125) / (leverage @ (noise > 0) + 0.25)
         slopes: Floats = pull + (1 - leverage) * typical

@@ -9,10 +9,9 @@ from scipy.special import gammaincinv
 
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.inference.joint import Joint
+from simselect_server.procedures.inference.posterior import LEAST_SPREAD
 
 DRAWS = 1000
-# The smallest spread of true means that is allowed for, in standard deviations of one run.
-_LEAST_SPREAD = 0.1
 # The degrees of freedom of the prior on the true means.
 _PRIOR_DEGREES = 4
 _SPREADS = 48
@@ -34,7 +33,7 @@ def draw_means(joint: Joint, designs: Ints, rng: np.random.Generator, *, ties: b
     variances, vectors = np.linalg.eigh(contrasts @ (covariance / unit / unit) @ contrasts.T)
     variances, axes = np.maximum(variances, 1e-30), vectors.T @ contrasts
     levels = axes @ np.clip((mean - mean[0]) / unit, -1e50, 1e50)
-    least = _LEAST_SPREAD**2 * float(np.median(variances) * np.median(joint.runs[designs]))
+    least = LEAST_SPREAD**2 * float(np.median(variances) * np.median(joint.runs[designs]))
     spread = _widen_for_outliers(_draw_spread(levels, variances, least), levels, variances)
     kept = spread / (spread + variances)
     errors = (np.sqrt(kept * variances) * rng.standard_normal(kept.shape)) @ axes

@@ -36,7 +36,7 @@ class Departure:
 
     @property
     def clause(self) -> str:
-        """With `{designs}` standing for `slots`, as in a `Note`."""
+        """The departure in words, with `{designs}` standing for `slots` as in a `Note`."""
         if self.paired:
             return f"the differences between the best design and {{designs}} are {self.how}"
         which = f" in {self.constraint!r}" if self.constraint else ""
@@ -44,7 +44,7 @@ class Departure:
 
 
 def departure(evidence: Evidence, slots: Ints, best: int, common_seeds: bool) -> Departure | None:
-    """The first fault in the outputs of `slots` or, with common seeds, their gaps to `best`."""
+    """Find the first fault in the outputs of `slots` or, if paired, in their gaps to `best`."""
     owners, replications, values = evidence.flat(slots)
     found = departure_in(slots, owners, values, independent=not common_seeds)
     if found or not common_seeds:
@@ -60,7 +60,7 @@ def departure(evidence: Evidence, slots: Ints, best: int, common_seeds: bool) ->
 def departure_in(
     slots: Ints, owners: Ints, values: Floats, *, independent: bool, rounding: Floats | None = None
 ) -> Departure | None:
-    """The first fault in samples laid end to end: `values[j]` belongs to `slots[owners[j]]`.
+    """Find the first fault in samples laid end to end: `values[j]` belongs to `slots[owners[j]]`.
 
     NaN is skipped. `independent` says that the samples share no random numbers, so that their
     evidence adds up. `rounding` is each value's rounding error, if it is not exact.
@@ -85,7 +85,7 @@ def departure_in(
 
 
 def _few_valued(ordered: Floats, starts: Ints, sizes: Ints) -> Bools:
-    """Samples with only a handful of values, or with one value in most of their runs."""
+    """Mark the samples with only a handful of values, or with one value in most of their runs."""
     is_new = np.append(True, ordered[1:] != ordered[:-1])
     is_new[starts] = True
     firsts = is_new.nonzero()[0]
@@ -97,7 +97,7 @@ def _few_valued(ordered: Floats, starts: Ints, sizes: Ints) -> Bools:
 
 
 def _misshapen(values: Floats, starts: Ints, sizes: Ints, independent: bool) -> Bools:
-    """Samples whose skewness or kurtosis is both large and beyond chance."""
+    """Mark the samples whose skewness or kurtosis is both large and beyond chance."""
     faulty = np.zeros(sizes.size, dtype=bool)
     long = sizes >= _FEWEST_FOR_SHAPE
     if not long.any():
@@ -122,7 +122,7 @@ def _misshapen(values: Floats, starts: Ints, sizes: Ints, independent: bool) -> 
 
 
 def _plain(size: Floats, score: Floats, share: Floats, independent: bool) -> Bools:
-    """Where `size` passes 1 and a standard normal `score` is beyond chance, alone or pooled."""
+    """Mark where `size` passes 1 and the z-score `score` is beyond chance, alone or pooled."""
     plain: Bools = (size > 1) & (score > -ndtri(_FALSE_ALARM * share))
     if independent and share @ size > 1 and np.sqrt(share) @ score > -ndtri(_FALSE_ALARM):
         return size > 1
@@ -130,7 +130,7 @@ def _plain(size: Floats, score: Floats, share: Floats, independent: bool) -> Boo
 
 
 def _skewness_score(skewness: Floats, n: Floats) -> Floats:
-    """D'Agostino (1970): close to standard normal for a normal sample."""
+    """Return D'Agostino's (1970) score, which is near standard normal for a normal sample."""
     standard = skewness * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
     excess = 36 * (n - 7) * (n * n + 2 * n - 5) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
     stretch = excess / (np.sqrt(4 + 2 * excess) + 2) * 2  # W^2 - 1, without cancellation
@@ -139,7 +139,7 @@ def _skewness_score(skewness: Floats, n: Floats) -> Floats:
 
 
 def _kurtosis_scores(kurtosis: Floats, n: Floats) -> tuple[Floats, Floats]:
-    """For heavy tails, by Anscombe and Glynn (1983), and for light ones, where that is unsafe."""
+    """Return Anscombe and Glynn's (1983) z-score for heavy tails, and a plain one for light."""
     variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
     standard = (kurtosis - 3 * (n - 1) / (n + 1)) / np.sqrt(variance)
     skew = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))

@@ -14,12 +14,13 @@ from scipy.special import log_ndtr, ndtr, ndtri, stdtr
 
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.inference.gaps import Gaps, ratio
+from simselect_server.procedures.inference.student import z_of
 
 # The smallest spread of true means that is allowed for, in standard deviations of one run.
-_LEAST_SPREAD = 0.1
+LEAST_SPREAD = 0.1
 # A design this many standard errors from the anchor is left out: it says nothing of how close the
 # leading designs are, and would only widen the spread.
-_FAR = 8.0
+FAR = 8.0
 # A skewed output leads when its few runs miss its tail, which also hides its variance. So a gap's
 # variance is raised by this number over the anchor's runs.
 _SKEW_ALLOWANCE = 1.5
@@ -112,7 +113,7 @@ class Contest:
 
     @cached_property
     def posterior(self) -> Posterior:
-        """Needs at least one rival."""
+        """The posterior of the true means near the edge. There must be at least one rival."""
         gaps = self.gaps
         positions, weights = self._near_designs()
         gap, is_anchor = gaps.gap[positions], positions == gaps.anchor
@@ -127,7 +128,7 @@ class Contest:
         own = np.where(is_anchor, anchor_variance, variance * widening**2 - anchor_variance)
 
         run_variance = variance / (1 / gaps.runs[positions] + 1 / gaps.anchor_runs[positions])
-        least_spread = _LEAST_SPREAD**2 * float(np.median(run_variance[~is_anchor]))
+        least_spread = LEAST_SPREAD**2 * float(np.median(run_variance[~is_anchor]))
         centre, spread = _draw_centre_and_spread(level, own, weights, least_spread)
         kept = spread / (spread + own)  # (5)
         return Posterior(
@@ -160,7 +161,7 @@ class Contest:
 
     def _near_designs(self) -> tuple[Ints, Floats]:
         """Return the designs to model, selected ones first, and how many each stands for."""
-        near = np.abs(self.gaps.t_statistic()) <= _FAR
+        near = np.abs(self.gaps.t_statistic()) <= FAR
         near |= self._t <= 0
         near[np.where(self.rivals, self._threat, -np.inf).argmax()] = True
         selected, selected_weights = _thin(np.flatnonzero(near[: self.top - 1]), self._threat)
@@ -184,9 +185,7 @@ def _thin(positions: Ints, threat: Floats) -> tuple[Ints, Floats]:
 def _student_widening(t: Floats, degrees: Floats) -> Floats:
     """Return the factor on a standard error that gives a normal tail Student's weight at `t`."""
     t = np.maximum(np.abs(t), 1)
-    # Wallace's (1959) approximation to the z-score with the same tail.
-    z = np.sqrt(degrees * np.log1p(t * t / degrees)) * (8 * degrees + 1) / (8 * degrees + 3)
-    widening: Floats = t / z
+    widening: Floats = t / z_of(t, degrees)
     return widening
 
 

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.inference.gaps import TINY, ratio
 from simselect_server.procedures.inference.joint import Joint, standardised
+from simselect_server.procedures.inference.student import z_squared_of
 
 # The z^2 of a call that no noise could upset.
 CERTAIN = 400.0
@@ -159,7 +160,7 @@ def _lead(joint: Joint, indifference: float, designs: Ints, members: Ints) -> tu
     gap = np.maximum(joint.mean[designs, None] + indifference - joint.mean[members], 0)
     variance = joint.gap_variance(designs, members)
     degrees = np.minimum(joint.degrees[designs, None], joint.degrees[members])
-    lead = degrees * np.log1p(ratio(gap, np.sqrt(variance)) ** 2 / degrees)
+    lead = z_squared_of(ratio(gap, np.sqrt(variance)), degrees)
     lead = np.where((variance == 0) & (gap > 0), CERTAIN, np.minimum(lead, CERTAIN))
     tie = np.zeros(lead.shape)
     if not indifference:

@@ -120,7 +120,7 @@ class Front:
         return float(acceptable[self.members].prod()) * holds
 
     def may_stop(self, confidence: float) -> bool:
-        """As `stopping.may_stop`, for the closest of all the calls."""
+        """Say whether the front is sure enough, by the rule of `stopping` on its closest call."""
         runs = int(self.evidence.count[self.slots[self.members]].min(initial=self._most_runs))
         if runs < LEAST_RUNS_TO_STOP or not estimate.can_judge(self.evidence, self.slots):
             return False
