@@ -193,8 +193,9 @@ def test_with_no_feasible_design_the_nearest_miss_is_named():
     assert found.evidence.number(answer.closest) == 11 * 40 + 27
 
 
-def test_the_guarantee_reads_only_seeds_that_the_search_never_used():
-    study = trial(SQUARE, bowl, 1500, confidence=0.95, indifference=0.1)
+@pytest.mark.parametrize("budget", [1500, None])
+def test_the_guarantee_reads_only_seeds_that_the_search_never_used(budget):
+    study = trial(SQUARE, bowl, budget, confidence=0.95, indifference=0.1)
     study.procedure = build("search", study.procedure.goal, {"search_budget": 100})
     while "final" not in study.memory:
         used = study.evidence.issued.max(initial=0)
@@ -204,6 +205,13 @@ def test_the_guarantee_reads_only_seeds_that_the_search_never_used():
     assert (answer.guaranteed, answer.confidence, selected(study)) == (True, 0.95, [[11, 27]])
     assert study.evidence.count[answer.selected[0]] >= used + 20
     assert any("guarantee covers only its" in note.text for note in answer.notes)
+
+
+def test_a_cap_that_cuts_the_guarantee_short_is_named():
+    answer = trial(SQUARE, bowl, 60, confidence=0.95, indifference=0.01).run().assess()
+    assert not answer.guaranteed
+    (text,) = [note.text for note in answer.notes if "budget" in note.text]
+    assert "budget of 60 runs ran out" in text
 
 
 def test_a_confidence_stops_the_final_once_it_is_reached():

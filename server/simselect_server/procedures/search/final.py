@@ -106,7 +106,7 @@ class Final:
         among_finalists = replace(
             goal,
             designs=size,
-            budget=goal.budget and max(budget, 2 * size),
+            budget=None if has_target and not goal.budget else max(budget, 2 * size),
             confidence=goal.confidence if has_target else None,
             top=min(goal.top, size),
             added=0,

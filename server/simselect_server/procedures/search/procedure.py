@@ -262,7 +262,9 @@ class Search(Procedure):
             answer.guaranteed, answer.confidence = race.guaranteed, race.confidence
             return answer
         among_finalists = final.assess({}, stop_reason)
-        among_finalists.notes = race.notes if race else among_finalists.notes
+        # The race's own notes on a budget would speak of the final's part of it.
+        if race and stop_reason not in (None, "budget"):
+            among_finalists.notes = race.notes
         return Beliefs(model).answer(among_finalists, final.slots, decides=self._needs_verdicts)
 
     def _on_edge(self, designs: Ints) -> list[str]:
@@ -286,6 +288,11 @@ class Search(Procedure):
             notes.append(f"{tried}. The {claim} covers only its {details['finalists']} finalists.")
         elif 0 < details["designs_tried"] < self.goal.designs:
             notes.append(f"{tried}, and the confidence is among those tried.")
+        if self._has_target and stop_reason == "budget":
+            notes.append(
+                "The confidence is an estimate, not a guarantee, because the budget of "
+                f"{self._cap:,} runs ran out before the final ended (extend it to go on)."
+            )
         if names := details["on_edge"]:
             notes.append(
                 f"The best design lies on the edge of the range of {', '.join(map(repr, names))}. "
