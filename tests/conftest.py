@@ -1,8 +1,13 @@
+import signal
+
 import pytest
 
 import simselect
 from tests.support import postgres
 from tests.support.server import Server
+
+# A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_terminal_summary(terminalreporter):
