@@ -7,10 +7,10 @@ from difflib import get_close_matches
 _NAMES_LISTED = 30
 
 
-def nearest(name: object, valid: Iterable[str]) -> str | None:
+def nearest(name: object, valid: Iterable[str], likeness: float = 0.55) -> str | None:
     """Return the valid name most like `name`, ignoring case, spaces and underscores."""
     by_letters = {_letters(each): each for each in valid}
-    close = get_close_matches(_letters(str(name)), by_letters, n=1, cutoff=0.55)
+    close = get_close_matches(_letters(str(name)), by_letters, n=1, cutoff=likeness)
     return by_letters[close[0]] if close else None
 
 

@@ -28,7 +28,7 @@ def spaced_by(step):
     ("step", "goal", "advice"),
     [
         (5, {"budget": 60}, r"No more runs are needed to choose\."),
-        (0.1, {"budget": 60}, r"(To reach 95%, make about [\d,]+ more runs|Make more runs).*"),
+        (0.1, {"budget": 60}, r"(To reach 95%, make about|Make) [\d,]+ more runs.*"),
         (5, {"budget": 60, "top": 2}, r"No more runs are needed to choose\."),
         (1, {"confidence": 0.9, "indifference": 1}, r"No more runs are needed to choose\."),
     ],

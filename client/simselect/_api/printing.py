@@ -7,6 +7,7 @@ from typing import NamedTuple
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.columns import Column, columns, output_column
 from simselect_protos.display.labels import labels
+from simselect_protos.display.standing import unselected_standing
 from simselect_protos.display.terms import Terms, known
 from simselect_protos.figures import plural
 
@@ -139,18 +140,14 @@ def aligned(rows: Sequence[Sequence[str]], right: set[int] | None = None) -> lis
 
 
 def _standing(design: pb.DesignResult, result: pb.Result, terms: Terms) -> str:
-    is_infeasible = design.HasField("feasible") and not design.feasible
-    is_closest = design.name == known(result, "closest")
-    is_rival = design.contender and not (design.selected or design.tied or is_closest)
     if terms.only_measures and not (terms.limits or design.set_aside):
         return ""
+    is_chosen = design.selected or design.tied
     words = {
         "baseline": design.baseline,
         "set aside": design.set_aside,
         "front" if terms.is_front else "selected": design.selected,
         "tied": design.tied,
-        "nearest miss": is_closest,
-        "fallback" if terms.is_fallback(design) else "contender": is_rival and not is_infeasible,
-        "may be feasible" if is_rival else "infeasible": is_infeasible and not is_closest,
+        unselected_standing(design, result, terms).text: not is_chosen,
     }
-    return ", ".join(word for word, applies in words.items() if applies)
+    return ", ".join(word for word, applies in words.items() if word and applies)

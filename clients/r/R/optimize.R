@@ -44,7 +44,7 @@ optimize.simselect_study <- function(study, simulate, ..., time_limit = Inf,
   result <- study_result(study)
   if (identical(result$stop_reason, "failed")) {
     fail(
-      "The simulator fails on every design. Mend it and call optimize again. ",
+      "Every run fails. Mend the cause and call optimize again. ",
       worker$first_failure %||% paste(result$warnings, collapse = " "),
       reason = "FAILED"
     )

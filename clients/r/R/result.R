@@ -138,9 +138,13 @@ leaders <- function(result) {
     shown[[paste("margin to", sub("\\.margin$", "", name))]] <- rounded(rows[[name]], spreads)
   }
   if ("improvement" %in% names(rows)) shown$improvement <- rounded(rows$improvement, half_widths)
+  misses <- column("feasible") %in% FALSE
+  chance <- column("feasibility")
   marks <- cbind(
-    selected = rows$selected, contender = rows$contender & !rows$selected, tied = rows$tied,
-    infeasible = !column("feasible"), baseline = column("baseline"), `set aside` = rows$set_aside
+    selected = rows$selected, contender = rows$contender & !rows$selected & !misses,
+    tied = rows$tied, infeasible = misses & chance < 0.025, borderline = misses & chance >= 0.5,
+    `seems infeasible` = misses & (is.na(chance) | (chance >= 0.025 & chance < 0.5)),
+    baseline = column("baseline"), `set aside` = rows$set_aside
   )
   shown$` ` <- apply(marks, 1, function(row) paste(names(which(row)), collapse = ", "))
   as.data.frame(shown, check.names = FALSE)

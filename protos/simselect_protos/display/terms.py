@@ -9,6 +9,8 @@ from simselect_protos.constraints import Comparison
 from simselect_protos.figures import figure
 from simselect_protos.settings import Settings, by_output, half_width, values_of
 
+_INDIFFERENCES_NAMED = 4
+
 
 class Reading(NamedTuple):
     """A mean and its 95% interval. Either is None if the runs are too few."""
@@ -58,7 +60,7 @@ class Limit:
     """A constraint on outputs. One that names a single output is read in that output's terms."""
 
     def __init__(self, comparison: Comparison) -> None:
-        self.text = comparison.text
+        self.text, self.weights = comparison.text, comparison.weights
         self.output: str | None = None
         self.bound, self.is_upper, self._factor = 0.0, False, 1.0
         if len(comparison.weights) == 1:
@@ -181,10 +183,31 @@ class Terms:
         width, is_relative = self.precisions[output]
         return f"{figure(100 * width)}%" if is_relative else self.amount(width, None, output)
 
-    def is_fallback(self, design: pb.DesignResult) -> bool:
-        """Say whether a contender is surely behind, so wins only if those ahead miss a limit."""
-        selects_one = bool(self.limits) and not self.is_front and self.settings.top == 1
-        return selects_one and design.contender and design.feasible and design.gap_interval.low > 0
+    def leeway(self, *, of_objectives: bool = True) -> str:
+        """Say how near counts as right, as in "to within 50 in cost and 0.3 in wait"."""
+        limited = {name for limit in self.limits for name in limit.weights}
+        amounts = {
+            output: self.amount(indifference, None, output)
+            for output, indifference in self.indifferences.items()
+            if output in limited or (of_objectives and output in self.directions)
+        }
+        if len(amounts) > _INDIFFERENCES_NAMED:
+            return "to within the indifferences"
+        is_plain = len(self.outputs) == 1
+        phrases = [text + f" in {self.label(x)}" * (not is_plain) for x, text in amounts.items()]
+        return f"to within {listed(phrases)}" * bool(phrases)
+
+    def tolerance(self, limit: Limit) -> float:
+        """Return how far from the limit either verdict is right, in the units of its margin."""
+        if limit.output:
+            return self.indifferences.get(limit.output, 0.0)
+        return sum(abs(w) * self.indifferences.get(x, 0.0) for x, w in limit.weights.items())
+
+    def with_tolerance(self, limit: Limit) -> str:
+        """Write a limit as in "wait <= 1 to within 0.3"."""
+        tolerance = self.tolerance(limit)
+        amount = self.amount(tolerance, None, limit.output)
+        return limit.text + f" to within {amount}" * bool(tolerance)
 
     def is_precise(self, reading: Reading, output: str) -> bool:
         width, is_relative = self.precisions[output]

@@ -5,6 +5,11 @@ from typing import NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.labels import assignments
+from simselect_protos.display.standing import (
+    gain_is_in_doubt,
+    is_surely_infeasible,
+    seems_infeasible,
+)
 from simselect_protos.display.terms import (
     Limit,
     Reading,
@@ -114,7 +119,7 @@ def brief(findings: Findings) -> tuple[str, str]:
     elif is_improvement(best):
         gain = terms.stated(reading_of(best, "improvement"), terms.objective)
         notes.append(f"{gain} better than the baseline")
-    elif _gain_is_in_doubt(findings, best):
+    elif gain_is_in_doubt(best, findings.baseline, guaranteed=findings.result.guaranteed):
         notes.append("no gain shown over the baseline")
     return short(chosen[0].name, 240) + others, ", ".join(notes)
 
@@ -145,35 +150,18 @@ def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
     label = f"Best {feasible}design{so_far}"
     if best.baseline:
         return f"{label}: the baseline"
-    if _gain_is_in_doubt(findings, best):
+    if gain_is_in_doubt(best, findings.baseline, guaranteed=findings.result.guaranteed):
         return f"{label}, but not shown to beat the baseline"
     return label
 
 
-def _gain_is_in_doubt(findings: Findings, best: pb.DesignResult) -> bool:
-    """Say whether the gain may be luck. A guarantee keeps the baseline unless it is beaten."""
-    baseline = findings.baseline
-    if baseline is None or findings.result.guaranteed or is_improvement(best):
-        return False
-    return best.HasField("improvement") and best.improvement >= 0 and not _misses(baseline)
-
-
-def _misses(design: pb.DesignResult) -> bool:
-    return design.HasField("feasible") and not design.feasible
-
-
 def _claim(findings: Findings) -> str:
     terms, study = findings.terms, findings.study
-    if findings.result.HasField("closest"):
-        claim = "that none is feasible"
-    elif terms.is_front:
-        claim = "that this is the front" + " to within the indifferences" * bool(
-            terms.indifferences
-        )
-    else:
-        claim = "that this is right"
-        if indifference := terms.indifferences.get(terms.objective):
-            claim += f" to within {terms.amount(indifference, None, terms.objective)}"
+    has_answer = not findings.result.HasField("closest")
+    claim = "that this is the front" if terms.is_front else "that this is right"
+    claim = claim if has_answer else "that none is feasible"
+    if leeway := terms.leeway(of_objectives=has_answer):
+        claim += f" {leeway}"
     if words.samples_designs(study) and findings.result.designs_run < study.design_count:
         tried = f"{plural(findings.result.designs_run, 'design')} tried"
         claim += f", among the {'finalists' if findings.result.guaranteed else tried}"
@@ -226,7 +214,8 @@ def _against_baseline(
     terms, output = findings.terms, findings.terms.objective
     gain = reading_of(best, "improvement")
     today = f"the baseline has {terms.stated(terms.reading(baseline, output), output)}"
-    today += " and is infeasible" * _misses(baseline)
+    if seems_infeasible(baseline):
+        today += f" and {'is' if is_surely_infeasible(baseline) else 'seems'} infeasible"
     if is_improvement(best):
         share = share_of_baseline(best, baseline)
         value = terms.stated(gain, output) + f" ({share})" * bool(share)
@@ -256,6 +245,11 @@ def _against_limit(findings: Findings, design: pb.DesignResult, limit: Limit) ->
     terms, reading = findings.terms, limit.reading(design)
     margin, is_met = limit.margin(design).interval, limit.is_met(design)
     is_clear = margin is not None and (margin.low >= 0 if is_met else margin.high < 0)
+    text = limit.text
+    if margin is not None and is_met and not is_clear:
+        text, is_clear = terms.with_tolerance(limit), margin.low >= -terms.tolerance(limit)
+    elif margin is not None and margin.low == margin.high == 0:  # it lies on a strict limit
+        is_clear = True
     verb = (
         ("Meets" if is_met else "Misses")
         if is_clear
@@ -263,7 +257,7 @@ def _against_limit(findings: Findings, design: pb.DesignResult, limit: Limit) ->
     )
     what = terms.mean_of(limit.output) if limit.output else "margin"
     return Point(
-        f"{verb} {limit.text}",
+        f"{verb} {text}",
         terms.stated(reading, limit.output),
         [what, _spread(reading)],
         ("met" if is_met else "missed") if is_clear else "unsure",

@@ -9,6 +9,7 @@ from simselect_protos import limits
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.columns import featured
 from simselect_protos.display.labels import assignments
+from simselect_protos.display.standing import Standing
 from simselect_protos.display.terms import Terms, terms_of
 from simselect_protos.errors import ExpiredPageError
 from simselect_protos.values import read_named
@@ -100,7 +101,7 @@ class Findings:
         )
         return ", ".join(f"{name}={values[name]}" for name in kept) or design.name
 
-    def standing(self, design: pb.DesignResult) -> words.Standing:
+    def standing(self, design: pb.DesignResult) -> Standing:
         return words.standing(design, self.result, self.terms)
 
     def summarize(self, designs: Iterable[pb.DesignResult]) -> None:

@@ -2,10 +2,11 @@
 
 import json
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.display.terms import Terms, known
+from simselect_protos.display.standing import Standing, unselected_standing
+from simselect_protos.display.terms import Terms
 from simselect_protos.figures import plural
 
 # How designs are marked, in charts and in the table.
@@ -18,11 +19,6 @@ _ENDINGS = {
     pb.STOP_REASON_TIE: "Finished in a tie",
     pb.STOP_REASON_FAILED: "Failed",
 }
-
-
-class Standing(NamedTuple):
-    kind: str  # one of KINDS
-    text: str
 
 
 def state(study: pb.Study, *, lately_active: bool = False) -> tuple[str, str]:
@@ -71,15 +67,8 @@ def _by_rank(design: pb.DesignResult, result: pb.Result, terms: Terms) -> tuple[
         return "best", "tied for best"
     if design.selected:
         return "best", _selected(terms)
-    if design.name == known(result, "closest"):
-        return "contender" if design.contender else "infeasible", "nearest miss"
-    if design.HasField("feasible") and not design.feasible:
-        return (
-            ("contender", "may be feasible") if design.contender else ("infeasible", "infeasible")
-        )
-    if design.contender:
-        return "contender", "fallback" if terms.is_fallback(design) else "contender"
-    return "other", _dropped(terms)
+    kind, text = unselected_standing(design, result, terms)
+    return kind, text or _dropped(terms)
 
 
 def _selected(terms: Terms) -> str:
@@ -95,9 +84,9 @@ def legend(terms: Terms) -> dict[str, str]:
     return {
         "best": capital(_selected(terms)),
         "baseline": "Baseline",
-        "contender": "Contender: not ruled out",
+        "contender": f"Contender{' or fallback' * bool(terms.limits)}: not ruled out",
         "other": capital(_dropped(terms)).replace("Ruled out", "Ruled out at 95%"),
-        "infeasible": "Infeasible",
+        "infeasible": "Infeasible, or seems so",
     }
 
 

@@ -47,7 +47,8 @@ class AutoConstrainedGuarantee(BatchedRace):
     assumptions = (
         "Outputs, or their batch means, are normal and replications independent, and a cost that "
         "never varies is fixed. The guarantee is for the case that the best design clears each "
-        "limit by its tolerance, and every other misses one by as much or is an indifference worse."
+        "limit by its tolerance, and every other either misses a limit by its tolerance or is "
+        "worse than the best by at least the objective's indifference."
     )
     answers = AutoConstrained.answers
 

@@ -166,6 +166,19 @@ def tie_cap(runs: float) -> float:
     return 1 - 1 / (runs + 2)  # (7)
 
 
+def notes_on_seeds_in(
+    columns: list[int], evidence: Evidence, goal: Goal, slots: Ints
+) -> list[Note]:
+    """Warn only if common seeds help in none of the noisy `columns`."""
+    notes: list[Note] = []
+    for column in map(evidence.column, columns):
+        if column.variance[slots].any():
+            gaps = gaps_to(column, slots, 0, goal.common_seeds)
+            if not (notes := notes_on_seeds(column, goal, slots, gaps)):
+                break
+    return notes
+
+
 def notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> list[Note]:
     """Warn where common seeds do not help, and of designs that could not be paired."""
     notes = []
@@ -176,8 +189,10 @@ def notes_on_seeds(evidence: Evidence, goal: Goal, order: Ints, gaps: Gaps) -> l
     if compares_on_seeds and pairs >= 100 and gaps.correlation <= 0.2:
         text = (
             "Common seeds are not helping: under one seed the designs' outputs hardly move "
-            "together. Draw all of the simulator's random numbers from run.seed, with one stream "
-            "for each source of chance, and far fewer runs may do."
+            "together. The answer and its confidence still hold, but fewer runs might do. One "
+            "seed for the whole model is seldom enough, as each design draws its numbers in "
+            "another order. Give each source of chance, such as arrivals and service times, its "
+            "own generator, seeded from run.seed."
         )
         notes.append(Note(text))
     unpaired = order[gaps.unpaired]

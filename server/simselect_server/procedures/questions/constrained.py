@@ -213,6 +213,9 @@ class Selection:
 
     def _notes(self) -> list[Note]:
         feasibility, notes = self.feasibility, []
+        if self.fixed:  # common seeds can then help only with the limits
+            columns = [each.column for each in self.goal.question.constraints]
+            notes += estimate.notes_on_seeds_in(columns, self.evidence, self.goal, self.order)
         if 0 < self.size < self.goal.top:
             text = f"top={self.goal.top} asks for more designs than seem feasible: {{designs}}."
             notes.append(Note(text, tuple(self.selected.tolist())))

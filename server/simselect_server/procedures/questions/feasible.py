@@ -148,19 +148,8 @@ class Feasibility:
         candidates = answer.order[self.allowed[answer.order]]
         if candidates.size and not answer.selected.size:
             answer.closest = int(candidates[self.miss[candidates].argmin()])
-            answer.notes.append(self._nearest_miss_note(answer.closest))
         answer.notes += self._too_close_notes(answer.contenders)
         answer.notes += self._rare_event_notes(answer.selected)
-
-    def _nearest_miss_note(self, slot: int) -> Note:
-        misses = [
-            f"{constraint.text!r} by {excess.mean[slot]:.3g}"
-            for constraint, excess in self._by_constraint()
-            if excess.mean[slot] > 0
-        ]
-        how = f"misses {' and '.join(misses)}" if misses else "is within the tolerance of a limit"
-        text = f"No design seems to meet the constraints. The nearest is {{designs}}, which {how}."
-        return Note(text, (slot,))
 
     def _too_close_notes(self, contenders: Ints) -> list[Note]:
         is_doubted, notes = self.too_close.copy(), []

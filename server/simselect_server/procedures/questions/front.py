@@ -10,7 +10,6 @@ from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Objective
 from simselect_server.procedures.inference import estimate
-from simselect_server.procedures.inference.gaps import gaps_to
 from simselect_server.procedures.inference.intervals import t_quantile
 from simselect_server.procedures.inference.joint import Joint, distance_to_controls
 from simselect_server.procedures.inference.joint_posterior import DRAWS, draw_means
@@ -148,7 +147,9 @@ class Front:
                 answer.runs_to_95 = self._runs_to_95(adaptive)
         if is_constrained(self.goal):
             self.feasibility.add_to(answer)
-        answer.notes += self._too_close_notes() + self._notes_on_seeds()
+        columns = [each.column for each in self.goal.question.objectives]
+        answer.notes += self._too_close_notes()
+        answer.notes += estimate.notes_on_seeds_in(columns, evidence, self.goal, slots)
         return answer
 
     @property
@@ -258,17 +259,6 @@ class Front:
         # Narrowing a gap takes runs of both designs.
         cost = np.where(closest < self.lone_doubts, 2.0, 1.0)
         return runs_to_settle(np.sqrt(closest), runs, cost, None if adaptive else runs)
-
-    def _notes_on_seeds(self) -> list[Note]:
-        """Warn only if common seeds help on none of the noisy objectives."""
-        notes: list[Note] = []
-        for objective in self.goal.question.objectives:
-            column = self.evidence.column(objective.column)
-            if column.variance[self.slots].any():
-                gaps = gaps_to(column, self.slots, 0, self.goal.common_seeds)
-                if not (notes := estimate.notes_on_seeds(column, self.goal, self.slots, gaps)):
-                    break
-        return notes
 
     def _too_close_notes(self) -> list[Note]:
         calls, runs = self.calls, self.evidence.count[self.slots]

@@ -16,6 +16,7 @@ from simselect_server.report.reading import Findings
 
 _MOST_RUN_ROWS = 10
 _MOST_ESTIMATES = 4
+_EXACT = "This output has not varied from run to run, so there are no intervals."
 _SEE_TABLE = "The table of designs has the figures."
 
 
@@ -41,6 +42,10 @@ def draw_gaps(axes: Axes, rows: Rows, findings: Findings) -> str:
     return sentences("The band is the indifference." * bool(indifference), note)
 
 
+def _is_exact(rows: Rows, findings: Findings, output: str) -> bool:
+    return all(findings.terms.reading(design, output).is_constant for design in rows.designs)
+
+
 def _estimates(figure: Figure, findings: Findings, output: str) -> Caption:
     terms = findings.terms
     if output not in terms.directions:
@@ -50,12 +55,15 @@ def _estimates(figure: Figure, findings: Findings, output: str) -> Caption:
     best = rows.designs[0]
     value = terms.stated(terms.reading(best, output), output)
     is_plain = len(rows.designs) > 1 and len(terms.outputs) == 1
+    bars = sentences(
+        "Each bar is a 95% interval for a design's true mean.",
+        "Bars can overlap even when a gap is clear." * is_plain,
+    )
     return Caption(
         "Estimates" + f" of {terms.label(output)}" * (len(terms.outputs) > 1),
         sentences(
             rows.note,
-            "Each bar is a 95% interval for a design's true mean.",
-            "Bars can overlap even when a gap is clear." * is_plain,
+            _EXACT if _is_exact(rows, findings, output) else bars,
             note,
         ),
         f"Estimates with intervals. {best.name} comes first, with {value}. {_SEE_TABLE}",
@@ -82,10 +90,13 @@ def _estimated_on_page(findings: Findings) -> list[Subject]:
 def _gaps(figure: Figure, findings: Findings) -> Caption:
     rows = Rows.featured(findings)
     note = draw_gaps(rows.axes(figure), rows, findings)
+    bars = (
+        "How much worse each design is, with a 95% interval. A bar that reaches 0 means that "
+        "the design may be as good as the best."
+    )
     return Caption(
         "Gaps to the best",
-        "How much worse each design is, with a 95% interval. A bar that reaches 0 means that "
-        + sentences("the design may be as good as the best.", note),
+        sentences(_EXACT if _is_exact(rows, findings, findings.terms.objective) else bars, note),
         f"Each design's gap to the best. {_SEE_TABLE}",
     )
 
@@ -108,14 +119,15 @@ def _improvement(figure: Figure, findings: Findings) -> Caption:
     axes.axvline(0, color=COLOURS["baseline"], **style.DASHES)
     title = f"Improvement in {terms.mean_of(terms.objective)}"
     style.title_x(axes, terms.with_unit(title, terms.objective))
+    text = (
+        "A design is shown to be better if its whole bar lies to the right of 0. The 95% holds "
+        "for all designs at once, so also for the one that is picked."
+    )
+    if all(gain.is_constant for gain in gains):
+        text = sentences("A design to the right of 0 is better than the baseline.", _EXACT)
     return Caption(
         "Improvement over the baseline",
-        sentences(
-            rows.note,
-            "A design is shown to be better if its whole bar lies to the right of 0. The 95% holds "
-            "for all designs at once, so also for the one that is picked.",
-            note,
-        ),
+        sentences(rows.note, text, note),
         f"Each design's improvement over the baseline. {_SEE_TABLE}",
     )
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simselect_protos.display.standing import seems_infeasible
 from simselect_protos.figures import plural
 from simselect_server.report import words
 from simselect_server.report.charts import style
@@ -41,8 +42,7 @@ def points_of(findings: Findings, output: str, *names: str) -> list[Point]:
     for design, params in findings.sample:
         mean, interval, _ = terms.reading(design, output)
         if mean is not None and not design.set_aside and all(name in params for name in names):
-            is_infeasible = design.HasField("feasible") and not design.feasible
-            is_eligible = not (is_infeasible and output in terms.directions)
+            is_eligible = not (seems_infeasible(design) and output in terms.directions)
             kind = findings.standing(design).kind
             points.append(
                 Point(params, mean, kind, is_eligible, interval is not None and design.n > 1)

@@ -1,29 +1,33 @@
 """How sure the answer is, and what to do next."""
 
+from collections.abc import Container
+
 import numpy as np
 
-from simselect_protos.display.terms import is_improvement
+from simselect_protos.display.standing import gain_is_in_doubt
+from simselect_protos.display.terms import listed
 from simselect_protos.figures import percent, plural
 from simselect_server.report.summary.case import Case
 
-# A forecast of more than this many times the runs made so far comes with a cheaper way out.
-_COSTLY_GROWTH = 10
+# A forecast of more than this many times the runs so far is a guess, and often far too high.
+_GUESSED_GROWTH = 10
+# The advice is then to make this many times the runs so far, and so to triple them.
+_STEP_GROWTH = 2
+# A loss is worth naming if it is within this share of the mean, or of one run's deviation.
+_SMALL_SHARE_OF_MEAN, _SMALL_SHARE_OF_NOISE = 0.1, 0.5
 
 
 def confidence(case: Case) -> str:
     found, terms = case.found, case.terms
     if found.confidence is None:
         return "the runs are too few to give a confidence"
-    indifference = terms.indifferences.get(terms.objective)
     scope = " that none is feasible" * bool(terms.limits and not found.selected.size)
     if case.is_partial and not scope:
         scope = " among the finalists" if found.guaranteed else " among those tried"
     if terms.has_baseline and found.selected.size == 1 and not terms.is_front:
         scope = f" that it is the best{scope}"  # or it would seem to be about the improvement
-    if terms.is_front and terms.indifferences:
-        scope += ", to within the indifferences,"
-    elif indifference is not None and found.selected.size:
-        scope += f", to within {terms.amount(indifference, None, terms.objective)},"
+    if leeway := terms.leeway(of_objectives=bool(found.selected.size)):
+        scope += f", {leeway},"
     if found.guaranteed:
         return f"the confidence{scope} is {percent(found.confidence)}, guaranteed"
     return f"the estimated confidence{scope} is {percent(found.confidence)}"
@@ -50,7 +54,9 @@ def _after_a_tie(case: Case, once_sure: str) -> str:
     """Advise after a tie or, under constraints or objectives, after a call that is too close."""
     may_be_close_call = case.terms.limits or case.terms.is_front
     if may_be_close_call and (case.found.confidence or 0) < 0.95:
-        return "more runs cannot settle so close a call, so ask again with an indifference"
+        lacks_one = not case.terms.indifferences or _lacking(case, case.terms.indifferences)
+        which = "an" if lacks_one else "a larger"
+        return f"more runs cannot settle so close a call, so ask again with {which} indifference"
     if may_be_close_call and not case.found.tied:
         return once_sure or _once_sure(case)
     return "choose among the tied designs on other grounds"
@@ -63,44 +69,54 @@ def _once_sure(case: Case) -> str:
         return "keep the baseline"
     if case.is_partial:
         return f"more {case.units} would help only by trying other designs"
-    if _gain_is_in_doubt(case):
+    if _may_keep_baseline(case):
         return "keep the baseline, or make more runs to look for a gain"
     return f"no more {case.units} are needed to choose"
 
 
-def _gain_is_in_doubt(case: Case) -> bool:
-    """Say whether the baseline may be kept, and nothing is shown to beat it."""
-    if not case.found.selected.size or case.terms.is_front or case.found.guaranteed:
-        return False
-    if case.baseline() is None or not case.at(0).HasField("improvement"):
-        return False
-    return not (is_improvement(case.at(0)) or case.baseline_fault())
+def _may_keep_baseline(case: Case) -> bool:
+    return not case.terms.is_front and gain_is_in_doubt(
+        case.at(0), case.baseline(), guaranteed=case.found.guaranteed
+    )
 
 
 def _to_be_surer(case: Case) -> str:
+    keep = "keep the baseline for now, or " * _may_keep_baseline(case)
     if case.stop_reason == "precision":  # extending the study would add no runs
-        advice = "ask again with a finer precision to be surer"
-        return f"keep the baseline for now, or {advice}" if _gain_is_in_doubt(case) else advice
-    more = case.found.runs_to_95
-    runs = plural(more, f"more {case.unit}") if more else f"more {case.units}"
-    if _gain_is_in_doubt(case):
-        return "keep the baseline for now, or make " + (
-            f"about {runs} to reach 95%" if more else f"{runs} to be surer"
+        lacking = _lacking(case, case.terms.precisions)
+        precision = f"a precision for {lacking}" if lacking else "a finer precision"
+        return f"{keep}ask again with {precision} to be surer"
+    more, spent = case.found.runs_to_95, case.answer.progress.spent
+    way_out = "" if keep else _way_out(case)
+    if not more:
+        return f"{keep}make more {case.units} to be surer{way_out}"
+    runs = plural(more, f"more {case.unit}")
+    if more <= _GUESSED_GROWTH * spent:
+        return (
+            f"{keep}make about {runs} to reach 95%" if keep else f"to reach 95%, make about {runs}"
         )
-    advice = f"to reach 95%, make about {runs}" if more else f"make {runs} to be surer"
-    if more is None or more > _COSTLY_GROWTH * case.answer.progress.spent:
-        advice += _way_out(case)
-    return advice
+    step = f"{keep}make {plural(_STEP_GROWTH * spent, f'more {case.unit}')} and look again"
+    if keep or way_out:
+        return f"{step} (95% may take {more:,}){way_out}"
+    return f"{step}: the cost of 95% cannot yet be told, and may be as high as {runs}"
 
 
 def _way_out(case: Case) -> str:
-    """Say how little is at stake: the most by which any rival may be better."""
+    """Offer to settle for less: for a front an indifference, or else the most that is at stake."""
     found, terms = case.found, case.terms
     if terms.is_front:
-        is_exact = terms.indifferences.keys() < terms.directions.keys()
-        return ", or give an indifference for each objective" * is_exact
-    loss = -float(np.min(found.gap_low[found.order]))
-    if case.top > 1 or terms.limits or not loss > 0:
+        lacking = _lacking(case, terms.indifferences)
+        return f", or give an indifference for {lacking}" * bool(lacking)
+    if case.top > 1 or terms.limits:
+        return ""
+    # Designs with few runs have vast intervals, and a loss of that size tells nothing.
+    best, loss = case.at(0), -float(np.min(found.gap_low[found.order]))
+    if not 0 < loss <= max(_SMALL_SHARE_OF_MEAN * abs(best.mean), _SMALL_SHARE_OF_NOISE * best.std):
         return ""
     amount = terms.amount(loss, loss, terms.objective)
     return f", or accept it if a loss of up to {amount} does not matter"
+
+
+def _lacking(case: Case, given: Container[str]) -> str:
+    """Name the noisy outputs that are not among those `given` a setting."""
+    return listed([case.terms.label(output) for output in case.noisy() if output not in given])

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.standing import is_surely_infeasible, seems_infeasible
 from simselect_protos.display.terms import (
     Limit,
     Reading,
@@ -18,6 +19,7 @@ from simselect_protos.figures import plural
 from simselect_server.studies.results.answer import Answer
 
 _LIMITS_NAMED = 2
+_LEADERS_READ = 10
 
 
 class Case:
@@ -40,7 +42,27 @@ class Case:
             return self.among()
         which = {1: limits[0].text, 2: "both constraints"}.get(len(limits))
         which = which or f"all {len(limits)} constraints"
+        if self._leans_on_a_tolerance():
+            several = f"{which} {self.terms.leeway(of_objectives=False)}"
+            which = self.terms.with_tolerance(limits[0]) if len(limits) == 1 else several
         return f" that {'meets' if count == 1 else 'meet'} {which}{self.among()}"
+
+    def _leans_on_a_tolerance(self) -> bool:
+        """Say whether the best design may be past a limit, by an amount that counts as right."""
+        return any(
+            self.terms.tolerance(limit) and (margin is None or margin.low < 0)
+            for limit in self.terms.limits
+            for margin in [limit.margin(self.at(0)).interval]
+        )
+
+    def noisy(self) -> list[str]:
+        """Return the objectives and limited outputs that vary from run to run."""
+        leaders = [self.at(rank) for rank in range(min(self.found.order.size, _LEADERS_READ))]
+        return [
+            output
+            for output in self.terms.judged
+            if any(self.terms.reading(design, output).error for design in leaders)
+        ]
 
     def among(self) -> str:
         return f" among the {plural(self.tried, 'design')} tried" if self.is_partial else ""
@@ -78,9 +100,13 @@ class Case:
         baseline = self.baseline()
         if not self.answer.question.baseline_is_allowed:
             return "breaks a constraint on parameters"
-        if baseline is None or not baseline.HasField("feasible") or baseline.feasible:
+        if baseline is None or not seems_infeasible(baseline):
             return ""
-        return f"misses {self.tightest(baseline).text}"
+        return f"{misses(baseline)} {self.tightest(baseline).text}"
+
+
+def misses(design: pb.DesignResult) -> str:
+    return "misses" if is_surely_infeasible(design) else "seems to miss"
 
 
 def clauses(*clauses: str) -> str:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.labels import changes
 from simselect_protos.display.terms import is_improvement, reading_of, share_of_baseline
 from simselect_protos.figures import plural
 from simselect_server.report.summary.advice import confidence, next_step
-from simselect_server.report.summary.case import Case, clauses
+from simselect_server.report.summary.case import Case, clauses, misses
 
 _LONG_NAME = 60
 
@@ -27,15 +28,24 @@ def nothing_feasible(case: Case) -> list[str]:
     if found.closest is None:
         return [verdict, next_step(case, advice)]
     closest = case.at(int(np.flatnonzero(answer.listing == found.closest)[0]))
-    limit = case.tightest(closest)
-    miss = case.difference(limit.margin(closest).mapped(-1), limit.output)
     others = sum(not each.is_met(closest) for each in case.terms.limits) - 1
-    also = f" and {plural(others, 'other constraint')} too" * (others > 0)
+    also = f", and misses {plural(others, 'other constraint')} too" * (others > 0)
     return [
         f"{verdict}: the nearest miss is {closest.name!r}, {case.with_means(closest)}",
-        clauses(f"it misses {limit.text} by {miss}{also}", confidence(case)),
+        clauses(_miss(case, closest) + also, confidence(case)),
         next_step(case, advice),
     ]
+
+
+def _miss(case: Case, design: pb.DesignResult) -> str:
+    limit = case.tightest(design)
+    margin = limit.margin(design)
+    if not margin.mean:
+        return f"it lies exactly on the limit of {limit.text}"
+    if margin.mean > 0:  # a guarantee may drop a design that is within the tolerance
+        return f"it is too near the limit of {limit.text} to count as meeting it"
+    amount = case.difference(margin.mapped(-1), limit.output)
+    return f"it {misses(design)} {limit.text} by {amount}"
 
 
 def _selection(case: Case) -> str:
@@ -89,8 +99,10 @@ def margin_clause(case: Case) -> str:
     )
     if margin.mean is None:
         return ""
-    if margin.mean <= 0:
+    if not margin.mean:
         return f"it lies on the edge of {which}"
+    if margin.mean < 0:
+        return f"it seems to be past {which} by {case.difference(margin.mapped(-1), limit.output)}"
     verb = "is" if margin.interval and margin.interval.low > 0 else "seems to be"
     return f"it {verb} inside {which} by {case.difference(margin, limit.output)}"
 

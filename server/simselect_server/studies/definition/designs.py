@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simselect_protos import limits
-from simselect_protos.constraints import is_split
+from simselect_protos.constraints import Comparison, is_split
 from simselect_protos.errors import InvalidArgumentError
-from simselect_protos.names import did_you_mean, unknown
+from simselect_protos.names import did_you_mean, nearest, unknown
 from simselect_protos.settings import Settings
 from simselect_server.procedures.data.lattice import Restriction
 from simselect_server.studies.definition.catalogue import Catalogue, Design, same_value
 
 # Suggestions for a mistyped name are looked for among this many designs.
 _DESIGNS_SUGGESTED = 5000
+
+# "frnt" is this like "front", and "served" is less like "server".
+_TYPO_LIKENESS = 0.85
 
 
 class StudyDesigns(NamedTuple):
@@ -75,7 +78,22 @@ def _constrained_parameters(given: Catalogue, settings: Settings) -> list[str]:
                 f"and an output's mean is never exact.{did_you_mean(outputs[0], parameters)}"
                 " Limit an output with <= or >=."
             )
+        _check_spelling(each, parameters)
     return sorted({name for each in comparisons for name in each.weights} & parameters)
+
+
+def _check_spelling(comparison: Comparison, parameters: set[str]) -> None:
+    """Refuse a constraint that would be on parameters alone, but for one mistyped name."""
+    names = comparison.weights.keys()
+    if len(names) < 2 or len(names - parameters) != 1:
+        return
+    (name,) = names - parameters
+    meant = nearest(name, parameters - names, _TYPO_LIKENESS)
+    if meant and f"`{name}`" not in comparison.text:
+        raise InvalidArgumentError(
+            f"The constraint {comparison.text!r} names {name!r}, which is no parameter. "
+            f"Did you mean {meant!r}? If it is an output, write it in backticks: `{name}`."
+        )
 
 
 def _params(catalogue: Catalogue) -> Iterator[dict[str, Any]]:

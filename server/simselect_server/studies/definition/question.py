@@ -16,7 +16,7 @@ from simselect_server.procedures.data.question import Constraint, Objective, Pre
 from simselect_server.storage.rows import StudyRow
 from simselect_server.studies.definition.catalogue import Catalogue
 
-# The excess of a run that misses a strict limit with every term 0, as under "served > 0". It is
+# The excess of a run that misses a strict limit by lying on it, as 0 does under "served > 0". It is
 # too small to show, and large enough to square.
 _LEAST_EXCESS = 1e-120
 
@@ -110,7 +110,7 @@ class ColumnReader:
         excess = sum(terms) + limit.constant
         # A fixed cost that equals its limit but for rounding lies on it, and so misses a "<".
         slack = ROUNDING * (sum(map(np.abs, terms)) + abs(limit.constant))
-        on_limit = np.where(slack > 0, slack, _LEAST_EXCESS) if limit.relation == "<" else 0.0
+        on_limit = _LEAST_EXCESS if limit.relation == "<" else 0.0
         return np.where(np.abs(excess) > slack, excess, on_limit)
 
     def _parameter(self, name: str, designs: Ints) -> Floats:

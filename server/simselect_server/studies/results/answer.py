@@ -1,5 +1,6 @@
 """A study's result at one moment: the procedure's assessment, with what the study adds to it."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,12 +9,14 @@ import numpy as np
 
 from simselect_protos.display.terms import listed
 from simselect_protos.figures import plural
+from simselect_protos.names import nearest
 from simselect_server.procedures.base import Assessment
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Question
 from simselect_server.storage.rows import Progress, StudyRow
 from simselect_server.studies.definition.catalogue import Catalogue
+from simselect_server.studies.definition.question import named_outputs, output_limits
 from simselect_server.studies.state.ledger import Ledger
 
 _NAMES_SHOWN = 5
@@ -96,6 +99,7 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
     )
     answer.warnings.extend(_failure_warnings(answer, len(builder.replaced), last_failure))
     answer.warnings.extend(_design_warnings(answer, evidence))
+    answer.warnings.extend(_precision_warnings(answer, evidence))
     for note in assessment.notes:
         answer.warnings.append(
             note.text.replace("{designs}", answer.names(note.slots, len(note.slots)))
@@ -105,10 +109,7 @@ def answer_of(ledger: Ledger, last_failure: str) -> Answer:
 
 def _failure_warnings(answer: Answer, replaced: int, last_failure: str) -> Iterable[str]:
     if answer.progress.stop_reason == "failed":
-        yield (
-            "The study stopped because the simulator fails on every design. Mend it and run "
-            f"again. Its last error: {last_failure}"
-        )
+        yield _why_it_failed(answer, last_failure)
         return
     if aside := sorted(answer.set_aside, key=answer.numbers.__getitem__):
         yield (
@@ -121,6 +122,44 @@ def _failure_warnings(answer: Answer, replaced: int, last_failure: str) -> Itera
             f"{plural(replaced, 'run')} failed three times and had to be replaced. If runs fail "
             "when their output would be unusual, the means are biased. "
             f"The last error: {last_failure}"
+        )
+
+
+def _why_it_failed(answer: Answer, last_failure: str) -> str:
+    missing = [x for x in named_outputs(answer.row) if f"has no output {x!r}" in last_failure]
+    if not missing:
+        return (
+            "The study stopped because the simulator fails on every design. Mend it and run "
+            f"again. Its last error: {last_failure}"
+        )
+    text = (
+        f"The study stopped because it asks about {missing[0]!r}, which the simulator does not "
+        "return. Correct the name in the study, or return that output, and run again. "
+    )
+    is_limited = any(missing[0] in each.weights for each in answer.row.settings.comparisons())
+    if is_limited and (meant := nearest(missing[0], json.loads(answer.catalogue[0].params))):
+        text += f"A constraint can also name a parameter, such as {meant!r}. "
+    return f"{text}The last error: {last_failure}"
+
+
+def _precision_warnings(answer: Answer, evidence: Evidence) -> Iterable[str]:
+    """Warn of a precision that is only for fixed outputs, while the answer rests on noisy ones."""
+    question, row = answer.question, answer.row
+    if not question.precisions or any(
+        evidence.column(each.column).variance.any() for each in question.precisions
+    ):
+        return
+    limits = output_limits(row.settings, row.constrained_parameters)
+    names = {each.column: [each.output] for each in question.objectives}
+    names |= {x.column: [*y.weights] for x, y in zip(question.constraints, limits, strict=True)}
+    noisy = [x for at in names if evidence.column(at).variance.any() for x in names[at]]
+    fixed = [each.output for each in question.precisions]
+    if others := [x for x in named_outputs(row) if x in noisy and x not in fixed]:
+        wanted = dict.fromkeys(others, "5%")
+        yield (
+            f"The precision is only for {listed([repr(x or 'the objective') for x in fixed])}, "
+            "which has not varied from run to run. It does nothing to narrow the intervals of "
+            f"{listed([*map(repr, others)])}. Name the outputs to measure: precision={wanted}."
         )
 
 
