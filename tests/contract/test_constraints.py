@@ -51,7 +51,8 @@ def test_the_cheapest_design_that_meets_the_limit_is_best(ask, goal):
 def test_with_no_feasible_design_there_is_no_best(ask, goal):
     result = ask(constraints=["wait <= 2"], **GOALS[goal]).optimize(clinic)
     assert (result.best, result.selected, result.closest.name) == (None, [], "staff=6")
-    assert any("'staff=6'" in each and "'wait <= 2' by" in each for each in result.warnings)
+    assert "the nearest miss is 'staff=6'" in result.summary
+    assert "misses wait <= 2 by" in result.summary
 
 
 @pytest.mark.parametrize("goal", ["budget", "guarantee"])

@@ -4,7 +4,7 @@ import numpy as np
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.labels import changes
-from simselect_protos.display.terms import is_improvement, reading_of, share_of_baseline
+from simselect_protos.display.terms import Limit, is_improvement, reading_of, share_of_baseline
 from simselect_protos.figures import plural
 from simselect_server.report.summary.advice import confidence, next_step
 from simselect_server.report.summary.case import Case, clauses, misses
@@ -28,17 +28,18 @@ def nothing_feasible(case: Case) -> list[str]:
     if found.closest is None:
         return [verdict, next_step(case, advice)]
     closest = case.at(int(np.flatnonzero(answer.listing == found.closest)[0]))
-    others = sum(not each.is_met(closest) for each in case.terms.limits) - 1
-    also = f", and misses {plural(others, 'other constraint')} too" * (others > 0)
+    tightest = case.tightest(closest)
+    others = [x.text for x in case.terms.limits if x is not tightest and not x.is_met(closest)]
+    which = others[0] if len(others) == 1 else plural(len(others), "other constraint")
+    also = f", {misses(closest)} {which} too" * bool(others)
     return [
         f"{verdict}: the nearest miss is {closest.name!r}, {case.with_means(closest)}",
-        clauses(_miss(case, closest) + also, confidence(case)),
+        clauses(_miss(case, closest, tightest) + also, confidence(case)),
         next_step(case, advice),
     ]
 
 
-def _miss(case: Case, design: pb.DesignResult) -> str:
-    limit = case.tightest(design)
+def _miss(case: Case, design: pb.DesignResult, limit: Limit) -> str:
     margin = limit.margin(design)
     if not margin.mean:
         return f"it lies exactly on the limit of {limit.text}"
