@@ -73,6 +73,7 @@ def test_the_staircase_gives_the_generalised_least_squares_means(staircase):
 def test_gradients_match_their_likelihoods(staircase):
     evidence, noise, distances = staircase
     surface = Surface(distances, *noise.summarise(distances), noise.runs, origin=1.0, axes=2)
+    surface.condition()
     table = noise._deviations(evidence.size, 0, 9)
     for function, settings in [
         (surface._log_likelihood, surface.settings),
@@ -80,6 +81,15 @@ def test_gradients_match_their_likelihoods(staircase):
     ]:
         numeric = approx_fprime(settings, lambda at, function=function: function(at)[0], 1e-6)
         assert function(settings)[1] == pytest.approx(numeric, abs=1e-3)
+
+
+def test_a_noisy_cliff_is_not_explained_away_by_its_neighbours():
+    means, runs = np.append(np.arange(7.0), 90), np.append(np.full(7, 30), 3)
+    points = np.append(np.arange(1, 8), 0)[:, None]
+    metric = Metric(Space.of_grid({"a": range(8)}).axes)
+    errors = np.diag(np.append(np.full(7, 0.01), 15**2))
+    surface = Surface(metric.between(points, points), means, errors, runs, origin=0.0, axes=1)
+    assert surface.unwarped(surface.condition().mean)[-1] > 30
 
 
 def test_units_do_not_change_the_runs():

@@ -152,7 +152,8 @@ class Model:
             if refit:
                 noise.fit()
             means, errors = noise.summarise(distances)
-            origin = means[leaders].min() if column < self.objectives else 0.0
+            # The most run design holds the origin down if the last leader has proved poor.
+            origin = means[[0, *leaders]].min() if column < self.objectives else 0.0
             surface = Surface(distances, means, errors, noise.runs, origin, axes)
             surface.settings = np.array(known[column][1]) if known else surface.settings
             if refit:

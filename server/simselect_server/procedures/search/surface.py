@@ -28,7 +28,6 @@ _LEVEL_VARIANCE = 10.0
 _SLACK = 0.05
 # The warp stays straight for at least this many typical standard errors.
 _STRAIGHT_ERRORS = 2.0
-_RUNS_TO_SHOW_NOISE = 4
 _JITTER = 1e-9
 # Where each setting lies. Each is a logarithm.
 _VARIANCES, _ADDITIVE_LENGTH, _BEND, _LENGTHS = slice(3), 3, 4, slice(5, None)
@@ -63,10 +62,10 @@ class Surface:
         error = float(gap_errors.mean())
         typical = max(np.median(np.abs(gaps[gaps != 0])) if gaps.any() else 0, error) or 1.0
         self.unit = max(typical * np.arcsinh(gaps / typical).std(), error) or typical
-        self._gaps, self._errors = gaps / self.unit, errors / self.unit**2
+        self._gaps, self._plain_errors = gaps / self.unit, errors / self.unit**2
         self._typical, self._least_bend = typical / self.unit, _STRAIGHT_ERRORS * error / self.unit
-        self._shrink_errors(gap_errors / self.unit, runs)
-        self._level_variance = _LEVEL_VARIANCE * (1 + self._errors[0, 0])
+        self._least_gaps = np.maximum(np.abs(gaps) - gap_errors, 0) / self.unit * (runs > 1)
+        self._level_variance = _LEVEL_VARIANCE * (1 + self._plain_errors[0, 0])
         self._slack = _SLACK if errors.any() else 0.0
         length = 0.5 * math.sqrt(axes)
         self._prior_mean = np.log([*_VARIANCE_PRIORS, 0.3 / length, 1.0, *[length] * axes])
@@ -78,12 +77,14 @@ class Surface:
         return np.exp(self.settings[_LENGTHS])
 
     def fit(self) -> None:
+        self._warp_errors()
         self.settings = most_probable(
             self._log_likelihood, self.settings, self._prior_mean, self._prior_std
         )
 
     def condition(self) -> Prediction:
         """Take the data in under the present settings, and return the posterior at its designs."""
+        self._warp_errors()
         warped = self._warp(self._gaps, self.settings)
         prior = self.prior(self._distances) + np.diag(self._own_variances(warped, self.settings))
         self._whiten = inverse_of_lower(cholesky(prior + self._errors))
@@ -113,14 +114,13 @@ class Surface:
         bend = self._bend(self.settings)
         return self.origin + self.unit * bend * np.sinh(np.clip(values / bend, -50, 50))
 
-    def _shrink_errors(self, gap_errors: Floats, runs: Ints) -> None:
+    def _warp_errors(self) -> None:
         """Scale each error, less the first design's, by the warp's slope.
 
         Poor designs tend to be the noisier, so only those whose noise is measured are scaled.
         """
-        least_gaps = np.maximum(np.abs(self._gaps) - gap_errors, 0) * (runs >= _RUNS_TO_SHOW_NOISE)
-        slopes = 1 / np.hypot(1, least_gaps / (self._least_bend + self._typical))
-        rows = slopes[:, None] * self._errors + np.outer(1 - slopes, self._errors[0])
+        slopes = 1 / np.hypot(1, self._least_gaps / self._bend(self.settings))
+        rows = slopes[:, None] * self._plain_errors + np.outer(1 - slopes, self._plain_errors[0])
         self._errors = rows * slopes + np.outer(rows[:, 0], 1 - slopes)
 
     def _posterior(self, with_data: Floats, prior: Floats) -> Prediction:
