@@ -1,0 +1,1 @@
+"""`search` beside its peers."""
