@@ -97,7 +97,8 @@ def test_every_command_has_help_and_takes_storage(cli):
     for name, command in typer.main.get_command(app).commands.items():
         assert name in listing
         assert command.help
-        assert any("--storage" in parameter.opts for parameter in command.params)
+        takes_storage = any("--storage" in parameter.opts for parameter in command.params)
+        assert takes_storage == (name != "proto")
 
 
 @pytest.mark.parametrize(
