@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.driver import Trial
 from benchmarks.questions.constrained_guarantees import Hardest
-from benchmarks.questions.constrained_problems import events, waits
+from benchmarks.questions.constrained_problems import Instance, events, waits
 from simselect_server.procedures import build
 from tests.procedures.test_constrained import COSTS, repeat, study
 from tests.procedures.trials import at_least, notes
@@ -89,3 +89,32 @@ def test_a_cap_ends_the_race_without_a_guarantee():
     answer = trial.assess()
     assert (trial.evidence.spent, answer.guaranteed) == (200, False)
     assert "budget" in notes(answer)
+
+
+def late_days(seed, chances, limit, tolerance, costs=COSTS, noise=0.0):
+    """A study under a limit on the chance of a yes, run to its end."""
+    rng, size = np.random.default_rng(seed), (len(chances), 2**15)
+    cost = costs[: size[0], None] + noise * rng.standard_normal(size)
+    table = np.stack([cost, (rng.random(size) < np.array(chances)[:, None]) - limit], axis=-1)
+    truth = Instance(np.zeros((size[0], 2)), lambda designs, runs: table[designs, runs % size[1]])
+    goal = truth.goal(tolerance, confidence=0.95, indifference=0.1)
+    return Trial(build("auto", goal), truth.simulate).run()
+
+
+def test_a_verdict_that_later_runs_refute_is_not_guaranteed():
+    # One first stage in five has no event, and the close race on cost then runs long.
+    trials = [late_days(seed, [0.08, 0], 0.02, 0.01, COSTS / 10, 1.5) for seed in range(40)]
+    assert at_least([trial.assess().selected.tolist() == [1] for trial in trials], 0.99)
+
+
+def test_a_design_with_no_event_yet_passes_only_once_that_would_be_rare_if_it_were_infeasible():
+    trial = late_days(0, [1, 0, 0], 0.02, 0.01)
+    assert trial.assess().guaranteed
+    assert 0.97 ** trial.evidence.count[1] < 0.05 / 3
+
+
+def test_an_output_that_has_only_ever_had_one_value_gives_no_guarantee():
+    trial = late_days(0, [0, 0, 0], 0.005, 0.001)
+    assert trial.evidence.count[0] >= 640
+    assert not trial.assess().guaranteed
+    assert "are constant" in notes(trial.assess())

@@ -6,7 +6,7 @@ import numpy as np
 
 from simselect_server.procedures.allocation import top_up
 from simselect_server.procedures.auto.batches import batched
-from simselect_server.procedures.auto.budget import AutoOptions
+from simselect_server.procedures.auto.budget import AutoOptions, runs_without_an_end
 from simselect_server.procedures.auto.constrained import AutoConstrained
 from simselect_server.procedures.auto.guarantee import BatchedRace
 from simselect_server.procedures.base import (
@@ -27,15 +27,13 @@ from simselect_server.procedures.guarantee.constrained import ConstrainedRace
 from simselect_server.procedures.inference.normality import Departure, departure, departure_in
 from simselect_server.procedures.questions.answer import assess
 from simselect_server.procedures.questions.constrained import has_fixed_objective
+from simselect_server.procedures.questions.excess import has_one_value
 from simselect_server.procedures.questions.feasible import Feasibility
 
 # The runs of each design that show which outputs depend on the design alone.
 _PILOT = 3
 # A verdict with this z-score holds whatever the shape of the outputs.
 _BEYOND_SHAPE_Z = 6.0
-# With a noisy objective and neither an indifference nor a budget, two equal designs would keep the
-# study going for ever. It gets this many runs beyond its first stage.
-_RUNS_WITHOUT_AN_END = 100_000
 
 
 class AutoConstrainedGuarantee(BatchedRace):
@@ -55,7 +53,7 @@ class AutoConstrainedGuarantee(BatchedRace):
     def __init__(self, goal: Goal, options: GuaranteeOptions) -> None:
         budget = goal.budget or MOST_RUNS
         if not (goal.budget or goal.indifference):
-            budget = options.initial * goal.designs + _RUNS_WITHOUT_AN_END
+            budget = runs_without_an_end(goal, options.initial)
         fallback = AutoConstrained(
             replace(goal, budget=budget), AutoOptions(procedure=options.procedure)
         )
@@ -95,7 +93,9 @@ class AutoConstrainedGuarantee(BatchedRace):
             view,
             self.goal,
             stop_reason,
-            find_departure=lambda: self._departure(evidence, view, memory),
+            find_departure=lambda: (
+                self._departure(evidence, view, memory) or self._constant_limit(evidence)
+            ),
         )
         return answer
 
@@ -108,6 +108,7 @@ class AutoConstrainedGuarantee(BatchedRace):
 
     def _departure(self, evidence: Evidence, view: Evidence, memory: Memory) -> Departure | None:
         raced = view.active & (view.count >= self.initial)
+        standing = self._race(evidence, view).standing(memory)
         for position, constraint in enumerate(self.goal.question.constraints):
             # The race itself gives a design that has not varied time to meet a rare event.
             varied = raced & (evidence.column(constraint.column).variance > 0)
@@ -116,15 +117,26 @@ class AutoConstrainedGuarantee(BatchedRace):
                 feasibility = Feasibility.of(evidence, self.goal)
                 z = feasibility.excesses[position].z_below(0)
                 close = np.maximum(z * z, feasibility.z_squared) < _BEYOND_SHAPE_Z**2
+                # A first stage that missed a rare event can give a verdict that later runs refute.
+                passed = standing.alive[standing.shown_feasible]
+                close[passed] |= ~feasibility.meets[passed]
+                close[standing.infeasible] |= feasibility.meets[standing.infeasible]
                 if found := self._departure_in(view, constraint, varied & close):
                     return found
         if has_fixed_objective(evidence):
             return None
-        standing = self._race(evidence, view).standing(memory)
         raced[standing.infeasible] = False
         if not standing.alive.size or np.count_nonzero(raced) < 2:
             return None
         return departure(view, raced.nonzero()[0], int(standing.alive[0]), self.goal.common_seeds)
+
+    def _constant_limit(self, evidence: Evidence) -> Departure | None:
+        """Find a limited output with one value in every run: nothing bounds an unseen event."""
+        for constraint in self.goal.question.constraints:
+            if has_one_value(evidence.column(constraint.column)):
+                slots = tuple(np.flatnonzero(evidence.count).tolist())
+                return Departure("constant", slots, constraint=constraint.text)
+        return None
 
     def _departure_in(
         self, view: Evidence, constraint: Constraint, among: Bools

@@ -23,12 +23,14 @@ from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Constraint
 from simselect_server.procedures.inference.gaps import ratio
 from simselect_server.procedures.questions.constrained import has_fixed_objective
-from simselect_server.procedures.questions.excess import Excess
+from simselect_server.procedures.questions.excess import Excess, has_one_value
 
 # Designs are compared with this many of the best. More would seldom drop one sooner.
 _PACESETTERS = 50
 # A stage adds 1 / _STAGES to the race's length. On average, half of the last stage is wasted.
 _STAGES = 12
+# While an output has had one value in every design, a verdict waits this many runs for an event.
+_RUNS_OF_ONE_VALUE = 640
 
 
 @dataclass
@@ -191,14 +193,21 @@ class ConstrainedRace:
         return verdicts
 
     def _has_had_time(self, slots: Ints, constraint: Constraint) -> Bools:
-        """False for a design that has not varied, while a rare event could change its verdict."""
+        """Mark each design that has varied, or has been constant too long to hide a rare event."""
         column, tolerance = self.single_runs.column(constraint.column), constraint.tolerance or 0.0
         has_varied = column.variance[slots] > 0
         if has_varied.all():
             return has_varied
         excess = Excess.of(column, common_seeds=False)
-        z = np.where(column.mean <= 0, excess.z_below(tolerance), -excess.z_below(-tolerance))
-        settled: Bools = has_varied | (z[slots] >= -ndtri(self._risk))
+        meets = column.mean <= 0
+        z = np.where(meets, excess.z_below(tolerance), -excess.z_below(-tolerance))
+        is_settled = z >= -ndtri(self._risk)
+        if has_one_value(column):
+            is_settled &= column.count >= _RUNS_OF_ONE_VALUE
+        elif tolerance:  # the normal tail understates the chance that no event has come yet
+            above, below = map(excess.chance_of_no_event, (tolerance, -tolerance))
+            is_settled &= np.where(meets, above, below) <= self._risk
+        settled: Bools = has_varied | is_settled[slots]
         return settled
 
     def _objective(self, slots: Ints) -> Floats:

@@ -50,6 +50,12 @@ def is_fixed(column: Evidence) -> bool:
     return bool(((values > values.min()) & (values < values.max())).any())
 
 
+def has_one_value(column: Evidence) -> bool:
+    """Say whether every run of every design has given the same value."""
+    floor, ceiling = column.extremes()
+    return floor == ceiling
+
+
 @dataclass
 class Excess:
     """Arrays have an entry a slot, which means nothing for a design with no result.
@@ -105,6 +111,12 @@ class Excess:
         signed: Floats = np.where(margin >= 0, 1, -1) * np.minimum(z, CERTAIN_Z)
         return signed
 
+    def chance_of_no_event(self, level: float) -> Floats:
+        """Return the chance that a design's runs are all equal, if its true mean is `level`."""
+        if self.fixed:
+            return np.zeros(self.runs.size)
+        return np.exp(-self.runs * ratio(np.abs(level - self.mean), self._jump_toward(level)))
+
     def calibrated(self, z: Floats, level: float) -> Floats:
         """Turn `z_below(level)` into the z-score of the chance that a mean is below `level`."""
         if self.fixed or not self._near.size:
@@ -147,8 +159,11 @@ class Excess:
             share**2 / gaps.degrees + (1 - share) ** 2 / self.degrees[reference]
         )
         self.own[slots], self.shared[slots] = own, shared
-        fewer = runs < most
-        self.mean[slots[fewer]] = self.mean[reference] + gaps.gap[fewer]
+        # The runs that a design lacks are not imputed beyond the range of all runs. Otherwise a
+        # wait could be negative, and a design that has lost a customer could meet "lost <= 0".
+        plain, lacking = self.mean[slots], 1 - runs / most
+        low, high = (plain + lacking * (end - plain) for end in self._extremes)
+        self.mean[slots] = np.clip(self.mean[reference] + gaps.gap, low, high)
 
     @cached_property
     def _shared_error(self) -> Floats:
@@ -169,9 +184,7 @@ class Excess:
         at_level += borrowed * np.maximum(self._near_variance - at_level, 0)
         error: Floats = self.error * (1 + 2 * np.sqrt(ratio(at_level, variance))) / 3
         if (constant := self.column.variance == 0).any():
-            floor, ceiling = self._extremes
-            jump = np.where(margin >= 0, self._jump(floor, level), self._jump(ceiling, level))
-            unseen = 2 / 3 * np.sqrt(jump / self.runs) * np.sqrt(np.abs(margin))
+            unseen = 2 / 3 * np.sqrt(self._jump_toward(level) / self.runs) * np.sqrt(np.abs(margin))
             error = np.where(constant, np.maximum(self.error, unseen), error)
         return error
 
@@ -234,6 +247,11 @@ class Excess:
     @cached_property
     def _extremes(self) -> tuple[float, float]:
         return self.column.extremes()
+
+    def _jump_toward(self, level: float) -> Floats:
+        """Return for each design the usual size of an event that moves a run toward `level`."""
+        floor, ceiling = self._extremes
+        return np.where(level >= self.mean, self._jump(floor, level), self._jump(ceiling, level))
 
     def _jump(self, bound: float, level: float) -> float:
         """Return the usual size of an event that moves a run away from `bound`."""
