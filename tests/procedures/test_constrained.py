@@ -10,7 +10,8 @@ from benchmarks.questions.constrained_budgets import Extended
 from benchmarks.questions.constrained_honesty import Level, Reported
 from benchmarks.questions.constrained_problems import Instance, events, normal
 from simselect_server.procedures import build
-from tests.procedures.trials import at_least, notes
+from simselect_server.procedures.questions.excess import Excess
+from tests.procedures.trials import at_least, evidence_of, notes
 
 COSTS = np.arange(6.0)
 
@@ -226,3 +227,26 @@ def test_odd_outputs_give_a_sound_answer_at_every_stage(seed):
         assert allowed or goal.question.baseline not in answer.selected
     assert trial.evidence.spent == budget or trial.stop_reason in ("tie", "confidence")
     assert answer.feasibility is None or np.isfinite(answer.feasibility).all()
+
+
+def test_the_best_design_s_improvement_is_the_baseline_s_gap():
+    for seed in range(10):
+        trial = study([COSTS / 3], 1, seed=seed, correlation=0.5, budget=60, baseline=4).run()
+        answer = trial.assess()
+        _, low, high = (each[answer.selected[0]] for each in answer.improvement)
+        assert (low, high) == (answer.gap_low[4], answer.gap_high[4])
+
+
+def test_a_corrected_mean_stays_within_what_a_design_s_own_runs_allow():
+    # The first seeds are bad days. On the rest, the much-run design loses nothing.
+    lost = np.append([9.0, 5, 7, 3, 8, 6, 9, 4, 7, 5], np.zeros(190))
+    excess = Excess.of(evidence_of(lost, lost[:10] - 3), common_seeds=True)
+    assert excess.reference == 0
+    assert 0 < excess.mean[1] < 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_leader_that_is_feasible_only_once_corrected_raises_no_warning():
+    for seed in range(10):
+        trial = study([0 * COSTS] * 2, 1, seed=seed, correlation=0.9, budget=150, indifference=2.0)
+        assert trial.run().evidence.spent == 150

@@ -96,8 +96,9 @@ class Doubts:
             z_squared[few] = np.minimum(z_squared[few], _FEW_RUNS_Z_SQUARED)
         if selection.ranks_by_noise:
             side = Side.of(compare(evidence, order, size - 1, goal.common_seeds), out, 1, goal)
-            z_squared += side.z_squared * out
-            sides.append((side, np.where(meets, 1, side.z_squared / (z_squared + TINY))))
+            behind = side.z_squared * out
+            z_squared += behind
+            sides.append((side, np.where(meets, 1, behind / (z_squared + TINY))))
             if size > 1 and meets[size]:
                 side = Side.of(compare(evidence, order, size, goal.common_seeds), ~out, -1, goal)
                 z_squared[:size] = np.minimum(z_squared, side.z_squared)[:size]

@@ -35,5 +35,9 @@ def improvement(answer: Assessment, evidence: Evidence, goal: Goal) -> Estimates
         # With unequal counts the difference of the means strays from the paired gap. Cover both.
         low[slots] = np.minimum(-gaps.high, shown[slots])
         high[slots] = np.maximum(-gaps.low, shown[slots])
+        # The baseline's gap to the best is the same comparison, and so shares its interval.
+        if np.isfinite(answer.gap_low[baseline]):
+            best = answer.order[0]
+            low[best], high[best] = answer.gap_low[baseline], answer.gap_high[baseline]
     low[baseline] = high[baseline] = 0
     return Estimates(shown, low, high)
