@@ -9,13 +9,13 @@ from simselect_server.procedures.base import Assessment, Goal, Note
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference import estimate
+from simselect_server.procedures.inference.forecast import runs_to_settle
 from simselect_server.procedures.inference.gaps import Gaps, gaps_to
 from simselect_server.procedures.inference.intervals import simultaneous_intervals
 from simselect_server.procedures.inference.posterior import Contest
 from simselect_server.procedures.inference.stopping import LEAST_RUNS_TO_STOP, risk_allowed
 from simselect_server.procedures.questions.excess import is_fixed
 from simselect_server.procedures.questions.feasible import Feasibility
-from simselect_server.procedures.questions.forecast import runs_to_settle
 
 # An objective with two values could be a yes or a no, until one design has been constant this long.
 _TWO_VALUED_RUNS = 20
@@ -105,7 +105,7 @@ class Selection:
         return verdicts * min(self._contest.probability_right(), estimate.tie_cap(tie_runs))
 
     def may_stop(self, confidence: float) -> bool:
-        """As `stopping.may_stop`, where a verdict can be the closest call."""
+        """Say whether the answer is sure enough, by the rule of `stopping` on its closest call."""
         if not estimate.can_judge(self.evidence, self.order):
             return False
         runs = int(self.evidence.count[self.order[: max(self.size, 1)]].min())
@@ -136,7 +136,7 @@ class Selection:
 
     @cached_property
     def _gaps(self) -> Gaps:
-        """To the last design that is selected."""
+        """Each design's gap to the last one that is selected."""
         return gaps_to(self.evidence, self.order, max(self.size - 1, 0), self.goal.common_seeds)
 
     @cached_property
@@ -149,7 +149,7 @@ class Selection:
 
     @cached_property
     def _contest(self) -> Contest:
-        """Against the other rivals."""
+        """The contest on the objective against the rivals that are not surely ahead."""
         desirable = self.feasibility.desirable[self.order]
         desirable[np.isin(self.order, self._surely_ahead)] = 0
         eligible = np.where(desirable > _NEGLIGIBLE, desirable, 0)

@@ -15,6 +15,8 @@ from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.gaps import TINY, compare, ratio
 from simselect_server.procedures.inference.intervals import t_quantile
+from simselect_server.procedures.inference.posterior import FAR, LEAST_SPREAD
+from simselect_server.procedures.inference.student import z_of, z_squared_of
 from simselect_server.procedures.inference.variances import moderate
 
 # The z-score of a fact. Its normal tail is exactly zero.
@@ -30,10 +32,6 @@ _LEAST_TILT = 0.5
 _MOST_SKEWNESS = 3.0
 # The variance of the designs near the limit counts as this many of a design's own runs.
 _BORROWED_RUNS = 10
-# The least spread of true means around the limit that is allowed for, in deviations of one run.
-_LEAST_SPREAD = 0.1
-# A design this many standard errors from the limit says nothing of how close the others are.
-_FAR = 8.0
 # The sizes of the integration over the spread, which only set its accuracy.
 _SPREADS = 24
 _SPREAD_DESIGNS = 500
@@ -101,9 +99,7 @@ class Excess:
         margin = level - self.mean
         if self.fixed:
             return np.where(margin >= 0, CERTAIN_Z, -CERTAIN_Z)
-        t, degrees = ratio(margin, self._error_toward(level)), self.degrees
-        # Wallace's (1959) approximation to the z-score with the tail of Student's t.
-        z = np.sqrt(degrees * np.log1p(t * t / degrees)) * (8 * degrees + 1) / (8 * degrees + 3)
+        z = z_of(ratio(margin, self._error_toward(level)), self.degrees)
         # Under a limit such as "lost <= 0", a design that has never lost one lies on the limit.
         # This z-score stays below that of the rule of succession, (n + 1) / (n + 2).
         never_over = (margin == 0) & (self.column.variance == 0)
@@ -128,7 +124,7 @@ class Excess:
         skewness = self._dispersion / np.sqrt(self._near_variance)
         z -= np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (3 * np.sqrt(self.runs))
         # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
-        return np.where(z > 0, np.sqrt(self.runs * np.log1p(z * z / self.runs)), z)
+        return np.where(z > 0, np.sqrt(z_squared_of(z, self.runs)), z)
 
     def estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
@@ -195,7 +191,7 @@ class Excess:
         Their spread is unknown, with a prior that is even in its logarithm.
         """
         error = self._error_toward(0.0)
-        near = self.column.by_number((self.column.count > 0) & (np.abs(self.mean) < _FAR * error))
+        near = self.column.by_number((self.column.count > 0) & (np.abs(self.mean) < FAR * error))
         if not near.size:
             return np.ones(error.size)
         near = near[:: -(-near.size // _SPREAD_DESIGNS)]
@@ -203,7 +199,7 @@ class Excess:
         mean, variance = self.mean[near] / unit, (error / unit) ** 2
         shared = self.loading[near] * np.sqrt(variance[near])
         widest = 100 * (mean**2 + variance[near]).mean()
-        spreads = np.geomspace(_LEAST_SPREAD**2, max(widest, 1), _SPREADS)
+        spreads = np.geomspace(LEAST_SPREAD**2, max(widest, 1), _SPREADS)
         # The errors share one factor, so the Sherman-Morrison formula gives the likelihood.
         own = np.maximum(variance[near] - shared**2, 0) + spreads[:, None]
         common = 1 + (shared**2 / own).sum(axis=1)

@@ -10,6 +10,7 @@ from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Objective
 from simselect_server.procedures.inference import estimate
+from simselect_server.procedures.inference.forecast import runs_to_settle
 from simselect_server.procedures.inference.intervals import t_quantile
 from simselect_server.procedures.inference.joint import Joint, distance_to_controls
 from simselect_server.procedures.inference.joint_posterior import DRAWS, draw_means
@@ -17,7 +18,6 @@ from simselect_server.procedures.inference.stopping import LEAST_RUNS_TO_STOP, r
 from simselect_server.procedures.questions.constrained import has_fixed_objective
 from simselect_server.procedures.questions.dominance import CERTAIN, Calls, calls_on, dominators
 from simselect_server.procedures.questions.feasible import Feasibility, is_constrained
-from simselect_server.procedures.questions.forecast import runs_to_settle
 
 # The confidence models this many designs together, and takes other calls as independent.
 _MOST_MODELLED = 150
