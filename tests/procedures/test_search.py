@@ -159,10 +159,9 @@ def test_the_top_few():
     assert sorted(found) == [[10, 27], [11, 26], [11, 27], [11, 28], [12, 27]]
 
 
-@pytest.mark.parametrize("means", [bowl, lambda x: np.zeros(len(x))])
-def test_outputs_without_noise(means):
-    found = trial(SQUARE, means, 100, noise=0).run()
-    assert means(np.array(selected(found)))[0] == 0
+def test_outputs_without_noise():
+    found = trial(SQUARE, bowl, 100, noise=0).run()
+    assert selected(found) == [[11, 27]]
     assert found.assess().confidence > 0.9
 
 
@@ -284,3 +283,79 @@ def test_the_least_budget_is_spent_exactly():
     found = trial(SQUARE, bowl, 20).run()
     assert found.evidence.spent == 20
     assert 0 < found.assess().confidence < 1
+
+
+def test_no_interval_is_given_before_any_design_has_run_twice():
+    study = trial(SQUARE, bowl, 100)
+    study.advance()
+    answer = study.assess()
+    assert study.evidence.count.max() == 1
+    assert np.isfinite(answer.estimate).all()
+    assert np.isnan([answer.low, answer.high, answer.gap_low, answer.gap_high]).all()
+
+
+def test_gaps_to_a_guaranteed_best_are_free_of_the_luck_of_the_fresh_seeds():
+    generator = np.random.default_rng(0)
+    luck = 30 * generator.standard_normal(5000)
+
+    def simulate(designs, replications):
+        own = 0.1 * generator.standard_normal(designs.size)
+        return bowl(SQUARE.coordinates(designs)) + luck[replications] + own
+
+    goal = Goal(SQUARE.size, 600, 0.95, 0.1, common_seeds=True, space=SQUARE)
+    study = Trial(build("search", goal, {"search_budget": 150}), simulate).run()
+    answer = study.assess()
+    near = answer.order[1:15]
+    gaps = bowl(SQUARE.coordinates(study.evidence.designs_of(near)))
+    assert (answer.guaranteed, selected(study)) == (True, [[11, 27]])
+    assert np.mean((answer.gap_low[near] <= gaps) & (gaps <= answer.gap_high[near])) > 0.7
+
+
+def test_finalists_are_few_enough_for_a_guarantee_within_the_budget():
+    generator = np.random.default_rng(0)
+
+    def simulate(designs, _):
+        return bowl(SQUARE.coordinates(designs)) + 0.1 * generator.standard_normal(designs.size)
+
+    goal = Goal(SQUARE.size, 260, 0.9, 1.0, space=SQUARE)
+    assert Trial(build("search", goal), simulate).run().assess().guaranteed
+
+
+@pytest.mark.parametrize("budget", [20, 45, 70])
+def test_a_final_too_short_for_a_guarantee_names_only_the_whole_budget(budget):
+    study = trial(SQUARE, bowl, budget, confidence=0.9, indifference=5).run()
+    (text,) = [note.text for note in study.assess().notes if "budget" in note.text]
+    assert (study.stop_reason, study.evidence.spent) == ("budget", budget)
+    assert f"budget of {budget} runs" in text
+
+
+def test_the_front_holds_designs_for_which_the_final_had_no_room():
+    space = Space.of_grid({"a": range(25), "b": range(12)})
+
+    def means(x):
+        return np.column_stack([x[:, 0], 24 - x[:, 0]]) + np.abs(x[:, 1:] - 4)
+
+    question = Question(objectives=(Objective(0), Objective(1)))
+    study = trial(space, means, 200, noise=0.01, question=question).run()
+    tried = space.coordinates(np.sort(study.evidence.numbers)).tolist()
+    answer = study.assess()
+    assert [each for each in selected(study) if each[1] == 4] == [x for x in tried if x[1] == 4]
+    assert answer.selected.size > answer.details["finalists"]
+    gaps = answer.estimate - answer.estimate[answer.order[0]]
+    assert not ((gaps < answer.gap_low - 1e-9) | (gaps > answer.gap_high + 1e-9)).any()
+    assert answer.order[: answer.selected.size].tolist() == answer.selected.tolist()
+
+
+def test_a_tie_of_outputs_that_never_varied_is_not_certain():
+    answer = trial(SQUARE, lambda x: np.zeros(len(x)), 40, noise=0).run().assess()
+    assert answer.tied
+    assert 0.5 < answer.confidence < 0.9
+
+
+def test_a_search_starts_where_an_equality_leaves_few_designs():
+    prices = {f"x{axis}": 101 + 37 * axis**2 for axis in range(12)}
+    space = grid(dict.fromkeys(prices, range(10)), Restriction(prices, -80001, "=="))
+    study = trial(space, lambda x: x[:, 0], 60, seed=1)
+    assert not space.sample(np.random.default_rng([1, 0]), 25).size
+    assert study.advance()
+    assert space.allows(np.array(study.evidence.numbers)).all()

@@ -111,3 +111,12 @@ def test_the_cheapest_design_within_a_limit(tmp_path):
     assert result.best.feasible
     assert abs(result.best.mean - cheapest) <= 1
     assert result.confidence > 0.5
+
+
+def test_a_widened_range_is_searched_and_not_swept(tmp_path):
+    with create(tmp_path, simselect.grid(a=range(5), b=range(30), c=[0]), budget=60) as study:
+        assert finish(study).details["on_edge"] == ["a"]
+        study.extend(budget=160, designs=simselect.grid(a=range(5, 30), b=range(30), c=[0]))
+        result = finish(study)
+    assert result.best.params == {"a": 11, "b": 20, "c": 0}
+    assert result.details["final_runs"]

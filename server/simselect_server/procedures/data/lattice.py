@@ -32,7 +32,7 @@ class Restriction:
     relation: str  # "<=", "<", "==" or "!="
 
     def may_hold(self, least: Any, most: Any, size: Any) -> Any:
-        """For a sum known to lie from `least` to `most`, whose terms add up to `size` at most."""
+        """Say whether a sum from `least` to `most` may meet it. `size` bounds the sum's terms."""
         slack = ROUNDING * size
         if self.relation == "==":
             return (least <= slack) & (most >= -slack)
@@ -64,14 +64,14 @@ class Lattice:
         self.size = math.prod(self._shape.tolist()) if self._kept is None else self._kept.size
 
     def place(self, number: int) -> int:
-        """In the whole grid."""
+        """Return the point's place in the whole grid, counting removed points."""
         return number if self._kept is None else int(self._kept[number])
 
     def digits(self, numbers: Ints) -> Ints:
         return self._digits_at(numbers if self._kept is None else self._kept[numbers])
 
     def numbers(self, digits: Ints) -> Ints:
-        """Of each row of digits, or -1 if that point is removed."""
+        """Return the number of each row of digits, or -1 if that point is removed."""
         places: Ints = digits @ self._strides
         if self._kept is None:
             return np.where(self.allows(places), places, -1)

@@ -21,6 +21,9 @@ _RUNS_OF_A_TIE = 10
 _BORROWED_DEGREES = 5
 # The model is never quite right, and the design on which it errs most kindly tends to win.
 _WIDENING = 1.15
+# A design outside the final joins the front if no member beats it in this share of the draws.
+_SURELY_UNBEATEN = 0.95
+_LARGEST_FRONT = 100
 
 
 class Beliefs:
@@ -43,31 +46,45 @@ class Beliefs:
             for each, noise in zip(model.surfaces, model.noises, strict=True)
         ]
         self._luck = self._joint.std[leader] * units * self._has_luck
+        # Until a design has been run twice, nothing shows how far off a mean may be.
+        self._shows_noise = model.evidence.count[model.slots].max() > 1
         self.mean = model.unwarped(self._mean, self.slots)
         self._allowed = model.evidence.designs_of(self.slots) != barred_design(model.goal)
 
-    def answer(self, among_finalists: Assessment, finalists: Ints, *, decides: bool) -> Assessment:
-        """Widen the final's answer to every design. Unless the final `decides`, the model does."""
+    def answer(
+        self, among_finalists: Assessment, finalists: Ints, *, decides: bool, is_race: bool = False
+    ) -> Assessment:
+        """Widen the final's answer to every design. Unless the final `decides`, the model does.
+
+        The confidence of a race covers only the finalists, so no other design joins its front.
+        """
         model, goal = self._model, self._model.goal
-        answer = self._estimates()
-        ran = finalists[among_finalists.order]
+        answer, draws = self._estimates(), self._draws()
+        ran, joined = finalists[among_finalists.order], finalists[:0]
         if decides:
+            if model.objectives == 1 and ran.size:
+                _shift(answer, among_finalists.estimate[among_finalists.order[0]], ran[0])
             _overlay(answer, among_finalists, finalists)
         else:
             barred = model.evidence.designs_of(ran) == barred_design(goal)
             ran = ran[np.lexsort((answer.estimate[ran], barred))]
             answer.selected = ran[: goal.top]
+        if model.objectives > 1 and not is_race:
+            joined = self._complete_front(answer, draws, finalists)
+            ran = np.append(answer.selected, ran[~np.isin(ran, answer.selected)])
         if not decides or goal.question.parts <= {"baseline"}:
             ran = answer.selected
         answer.order = np.append(ran, answer.order[~np.isin(answer.order, ran)])
-        draws = self._draws()
-        self._add_gaps(answer, draws[..., 0], finalists if decides else finalists[:0])
+        # The final's own gaps are to its own first design.
+        keeps_gaps = decides and answer.order[0] in finalists[among_finalists.order[:1]]
+        self._add_gaps(answer, draws[..., 0], finalists if keeps_gaps else finalists[:0])
         if goal.question.baseline is not None:
             self._add_improvement(answer, among_finalists, finalists, draws[..., 0])
-        upsets = self._upsets(draws, answer.selected, finalists if decides else answer.selected)
+        judged = np.append(finalists, joined) if decides else answer.selected
+        upsets = self._upsets(draws, answer.selected, judged)
         unrefuted = self.slots[: upsets.shape[1]][upsets.mean(axis=0) > _RULED_OUT]
         kept = finalists[among_finalists.contenders] if decides else answer.selected
-        answer.contenders = answer.order[np.isin(answer.order, np.append(kept, unrefuted))]
+        answer.contenders = answer.order[np.isin(answer.order, np.r_[kept, joined, unrefuted])]
         answer.notes = [
             replace(note, slots=tuple(finalists[list(note.slots)].tolist()))
             for note in among_finalists.notes
@@ -75,9 +92,48 @@ class Beliefs:
         if answer.selected.size and answer.selected[0] in finalists[list(among_finalists.tied)]:
             answer.tied = tuple(finalists[list(among_finalists.tied)].tolist())
         if among_finalists.confidence is not None:
-            holds = 1 - (upsets.any(axis=1).sum() + 0.5) / (_DRAWS + 1)
-            answer.confidence = float(holds * (among_finalists.confidence if decides else 1))
+            is_wrong = upsets.any(axis=1) | self._misplaced(draws, answer.selected, joined)
+            holds = 1 - (is_wrong.sum() + 0.5) / (_DRAWS + 1)
+            # The model takes outputs that never varied as exact, but a rare event may split a tie.
+            counts_final = decides or (answer.tied and not model.noises[0].unit)
+            answer.confidence = float(holds * (among_finalists.confidence if counts_final else 1))
         return answer
+
+    def _complete_front(self, answer: Assessment, draws: Floats, finalists: Ints) -> Ints:
+        """Select the designs outside the final that belong on the front, and return them."""
+        model, members = self._model, answer.selected
+        unbeaten = self._upsets(draws, members, finalists).mean(axis=0) >= _SURELY_UNBEATEN
+        others = self.slots[: unbeaten.size][unbeaten]
+        others = others if answer.feasible is None else others[answer.feasible[others]]
+        later = [answer.columns[column].mean for column in range(1, model.objectives)]
+        means, pool = np.column_stack([answer.estimate, *later]), np.append(members, others)
+        no_worse = (means[pool, None] <= means[pool]).all(axis=-1)
+        beats = np.asarray(no_worse & ~no_worse.T)
+        # The model's word is not enough to put out a member that the final has chosen.
+        fits = beats.sum(axis=0) + beats[:, : members.size].sum(axis=1) == 0
+        joined: Ints = others[fits[members.size :]][: max(_LARGEST_FRONT - members.size, 0)]
+        front = np.append(members, joined)
+        answer.selected = front[np.lexsort(means[front].T[::-1])]
+        return joined
+
+    def _misplaced(self, draws: Floats, front: Ints, joined: Ints) -> Bools:
+        """Return for each draw whether a design that `joined` the front is infeasible or beaten."""
+        slots, objectives = self.slots[: draws.shape[1]], self._model.objectives
+        margins, tolerances = self._margins()
+        members = draws[:, np.isin(slots, front), :objectives] + margins
+        misplaced = np.zeros(len(draws), dtype=bool)
+        for each in draws[:, np.isin(slots, joined)].swapaxes(0, 1):
+            own = each[:, None, :objectives]
+            misplaced |= ((members <= own).all(axis=-1) & (members < own).any(axis=-1)).any(axis=1)
+            misplaced |= (each[:, objectives:] > tolerances).any(axis=1)
+        return misplaced
+
+    def _margins(self) -> tuple[list[float], list[float]]:
+        """Return each objective's indifference, and each constraint's tolerance."""
+        goal = self._model.goal
+        margins = [each.indifference or 0.0 for each in goal.question.objectives]
+        margins[0] = goal.indifference or margins[0]
+        return margins, [each.tolerance or 0.0 for each in goal.question.constraints]
 
     def _by_slot(self, values: Floats) -> Floats:
         spread = np.full((self._model.evidence.size, *values.shape[1:]), np.nan)
@@ -95,7 +151,7 @@ class Beliefs:
             ends: Floats = self.mean + sign * np.hypot(reach, errors * self._luck)
             return ends
 
-        low, high = end(-1), end(1)
+        low, high = np.where(self._shows_noise, [end(-1), end(1)], np.nan)
         error = self._by_slot((high - low) / (2 * quantile))
         mean, low, high = map(self._by_slot, (self.mean, low, high))
         meets = (self.mean[:, model.objectives :] <= 0).all(axis=1) & self._allowed
@@ -133,11 +189,8 @@ class Beliefs:
 
     def _upsets(self, draws: Floats, selected: Ints, judged: Ints) -> Bools:
         """Return for each draw which designs, apart from those `judged`, prove the answer wrong."""
-        model, question = self._model, self._model.goal.question
-        slots = self.slots[: draws.shape[1]]
-        tolerances = [each.tolerance or 0.0 for each in question.constraints]
-        margins = [each.indifference or 0.0 for each in question.objectives]
-        margins[0] = model.goal.indifference or margins[0]
+        model, slots = self._model, self.slots[: draws.shape[1]]
+        margins, tolerances = self._margins()
         outputs, excesses = draws[..., : model.objectives], draws[..., model.objectives :]
         upsets: Bools = (excesses + tolerances <= 0).all(axis=-1) & self._allowed[: slots.size]
         upsets &= ~np.isin(slots, judged) & ~self._twins(slots, selected)
@@ -172,7 +225,7 @@ class Beliefs:
     def _add_improvement(
         self, answer: Assessment, final: Assessment, finalists: Ints, draws: Floats
     ) -> None:
-        """The intervals hold for all designs at once, by Bonferroni's inequality."""
+        """Add improvements on the baseline, with Bonferroni intervals that hold all at once."""
         model = self._model
         baseline = model.evidence.slots_of([model.goal.question.baseline or 0])[0]
         if not (anchor := self.slots[: draws.shape[1]] == baseline).any():
@@ -189,8 +242,18 @@ class Beliefs:
 
     def _reach(self, gaps: Floats, errors: float) -> Floats:
         std = np.full(self.slots.size, np.nan)
-        std[: gaps.shape[1]] = gaps.std(axis=0)
+        std[: gaps.shape[1]] = gaps.std(axis=0) if self._shows_noise else np.nan
         return errors * self._by_slot(std)
+
+
+def _shift(answer: Assessment, estimate: float, slot: int) -> None:
+    """Move all estimates alike so that `slot` has `estimate`, and stretch the intervals to match.
+
+    The final's seeds have luck of their own, which would otherwise show in every gap to the best.
+    """
+    shift = estimate - answer.estimate[slot]
+    answer.estimate = answer.estimate + shift
+    answer.low, answer.high = answer.low + min(shift, 0), answer.high + max(shift, 0)
 
 
 def _overlay(answer: Assessment, final: Assessment, finalists: Ints) -> None:

@@ -10,6 +10,7 @@ from simselect_server.procedures.base import (
     MOST_RUNS,
     Assessment,
     Decision,
+    Finished,
     Goal,
     Memory,
     Procedure,
@@ -18,6 +19,7 @@ from simselect_server.procedures.base import (
 from simselect_server.procedures.data.arrays import Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.space import Space
+from simselect_server.procedures.guarantee.base import GuaranteeOptions
 from simselect_server.procedures.search.acquisition import Contest, contenders
 from simselect_server.procedures.search.model import Model
 
@@ -27,6 +29,8 @@ _FINALISTS = (3, 10)
 _RUNS_A_FRONT_FINALIST, _FRONT_FINALISTS = 5, (6, 50)
 # Designs that clear their limits by this many standard errors are there to fall back on.
 _MARGINS = (0.0, 1.0, 3.0)
+# A race starts with this many fresh runs of each finalist.
+_FIRST_STAGE = GuaranteeOptions.initial
 
 
 def has_target(goal: Goal) -> bool:
@@ -60,13 +64,17 @@ def choose_finalists(model: Model, runs: int) -> list[int]:
             model.evidence.issued.max() - model.evidence.issued[model.slots[best]]
         ).cumsum()
         best = best[: max(int(np.count_nonzero(catching_up <= runs // 3)), goal.top + 1)]
-    designs: list[int] = model.designs[best].tolist()
     baseline = goal.question.baseline
+    if has_target(goal) and model.objectives == 1:
+        # A guarantee needs room for its first stage, which may take two thirds of the final.
+        affordable = 2 * runs // (3 * _FIRST_STAGE) - (baseline is not None)
+        best = best[: max(affordable, goal.top + 1)]
+    designs: list[int] = model.designs[best].tolist()
     return designs if baseline is None or baseline in designs else [*designs, baseline]
 
 
 class Final:
-    """Among `designs`. It reads only the replications of each that come after `skipped`."""
+    """A comparison of `designs` that reads only each one's replications after `skipped`."""
 
     def __init__(
         self, evidence: Evidence, goal: Goal, designs: list[int], skipped: list[int] | None = None
@@ -92,7 +100,9 @@ class Final:
         lacking: Ints = np.maximum(self._skipped - self._evidence.issued[self.slots], 0)
         return lacking * self._view.active
 
-    def _within_budget(self, stage: Stage) -> Stage:
+    def _within_budget(self, stage: Stage) -> Decision:
+        if self._left <= 0:
+            return Finished("budget")
         counts = stage.counts
         if counts.sum() > self._left:
             counts = apportion(counts.astype(np.float64), np.zeros_like(counts), self._left)
@@ -103,10 +113,13 @@ class Final:
         if question.baseline is not None:
             question = replace(question, baseline=self._designs.tolist().index(question.baseline))
         budget = self._view.committed + self._left - int(self._behind().sum())
+        # A race is begun whatever is left, so that a larger budget can take it further.
+        is_race = has_target and goal.top == 1 and len(question.objectives) == 1
+        budget = max(budget, size * (_FIRST_STAGE if is_race else 2))
         among_finalists = replace(
             goal,
             designs=size,
-            budget=None if has_target and not goal.budget else max(budget, 2 * size),
+            budget=None if has_target and not goal.budget else budget,
             confidence=goal.confidence if has_target else None,
             top=min(goal.top, size),
             added=0,

@@ -25,7 +25,7 @@ _DECIMALS = 2
 
 
 class Metric:
-    """Places each ordered axis on 0 to 1."""
+    """A measure of distance between designs, with each ordered axis scaled to 0 to 1."""
 
     def __init__(self, axes: Sequence[Axis]) -> None:
         self.levels = np.array([axis.levels for axis in axes])
@@ -50,7 +50,7 @@ def _places(axis: Axis) -> Floats:
 
 
 class Distances:
-    """Along each axis, from each design of `rows` to each of `columns`. Both are coordinates.
+    """The distance along each axis from each point of `rows` to each point of `columns`.
 
     Designs share levels, so the table has a row for each level in use, not for each design.
     """

@@ -43,7 +43,7 @@ class Joint:
 
 
 class Model:
-    """Fitted to the designs that are near a leader, good or much run, and to some far ones.
+    """A model of each column, fitted to designs that are good, near a leader, much run or far.
 
     `memory` holds the `leaders` of the last stage, the `settings`, and the results that they were
     `fitted` on. It is changed only if `may_refit`.

@@ -31,7 +31,7 @@ _TYPICAL_DESIGNS = 9
 
 
 class Noise:
-    """Of the designs in `slots`, which are in falling order of their latest replication.
+    """The noise model of the designs in `slots`, in falling order of their latest replication.
 
     `settings` are the logarithms of the three variances, in units of `unit` squared, and of a
     length for each axis.
@@ -97,7 +97,7 @@ class Noise:
 
     @property
     def unshared_variance(self) -> float:
-        """Of one run, apart from the offset that every design shares."""
+        """The variance of one run, apart from the offset that every design shares."""
         return float(self.unit**2 * self._variances(self.settings)[1:].sum())
 
     def _variances(self, settings: Floats) -> Floats:
@@ -121,7 +121,7 @@ class Noise:
     def _log_likelihood(
         self, settings: Floats, distances: Distances, deviations: Floats, held: Bools
     ) -> tuple[float, Floats]:
-        """Student's t for each design's innovations, so that one wild design does no harm."""
+        """Return the log likelihood and its gradient. Student's t tames a wild design."""
         offset, smooth, own = variances = self._variances(settings)
         squares = distances.scaled(np.exp(settings[3:])) ** 2
         correlation, slope = rough_matern(np.sqrt(distances.summed(squares)))

@@ -40,6 +40,8 @@ _SEARCH_SHARE, _SEARCH_SHARE_WITH_VERDICTS, _SEARCH_SHARE_WITH_TARGET = 0.85, 0.
 _USUAL_RUNS, _USUAL_RUNS_PER_AXIS = 1000, 200
 # The random start takes this share of the search, within bounds.
 _START_SHARE, _LARGEST_START = 0.08, 100
+# Added designs all get a run, up to this many. Of more, the latest and a random few do.
+_MOST_ADDED, _LATEST_ADDED, _ADDED_SHARE = 100, 10, 0.1
 # The best designs of the start get this many runs, which show the noise.
 _PILOT_DESIGNS, _PILOT_RUNS = 4, 3
 # A stage adds this share to the runs so far, within these bounds.
@@ -56,7 +58,10 @@ class SearchOptions(Options):
 
 
 class Search(Procedure):
-    """Memory holds the model's settings, the runs at which it `began`, and the `final`."""
+    """A model-guided search of designs that are too many to run, which ends in a final.
+
+    Memory holds the model's settings, the runs spent when the search `began`, and the `final`.
+    """
 
     method = (
         "A Gaussian process learns across neighbouring designs on common seeds and chooses each "
@@ -135,7 +140,7 @@ class Search(Procedure):
         return Model(evidence, self.goal, self._metric, memory, may_refit=may_refit)
 
     def _search_runs(self, began: int) -> int:
-        """Runs that were imported beforehand come out of the budget, but not out of the search."""
+        """Return the runs before the final: a share of the budget that earlier imports left."""
         if self._search_budget:
             return self._search_budget
         if not self.goal.budget:
@@ -150,7 +155,7 @@ class Search(Procedure):
         return bool(question.parts - {"baseline"}) or not question.baseline_is_allowed
 
     def _reopen_if_extended(self, evidence: Evidence, memory: Memory) -> None:
-        """More designs take the search up again, as does more budget unless a race is under way."""
+        """Drop the final if designs were added, finalists failed, or a plain budget was raised."""
         if not (kept := memory.get("final")):
             return
         finalists = evidence.slots_of(kept["designs"])
@@ -165,7 +170,11 @@ class Search(Procedure):
         """Plan a run of the baseline and of a few added designs, which the user wants tried."""
         goal = self.goal
         named = [] if goal.question.baseline is None else [goal.question.baseline]
-        named += range(goal.designs - min(goal.added, _LARGEST_START), goal.designs)
+        latest = goal.added if goal.added <= _MOST_ADDED else _LATEST_ADDED
+        named += range(goal.designs - latest, goal.designs)
+        earlier = np.random.default_rng(goal.seed).permutation(goal.added - latest)
+        earlier = earlier[: min(int(_ADDED_SHARE * self._cap), _MOST_ADDED - _LATEST_ADDED)]
+        named += (goal.designs - goal.added + earlier).tolist()
         designs = _untried(evidence, np.unique(named).astype(np.int64))[: max(left, 0)]
         if not (designs.size and evidence.size):
             return None
@@ -195,6 +204,9 @@ class Search(Procedure):
     def _random_designs(self, evidence: Evidence, count: int) -> Ints:
         generator = np.random.default_rng([self.goal.seed, evidence.size])
         drawn = self.goal.space.sample(generator, count + evidence.size)
+        if not drawn.size:
+            # Constraints may leave very few designs. This draw found one when the study began.
+            drawn = self.goal.space.sample(np.random.default_rng(0), 1)
         # Whoever sets a range tends to put the likely answer near its middle.
         middle = self.goal.space.find(self._metric.levels[None] // 2)[0]
         for first in (middle, self.goal.question.baseline):
@@ -258,7 +270,7 @@ class Search(Procedure):
             fresh = Final(evidence, self.goal, designs, kept["skipped"])
             race = fresh.assess(kept["memory"], stop_reason)
         if race and stop_reason == "confidence":
-            answer = Beliefs(model).answer(race, final.slots, decides=True)
+            answer = Beliefs(model).answer(race, final.slots, decides=True, is_race=True)
             answer.guaranteed, answer.confidence = race.guaranteed, race.confidence
             return answer
         among_finalists = final.assess({}, stop_reason)
@@ -289,9 +301,13 @@ class Search(Procedure):
         elif 0 < details["designs_tried"] < self.goal.designs:
             notes.append(f"{tried}, and the confidence is among those tried.")
         if self._has_target and stop_reason == "budget":
+            cause = (
+                f"budget of {self._cap:,} runs ran out before the final ended (extend it to go on)."
+            )
             notes.append(
-                "The confidence is an estimate, not a guarantee, because the budget of "
-                f"{self._cap:,} runs ran out before the final ended (extend it to go on)."
+                f"The confidence is an estimate, not a guarantee, because the {cause}"
+                if self.goal.top == len(self.goal.question.objectives) == 1
+                else f"The {cause}"
             )
         if names := details["on_edge"]:
             notes.append(

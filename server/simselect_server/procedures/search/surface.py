@@ -44,7 +44,7 @@ class Prediction:
 
 
 class Surface:
-    """Fitted to `means` with errors of covariance `errors`, at designs `distances` apart."""
+    """A Gaussian process on `means` with error covariance `errors`, `distances` apart."""
 
     def __init__(
         self,
