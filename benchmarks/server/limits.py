@@ -111,7 +111,7 @@ CASES = [
     Case("64 MB of uploaded designs", "UploadDesigns", f"1,000,000|{VALUES}",
          lambda: STUDY + flood(field(3, b"")), lambda: listed(b'{"designs":[', b"{}", b"]}")),
     plain("A grid of 1,001,000 designs", "CreateStudy", "1,000,000",
-          creation({"grid": {"a": [*range(1000)], "b": [*range(1001)]}})),
+          creation({"grid": {"a": [*range(1000)], "b": [*range(1001)]}}, procedure="ocba")),
     plain("A grid of 10^13 under ordinal", "CreateStudy", r"10\^12",
           creation({"grid": {f"x{i}": [*range(10)] for i in range(13)}}, procedure="ordinal")),
     Case("An axis of 1,000,001 values", "CreateStudy", "axes .* 1,000,000",

@@ -36,6 +36,7 @@ def test_the_runs_needed_are_read_off_the_curve():
 
 def test_a_table_replaces_its_own_place_and_a_miss_is_marked(tmp_path):
     other = "Text\n<!-- table: b -->\nold\n<!-- end -->\n"
+    (tmp_path / PAGE).parent.mkdir()
     (tmp_path / PAGE).write_text(f"<!-- table: a -->\n<!-- end -->\n{other}")
     page = Page(tmp_path)
     page.table("a", ["x"], [[page.held(False, "A figure", "1")]])

@@ -51,7 +51,8 @@ def test_metrics_count_calls_errors_and_each_study_s_progress(http, rpc):
 
 
 def test_the_log_tells_a_study_s_life(http, open_server):
-    http.call("CreateStudy", study="life", designs={"grid": {"x": [1]}}, settings={"budget": 40})
+    settings = {"budget": 40, "direction": "minimize"}
+    http.call("CreateStudy", study="life", designs={"grid": {"x": [1]}}, settings=settings)
     http.call("Ask", study="life")
     http.call("Tell", study="life", outcomes=[{"run_id": 1, "failure": "no licence\nERROR forged"}])
     http.call("StopStudy", study="life")
