@@ -5,7 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.display.columns import Column, columns, output_column
+from simselect_protos.display.columns import (
+    Column,
+    adjustment_note,
+    columns,
+    in_some_runs,
+    output_column,
+)
 from simselect_protos.display.labels import labels
 from simselect_protos.display.standing import unselected_standing
 from simselect_protos.display.terms import Terms, known
@@ -92,9 +98,8 @@ def _designs(result: pb.Result, terms: Terms, shown: Mapping[int, pb.DesignResul
     cells.append(["", *(_standing(design, result, terms) for design in designs)])
     headings, *rows = zip(*cells, strict=True)
     more = result.designs_run - len(designs)
-    notes = [f"... and {plural(more, 'more design')}"] * bool(more) + [names.note] * bool(
-        names.note
-    )
+    notes = [f"... and {plural(more, 'more design')}"] * bool(more)
+    notes += filter(None, [names.note, adjustment_note(terms, designs)])
     if names.texts[0] == "#1" and designs[0].name not in result.summary:
         notes.append(f"#1 is {designs[0].name!r}.")
     return Table("", headings, rows, notes, [at for at, d in enumerate(designs) if d.selected])
@@ -113,7 +118,11 @@ def _outputs(terms: Terms, design: pb.DesignResult, baseline: pb.DesignResult | 
     for name in names[:_MOST_OUTPUTS]:
         column = output_column(terms, name, [design, baseline] if baseline else [design])
         single_runs = (known(design.outputs[name], each) for each in ("p5", "median", "p95"))
-        row = [terms.heading(name, ""), column.text(design), column.interval(design)]
+        row = [
+            terms.heading(name, "") + in_some_runs(design, name),
+            column.text(design),
+            column.interval(design),
+        ]
         row += map(column.written, single_runs)
         rows.append([*row, column.text(baseline), column.interval(baseline)] if baseline else row)
     headings = ["output", "mean", "95% interval", "p5", "median", "p95"]

@@ -108,6 +108,7 @@ class Study:
         """
         from simselect._worker.batch import add_traceback
         from simselect._worker.optimize import Optimization
+        from simselect._worker.progress import say
 
         if not callable(simulate):
             raise InvalidArgumentError(
@@ -140,6 +141,8 @@ class Study:
             error = SimulatorError(result.warnings[0])
             add_traceback(error, last_traceback)
             raise error
+        if time_limit is not None and not result.finished:
+            say("The time limit has passed. The study is open, and the same command resumes it.")
         return result
 
     def result(self) -> Result:

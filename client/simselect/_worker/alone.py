@@ -6,7 +6,12 @@ from simselect._worker.batch import BatchOutcomes, CheckedSimulator
 from simselect._worker.link import Link
 from simselect._worker.model.guard import ModelGuard
 from simselect._worker.pacing import LONGEST_BATCH_SECONDS, BatchSizer, IdleWait
-from simselect._worker.progress import ShowSpent
+from simselect._worker.progress import ShowSpent, say
+
+_AFTER_A_DEATH = (
+    "An earlier process ended in the middle of a run. If the simulator crashes its process, give "
+    "workers=2: a crash then fails that run alone, and the script goes on."
+)
 
 
 def work_alone(
@@ -19,6 +24,9 @@ def work_alone(
             handout = link.ask(sizer.size, telling=batch.outcomes, within_stage=True)
             batch = BatchOutcomes()
             show(handout.spent)
+            if link.has_found_dead_workers:
+                link.has_found_dead_workers = False
+                say(_AFTER_A_DEATH)
             if handout.runs:
                 wait.reset()
                 batch.simulate(

@@ -42,6 +42,7 @@ class Link:
         self.leases = leases.leases_of(connection.storage, self.name, self.uid)
         # Counts the events after which a batch's next run may not be the study's next.
         self.invalidations = 0
+        self.has_found_dead_workers = False
         self._searched_at: float | None = None
         self._terminated_once: set[int] = set()
 
@@ -143,6 +144,7 @@ class Link:
         for worker in sorted(dead):
             self._release_all_of(worker, None, has_died=True)
         self._searched_at = now
+        self.has_found_dead_workers |= bool(dead)
         return bool(dead)
 
     def _without_first_terminations(self, outcomes: Sequence[Outcome]) -> Sequence[Outcome]:

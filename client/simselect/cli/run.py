@@ -106,8 +106,6 @@ def run(
     print_result(result, as_json)
     if info.stop_reason in _WAYS_ON:
         say(f"Nothing was left to run. To go on: {_WAYS_ON[info.stop_reason]}.")
-    elif not result.finished:
-        say("The time limit has passed. The study is open, and the same command resumes it.")
 
 
 def _template(study: "simselect.Study", command: list[str]) -> Template:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 from simselect_protos import simselect_pb2 as pb
+from simselect_protos.display.standing import SAFE_CHANCE, chance_feasible
 from simselect_protos.display.terms import Reading, Terms, known, reading_of
 from simselect_protos.figures import ColumnFormat
 
@@ -49,10 +50,7 @@ class _ChanceColumn(Column):
         super().__init__("feasibility", "chance feasible", read, [])
 
     def text(self, design: pb.DesignResult) -> str:
-        """Write one decimal, rounded down so that no chance is shown as a certainty."""
-        if not design.HasField("feasibility"):
-            return "-"
-        return f"{min(int(round(1000 * design.feasibility, 6)), 999) / 10:.1f}%"
+        return chance_feasible(design)
 
 
 def output_column(terms: Terms, output: str, leaders: Sequence[pb.DesignResult]) -> Column:
@@ -77,20 +75,49 @@ def columns(terms: Terms, leaders: Sequence[pb.DesignResult]) -> Iterator[Column
         yield Column("gap", "behind by", partial(reading_of, field="gap"), leaders)
 
 
+def adjustment_note(terms: Terms, designs: Sequence[pb.DesignResult]) -> str:
+    """Explain the means that are shown, if any reads differently from that of the design's runs."""
+    if terms.study.rule == "sdba":  # its means are called predictions
+        return ""
+    for output in terms.judged:
+        column = output_column(terms, output, designs)
+        for design in designs:
+            plain = known(design, "sample_mean") if output == terms.objective else None
+            if output in design.outputs:
+                plain = known(design.outputs[output], "mean")
+            if plain is not None and column.text(design) not in ("-", column.written(plain)):
+                also = " and for similar designs' runs" * terms.study.rule.startswith("search")
+                return (
+                    f"Means allow for the luck of the seeds{also}, so differ from plain averages."
+                )
+    return ""
+
+
+def in_some_runs(design: pb.DesignResult, output: str) -> str:
+    """Return the words that follow an output's name if some of the design's runs lack it."""
+    count = design.outputs[output].n if output in design.outputs else design.n
+    return f", in {count:,} of {design.n:,} runs" * (count < design.n)
+
+
 def featured(
     terms: Terms, designs: Iterable[pb.DesignResult], count: int
 ) -> dict[int, pb.DesignResult]:
     """Pick about `count` designs, by rank from 0: the leaders, the baseline and near misses.
 
-    A near miss is a design that would beat the best, were it feasible.
+    A near miss is a design that would beat the best, were it feasible. If the best may itself
+    be infeasible, the best of those that are likely to be feasible is picked too.
     """
     ranked = enumerate(designs)
     leaders = dict(itertools.islice(ranked, max(count, _MOST_SELECTED)))
     extra: dict[int, pb.DesignResult] = {}
     misses: list[tuple[float, float, int, pb.DesignResult]] = []
     has_misses = bool(terms.limits and leaders) and leaders[0].selected and not terms.is_front
+    lacks_safe = has_misses and leaders[0].feasibility < SAFE_CHANCE
+    safe: list[tuple[float, int, pb.DesignResult]] = []
     is_searched = has_misses or terms.has_baseline
     for rank, design in itertools.chain(leaders.items(), ranked) if is_searched else ():
+        if lacks_safe and design.feasibility >= SAFE_CHANCE and design.HasField("gap"):
+            safe = [min([*safe, (design.gap, rank, design)])]
         if design.baseline:
             extra[rank] = design
         elif has_misses and design.gap < 0 and not design.feasible:
@@ -99,6 +126,7 @@ def featured(
             if len(misses) > _NEAR_MISSES:
                 heapq.heappop(misses)
     extra |= {-rank: design for *_, rank, design in misses}
+    extra |= {rank: design for _, rank, design in safe}
     others = [rank for rank in leaders if rank not in extra]
     selected = sum(leaders[rank].selected for rank in others)
     shown = {rank: leaders[rank] for rank in others[: max(count - len(extra), selected + 1)]}

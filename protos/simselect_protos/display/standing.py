@@ -7,6 +7,8 @@ from simselect_protos.display.terms import Terms, is_improvement, known
 
 # With a smaller chance of being feasible, a design is ruled out: it is the tail of a 95% interval.
 _NEGLIGIBLE_CHANCE = 0.025
+# A design with this chance of being feasible is offered as the safer choice.
+SAFE_CHANCE = 0.9
 
 
 class Standing(NamedTuple):
@@ -22,6 +24,23 @@ def seems_infeasible(design: pb.DesignResult) -> bool:
 def is_surely_infeasible(design: pb.DesignResult) -> bool:
     chance = known(design, "feasibility")
     return seems_infeasible(design) and chance is not None and chance < _NEGLIGIBLE_CHANCE
+
+
+def may_miss_a_limit(design: pb.DesignResult, terms: Terms, *, guaranteed: bool) -> bool:
+    """Say whether a selected design only seems to meet the constraints."""
+    if guaranteed or not terms.limits:
+        return False
+    if not all(terms.surely_meets(design, limit) for limit in terms.limits):
+        return True
+    # Runs that all lie exactly on a limit have an interval of no width, yet leave doubt.
+    return design.feasibility < SAFE_CHANCE and not any(map(terms.tolerance, terms.limits))
+
+
+def chance_feasible(design: pb.DesignResult) -> str:
+    """Write one decimal, rounded down so that no chance is shown as a certainty."""
+    if not design.HasField("feasibility"):
+        return "-"
+    return f"{min(int(round(1000 * design.feasibility, 6)), 999) / 10:.1f}%"
 
 
 def unselected_standing(design: pb.DesignResult, result: pb.Result, terms: Terms) -> Standing:

@@ -203,6 +203,11 @@ class Terms:
             return self.indifferences.get(limit.output, 0.0)
         return sum(abs(w) * self.indifferences.get(x, 0.0) for x, w in limit.weights.items())
 
+    def surely_meets(self, design: pb.DesignResult, limit: Limit) -> bool:
+        """Say whether the design's whole interval is inside the limit, or its tolerance."""
+        margin = limit.margin(design).interval
+        return margin is not None and margin.low >= -self.tolerance(limit)
+
     def with_tolerance(self, limit: Limit) -> str:
         """Write a limit as in "wait <= 1 to within 0.3"."""
         tolerance = self.tolerance(limit)

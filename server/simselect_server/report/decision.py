@@ -6,8 +6,10 @@ from typing import NamedTuple
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.labels import assignments
 from simselect_protos.display.standing import (
+    chance_feasible,
     gain_is_in_doubt,
     is_surely_infeasible,
+    may_miss_a_limit,
     seems_infeasible,
 )
 from simselect_protos.display.terms import (
@@ -133,26 +135,32 @@ def _chosen(findings: Findings) -> list[pb.DesignResult]:
 def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
     terms, study, best = findings.terms, findings.study, chosen[0]
     so_far = "" if study.finished else " so far"
-    feasible = "feasible " * bool(terms.limits)
+    may_miss = any(_may_miss(findings, each) for each in chosen)
+    feasible = "feasible " * bool(terms.limits and not may_miss)
+    seems = (" that seems feasible" if len(chosen) == 1 else " that seem feasible") * may_miss
     if not (best.selected or best.tied):
         return f"No design seems feasible{so_far}. The nearest miss:"
     if study.design_count == 1:
         return "The only design"
     if terms.is_front:
-        return f"{plural(len(chosen), f'{feasible}design')} on the front{so_far}"
+        return f"{plural(len(chosen), f'{feasible}design')}{seems} on the front{so_far}"
     if study.settings.top > 1:
-        return f"Best {plural(len(chosen), f'{feasible}design')}{so_far}"
+        return f"Best {plural(len(chosen), f'{feasible}design')}{seems}{so_far}"
     if len(chosen) > 1:
         return "Tied for best so far"
     if terms.only_measures:
         extreme = "Highest" if terms.better(terms.objective) == "higher" else "Lowest"
         return f"{extreme} {terms.mean_of(terms.objective)}{so_far}"
-    label = f"Best {feasible}design{so_far}"
+    label = f"Best {feasible}design{so_far}{seems}"
     if best.baseline:
         return f"{label}: the baseline"
     if gain_is_in_doubt(best, findings.baseline, guaranteed=findings.result.guaranteed):
         return f"{label}, but not shown to beat the baseline"
     return label
+
+
+def _may_miss(findings: Findings, design: pb.DesignResult) -> bool:
+    return may_miss_a_limit(design, findings.terms, guaranteed=findings.result.guaranteed)
 
 
 def _claim(findings: Findings) -> str:
@@ -189,6 +197,9 @@ def _points(findings: Findings, design: pb.DesignResult) -> Iterator[Point]:
         yield from _lead(findings)
     for limit in terms.limits:
         yield _against_limit(findings, design, limit)
+    if design.selected and design.HasField("feasibility") and _may_miss(findings, design):
+        runs = f"from {plural(design.n, 'run')}"
+        yield Point("Chance feasible", chance_feasible(design), [runs], "unsure")
 
 
 def _spread(reading: Reading) -> str:
@@ -247,7 +258,7 @@ def _against_limit(findings: Findings, design: pb.DesignResult, limit: Limit) ->
     is_clear = margin is not None and (margin.low >= 0 if is_met else margin.high < 0)
     text = limit.text
     if margin is not None and is_met and not is_clear:
-        text, is_clear = terms.with_tolerance(limit), margin.low >= -terms.tolerance(limit)
+        text, is_clear = terms.with_tolerance(limit), terms.surely_meets(design, limit)
     elif margin is not None and margin.low == margin.high == 0:  # it lies on a strict limit
         is_clear = True
     verb = (

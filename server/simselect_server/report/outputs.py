@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.display.columns import Column, output_column
+from simselect_protos.display.columns import Column, adjustment_note, in_some_runs, output_column
 from simselect_protos.display.labels import labels
 from simselect_protos.display.terms import known
 from simselect_server.report.charts import Chart, chart
@@ -50,6 +50,7 @@ class Outputs:
         self._columns: dict[str, Column] = {}
         first, baseline = findings.designs[0], findings.baseline
         self.is_compared = baseline is not None and not first.baseline
+        self.note = adjustment_note(findings.terms, [first, baseline] if baseline else [first])
         # Each of the first design's outputs, beside the baseline's.
         self.overview = [
             (self._row(first, name), self._row(baseline, name) if baseline else None)
@@ -83,7 +84,7 @@ class Outputs:
         interval = column.interval(design)
         percentiles = [column.written(known(summary, each)) for each in ("p5", "median", "p95")]
         return Row(
-            findings.terms.heading(output, ""),
+            findings.terms.heading(output, "") + in_some_runs(design, output),
             findings.standing(design).kind,
             summary.n,
             column.text(design),

@@ -52,6 +52,7 @@ class Table:
     def __init__(self, findings: Findings, most_rows: int | None = None) -> None:
         self.findings, self.designs = findings, findings.designs[:most_rows]
         self.columns = list(_figure_columns(findings))
+        self.note = figures.adjustment_note(findings.terms, findings.designs[:PAGE_ROWS])
         self.parameters, self.has_names, self.style = _layout(findings, self.columns)
         self._values = {"name": lambda design: design.name.casefold()}
         self._values |= {column.key: column.value for column in (*self.columns, *self.parameters)}

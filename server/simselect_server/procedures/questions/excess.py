@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from simselect_server.procedures.base import Estimates
-from simselect_server.procedures.data.arrays import Floats, Ints
+from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.gaps import TINY, compare, ratio
 from simselect_server.procedures.inference.intervals import t_quantile
@@ -35,6 +35,8 @@ _BORROWED_RUNS = 10
 # The sizes of the integration over the spread, which only set its accuracy.
 _SPREADS = 24
 _SPREAD_DESIGNS = 500
+# The z-score at the end of a 95% interval, and the bisections that find where it is reached.
+_INTERVAL_Z, _BISECTIONS = 1.96, 16
 
 
 def is_fixed(column: Evidence) -> bool:
@@ -94,7 +96,7 @@ class Excess:
         """The correlation of each mean's error with the control variate's."""
         return ratio(np.sqrt(self._shared_error), self.error)
 
-    def z_below(self, level: float) -> Floats:
+    def z_below(self, level: float | Floats) -> Floats:
         """Return the z-score by which each mean lies below `level`; negative if it lies above."""
         margin = level - self.mean
         if self.fixed:
@@ -113,7 +115,7 @@ class Excess:
             return np.zeros(self.runs.size)
         return np.exp(-self.runs * ratio(np.abs(level - self.mean), self._jump_toward(level)))
 
-    def calibrated(self, z: Floats, level: float) -> Floats:
+    def calibrated(self, z: Floats, level: float | Floats) -> Floats:
         """Turn `z_below(level)` into the z-score of the chance that a mean is below `level`."""
         if self.fixed or not self._near.size:
             return z
@@ -126,7 +128,36 @@ class Excess:
         # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
         return np.where(z > 0, np.sqrt(z_squared_of(z, self.runs)), z)
 
-    def estimates(self) -> Estimates:
+    def estimates(self, *, is_measured: bool = False) -> Estimates:
+        """Return intervals that exclude the limit just when the chance of meeting it is decisive.
+
+        Student's interval knows nothing of skew, nor of the many designs near a limit. So while a
+        verdict is in doubt, the end that faces the limit reaches every level that is in doubt too,
+        up to as far past the limit as the mean is short of it.
+        An output that `is_measured` to a precision keeps Student's interval unless it disagrees.
+        """
+        mean, low, high = self._student_estimates()
+        side = np.where(self.mean <= 0, 1, -1)
+        distance, reach = np.abs(self.mean), high - mean
+
+        def rules_out(step: Floats) -> Bools:
+            level = self.mean + side * step
+            return side * self.calibrated(self.z_below(level), level) >= _INTERVAL_Z
+
+        is_sure = rules_out(distance)
+        moves = np.where(is_sure, reach > distance, reach < distance if is_measured else reach > 0)
+        if self.fixed or not moves.any():
+            return Estimates(mean, low, high)
+        near, far = np.where(is_sure, 0, distance), np.where(is_sure, 1, 2) * distance
+        for _ in range(_BISECTIONS):
+            middle = (near + far) / 2
+            near, far = np.where(rules_out(middle), [near, middle], [middle, far])
+        end = mean + side * np.where(is_sure, near, np.maximum(far, reach))
+        return Estimates(
+            mean, np.where(moves & (side < 0), end, low), np.where(moves & (side > 0), end, high)
+        )
+
+    def _student_estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
         column = self.column
         is_plain = self.mean == column.mean
@@ -165,7 +196,7 @@ class Excess:
     def _shared_error(self) -> Floats:
         return self.shared / (1 if self.reference is None else self.runs[self.reference])
 
-    def _error_toward(self, level: float) -> Floats:
+    def _error_toward(self, level: float | Floats) -> Floats:
         """Return the standard error to judge by whether the true mean could be `level`.
 
         Waits, counts and rare events vary more as their mean rises. So a design that was lucky also
@@ -244,12 +275,12 @@ class Excess:
     def _extremes(self) -> tuple[float, float]:
         return self.column.extremes()
 
-    def _jump_toward(self, level: float) -> Floats:
+    def _jump_toward(self, level: float | Floats) -> Floats:
         """Return for each design the usual size of an event that moves a run toward `level`."""
         floor, ceiling = self._extremes
         return np.where(level >= self.mean, self._jump(floor, level), self._jump(ceiling, level))
 
-    def _jump(self, bound: float, level: float) -> float:
+    def _jump(self, bound: float, level: float | Floats) -> float | Floats:
         """Return the usual size of an event that moves a run away from `bound`."""
         floor, ceiling = self._extremes
         if not self._near.size:

@@ -140,9 +140,9 @@ class Feasibility:
 
     def add_to(self, answer: Assessment) -> None:
         """Fill in each design's standing and, if the selection is empty, the nearest miss."""
-        count = self.evidence.count
+        count, is_measured = self.evidence.count, bool(self.goal.question.precisions)
         for constraint, excess in self._by_constraint():
-            answer.columns[constraint.column] = excess.estimates()
+            answer.columns[constraint.column] = excess.estimates(is_measured=is_measured)
         answer.feasible = self.meets
         answer.feasibility = np.where((count > 0) & (count > 1).any(), self.chance, np.nan)
         candidates = answer.order[self.allowed[answer.order]]

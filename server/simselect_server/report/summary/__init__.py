@@ -1,4 +1,4 @@
-"""The answer in three short sentences: what to choose, how sure that is, and what to do next."""
+"""The answer in a few short sentences: what to choose, how sure that is, and what to do next."""
 
 from collections.abc import Callable
 

@@ -114,7 +114,8 @@ def _way_out(case: Case) -> str:
     if not 0 < loss <= max(_SMALL_SHARE_OF_MEAN * abs(best.mean), _SMALL_SHARE_OF_NOISE * best.std):
         return ""
     amount = terms.amount(loss, loss, terms.objective)
-    return f", or accept it if a loss of up to {amount} does not matter"
+    scope = " against the designs tried" * case.is_partial
+    return f", or accept it if a loss of up to {amount}{scope} does not matter"
 
 
 def _lacking(case: Case, given: Container[str]) -> str:

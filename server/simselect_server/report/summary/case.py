@@ -7,7 +7,11 @@ from functools import cache
 import numpy as np
 
 from simselect_protos import simselect_pb2 as pb
-from simselect_protos.display.standing import is_surely_infeasible, seems_infeasible
+from simselect_protos.display.standing import (
+    is_surely_infeasible,
+    may_miss_a_limit,
+    seems_infeasible,
+)
 from simselect_protos.display.terms import (
     Limit,
     Reading,
@@ -45,7 +49,15 @@ class Case:
         if self._leans_on_a_tolerance():
             several = f"{which} {self.terms.leeway(of_objectives=False)}"
             which = self.terms.with_tolerance(limits[0]) if len(limits) == 1 else several
-        return f" that {'meets' if count == 1 else 'meet'} {which}{self.among()}"
+        verb = ("seems to meet", "seem to meet") if self.may_miss() else ("meets", "meet")
+        return f" that {verb[count > 1]} {which}{self.among()}"
+
+    def may_miss(self) -> bool:
+        """Say whether any selected design only seems to meet the constraints."""
+        return bool(self.terms.limits) and any(
+            may_miss_a_limit(self.at(rank), self.terms, guaranteed=bool(self.found.guaranteed))
+            for rank in range(self.found.selected.size)
+        )
 
     def _leans_on_a_tolerance(self) -> bool:
         """Say whether the best design may be past a limit, by an amount that counts as right."""

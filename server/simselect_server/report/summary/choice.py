@@ -4,12 +4,15 @@ import numpy as np
 
 from simselect_protos import simselect_pb2 as pb
 from simselect_protos.display.labels import changes
+from simselect_protos.display.standing import SAFE_CHANCE, chance_feasible
 from simselect_protos.display.terms import Limit, is_improvement, reading_of, share_of_baseline
 from simselect_protos.figures import plural
 from simselect_server.report.summary.advice import confidence, next_step
 from simselect_server.report.summary.case import Case, clauses, misses
 
 _LONG_NAME = 60
+# The summary says so if the best design has fewer runs than this.
+_FEW_RUNS = 5
 
 
 def choice(case: Case) -> list[str]:
@@ -18,7 +21,41 @@ def choice(case: Case) -> list[str]:
     if case.answer.row.design_count <= case.top and not case.terms.limits:
         return [_selection(case), "there is no other design to compare with"]
     comparison = _against_baseline(case) or _lead(case) or margin_clause(case)
-    return [_selection(case), clauses(comparison, confidence(case)), next_step(case)]
+    return [
+        _selection(case),
+        clauses(comparison, confidence(case)),
+        _caution(case),
+        next_step(case),
+    ]
+
+
+def _caution(case: Case) -> str:
+    """Say if the best design rests on few runs or may be infeasible, and name a safer one."""
+    found, best = case.found, case.at(0)
+    if case.top > 1 or found.guaranteed:
+        return ""
+    subject = "the first" if found.tied else "it"
+    may_miss = case.may_miss() and best.HasField("feasibility")
+    is_few = best.n < _FEW_RUNS and (may_miss or 2 * best.n <= int(case.answer.count.max()))
+    runs = f"has only {plural(best.n, case.unit)}" * is_few
+    if not may_miss:
+        return runs and f"{subject} {runs}"
+    chance = f"{'and' if runs else 'has'} a chance of {chance_feasible(best)} of being feasible"
+    return " ".join(filter(None, [subject, runs, chance])) + _safer(case)
+
+
+def _safer(case: Case) -> str:
+    found, terms = case.found, case.terms
+    if found.feasibility is None or case.at(0).feasibility >= SAFE_CHANCE or case.tried == 1:
+        return ""
+    enough = f"{SAFE_CHANCE:.0%} or more"
+    ranks = np.flatnonzero(found.feasibility[found.order] >= SAFE_CHANCE)
+    if not ranks.size:
+        return f"; no design has {enough}"
+    safe = case.at(int(ranks[found.estimate[found.order[ranks]].argmin()]))
+    name = "the baseline" if safe.baseline else repr(safe.name)
+    mean = terms.stated(terms.reading(safe, terms.objective), terms.objective)
+    return f"; the best with {enough} is {name}, with {terms.mean_of(terms.objective)} {mean}"
 
 
 def nothing_feasible(case: Case) -> list[str]:
@@ -59,8 +96,8 @@ def _selection(case: Case) -> str:
         return f"{designs}{scope} {'are' if count > 1 else 'is'} {names}"
     if found.tied:
         tied = case.answer.names(found.tied, len(found.tied))
-        feasible = "feasible and " * bool(terms.limits)
-        return f"{tied} are {feasible}tied for best so far{case.among()}, {case.with_means(best)}"
+        verb = "seem feasible and are" if case.may_miss() else "are feasible and"
+        return f"{tied} {verb if terms.limits else 'are'} tied for best so far{case.among()}, {case.with_means(best)}"
     design = "" if case.is_partial and not terms.limits else " design"
     name = "the baseline, " * best.baseline + repr(best.name)
     return f"the best{design}{case.so_far}{case.scope(1)} is {name}, {case.with_means(best)}"

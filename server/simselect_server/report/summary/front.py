@@ -22,7 +22,8 @@ def _members(case: Case) -> str:
         return f"{alone} is {best.name!r}, {case.with_means(best)}"
     designs = f"{f'{count:,} of the' if count < case.tried else 'all'} {case.tried:,} designs"
     if case.is_partial or terms.limits:
-        designs = f"{count:,}{' feasible designs' * bool(terms.limits)}{case.among()}"
+        feasible = " designs that seem feasible" if case.may_miss() else " feasible designs"
+        designs = f"{count:,}{feasible * bool(terms.limits)}{case.among()}"
     return f"{designs} are on the front{case.so_far}, with the best trade-offs between {goals}"
 
 
