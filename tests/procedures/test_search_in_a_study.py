@@ -31,9 +31,35 @@ def test_auto_searches_a_grid_that_it_cannot_run_twice(tmp_path):
     assert details["search_runs"] + details["final_runs"] == 150
     assert details["final_runs"] >= 15
     assert details["finalists"] < details["designs_tried"] < details["designs_in_all"] == 9000
-    assert details["on_edge"] == ["c"]
+    assert details["on_edge"] == []  # 0 is a natural bound
     assert any("among those tried" in text for text in result.warnings)
+
+
+def test_an_edge_is_named_and_the_advice_to_try_more_designs_works(tmp_path):
+    with create(tmp_path, simselect.grid(**GRID | {"c": range(1, 10)}), budget=150) as study:
+        result = finish(study)
+    assert result.details["on_edge"] == ["c"]
     assert any("edge of the range of 'c'" in text for text in result.warnings)
+    assert any("To try more, double the budget." in text for text in result.warnings)
+    designs = simselect.grid(**GRID | {"c": range(1, 10)})
+    with create(tmp_path, designs, budget=300, load_if_exists=True) as study:
+        assert finish(study).details["designs_tried"] > result.details["designs_tried"]
+
+
+def test_estimates_of_a_limited_output_stay_in_its_range_and_agree_with_the_chance(tmp_path):
+    def simulate(run):
+        a, b = run.params["a"], run.params["b"]
+        lost = max(random.Random(run.seed).gauss(3 - (a + b) / 8, 1), 0)
+        return {"cost": 2 * a + b + run.params["c"], "lost": lost}
+
+    with create(tmp_path, objective="cost", constraints=["lost <= 0.5"], budget=120) as study:
+        designs = study.optimize(simulate).designs
+    for design in designs:
+        found = design.constraints["lost <= 0.5"]
+        assert found.margin <= 0.5 + 1e-12
+        if found.interval:
+            assert (found.interval.low > 0) == (design.feasibility > 0.975)
+            assert (found.interval.high < 0) == (design.feasibility < 0.025)
 
 
 def test_a_restart_at_any_run_changes_nothing(tmp_path):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri, stdtr
 
 from simselect_server.procedures.base import Assessment, Estimates
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
@@ -153,7 +153,8 @@ class Beliefs:
 
         low, high = np.where(self._shows_noise, [end(-1), end(1)], np.nan)
         error = self._by_slot((high - low) / (2 * quantile))
-        mean, low, high = map(self._by_slot, (self.mean, low, high))
+        mean = self._within_range()
+        mean, low, high = map(self._by_slot, (mean, np.minimum(low, mean), np.maximum(high, mean)))
         meets = (self.mean[:, model.objectives :] <= 0).all(axis=1) & self._allowed
         order = self.slots[np.lexsort((self.mean[:, 0], ~meets))]
         answer = Assessment(
@@ -171,11 +172,23 @@ class Beliefs:
         for column in range(1, mean.shape[1]):
             answer.columns[column] = Estimates(mean[:, column], low[:, column], high[:, column])
         if model.goal.question.constraints or not self._allowed.all():
-            z = -mean / (error + np.finfo(float).tiny * 1e150)
-            chances = np.where((error == 0) & (mean <= 0), 1, ndtr(z))[:, model.objectives :]
+            # Read from the end that faces the limit, so that chance and interval agree.
+            reach = np.where(mean <= 0, high - mean, mean - low)
+            t = -mean * self._by_slot(quantile) / (reach + np.finfo(float).tiny * 1e150)
+            chances = stdtr(self._by_slot(degrees)[:, None], t)
+            chances = np.where((reach == 0) & (mean <= 0), 1, chances)[:, model.objectives :]
             answer.feasibility = chances.prod(axis=1) * self._by_slot(1.0 * self._allowed)
             answer.feasible = self._by_slot(1.0 * meets) == 1
         return answer
+
+    def _within_range(self) -> Floats:
+        """Return the means, with each constraint's kept within its runs unless a verdict turns."""
+        mean = self.mean.copy()
+        for column in range(self._model.objectives, mean.shape[1]):
+            own = mean[:, column]
+            kept = np.clip(own, *self._model.evidence.column(column).extremes())
+            mean[:, column] = np.where((kept <= 0) == (own <= 0), kept, own)
+        return mean
 
     def _draws(self) -> Floats:
         """Return draws by designs by columns, for the leading part of `slots`."""

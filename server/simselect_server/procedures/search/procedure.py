@@ -280,14 +280,19 @@ class Search(Procedure):
         return Beliefs(model).answer(among_finalists, final.slots, decides=self._needs_verdicts)
 
     def _on_edge(self, designs: Ints) -> list[str]:
-        """Name the ordered parameters at whose least or greatest level the best design lies."""
+        """Name the ordered parameters at whose least or greatest level the best design lies.
+
+        A least level of 0 is taken for a natural bound, as it is for a count or a size.
+        """
         if len(self.goal.question.objectives) > 1 or not designs.size:
             return []
         point = self.goal.space.coordinates(designs[:1])[0]
         return [
             axis.name
             for axis, level in zip(self.goal.space.axes, point, strict=True)
-            if axis.positions is not None and axis.levels > 2 and level in (0, axis.levels - 1)
+            if axis.positions is not None
+            and axis.levels > 2
+            and (level == axis.levels - 1 or (level == 0 and axis.positions[0] != 0))
         ]
 
     def _notes(self, answer: Assessment, stop_reason: str | None) -> list[Note]:
@@ -299,7 +304,9 @@ class Search(Procedure):
             claim = "guarantee" if answer.guaranteed else "confidence"
             notes.append(f"{tried}. The {claim} covers only its {details['finalists']} finalists.")
         elif 0 < details["designs_tried"] < self.goal.designs:
-            notes.append(f"{tried}, and the confidence is among those tried.")
+            widens = stop_reason == "budget" and not (self._has_target or self._search_budget)
+            advice = " To try more, double the budget." * widens
+            notes.append(f"{tried}, and the confidence is among those tried.{advice}")
         if self._has_target and stop_reason == "budget":
             cause = (
                 f"budget of {self._cap:,} runs ran out before the final ended (extend it to go on)."

@@ -97,7 +97,8 @@ def _selection(case: Case) -> str:
     if found.tied:
         tied = case.answer.names(found.tied, len(found.tied))
         verb = "seem feasible and are" if case.may_miss() else "are feasible and"
-        return f"{tied} {verb if terms.limits else 'are'} tied for best so far{case.among()}, {case.with_means(best)}"
+        verb = verb if terms.limits else "are"
+        return f"{tied} {verb} tied for best so far{case.among()}, {case.with_means(best)}"
     design = "" if case.is_partial and not terms.limits else " design"
     name = "the baseline, " * best.baseline + repr(best.name)
     return f"the best{design}{case.so_far}{case.scope(1)} is {name}, {case.with_means(best)}"
