@@ -271,6 +271,16 @@ def test_what_is_left_out_and_could_matter_is_a_warning(read, content, warning):
     assert re.search(warning, "\n".join(found.results.warnings))
 
 
+def test_a_design_named_waiting_room_is_not_a_run_that_is_waiting(read):
+    places = {3: "ward", 4: "waiting room", 6: "theatre"}
+    content = long("state,rep,cost", lambda beds, rep, cost: (places[beds], rep, cost))
+    found = read(content, objective="cost")
+    assert found.values == dict(zip(places.values(), RIGHT, strict=True))
+    assert not found.results.warnings
+    waiting = read(STATES + "6,1.5,WAITING\n", objective="cost")
+    assert list(waiting.values.values()) == RIGHT
+
+
 def test_a_row_wise_minimum_is_found_by_its_numbers_and_a_parallel_design_is_not(read):
     rows = [(5.1, 7.3), (8.2, 6.4), (4.4, 9.9), (7.7, 3.5), (6.1, 6.8)]
     with pytest.raises(FileError, match="'Lower' can be worked out"):

@@ -1,14 +1,14 @@
 """The answer from results that were simulated elsewhere."""
 
-from collections.abc import Mapping, Sequence
-from itertools import count
+from collections.abc import Mapping
 from typing import Any
 
 import simselect
-from simselect._files.importing import study_for
+from simselect._files.importing import output_named, study_for
 from simselect._files.tables.cells import spelled
-from simselect._files.tables.runs import FileRun, Params, Results
+from simselect._files.tables.runs import Params, Results
 from simselect._files.tables.source import FileError, quoted
+from simselect._files.tables.table import occurrences
 from simselect._files.tables.words import key
 from simselect_protos.names import unknown
 
@@ -34,12 +34,13 @@ def analysis_of(results: Results, **question: Any) -> "simselect.Study":
         question["baseline"] = _design_named(question["baseline"], results.designs)
     study = study_for("analysis", results, storage=":memory:", seed=1, **question)
     runs, info = results.runs, study.info()
-    places = {design: count(1) for design in results.designs}
     objective = next(iter(info.objectives), info.objective or "")
-    outputs: dict[str, list[Any]] = {name: _column(runs, name) for name in results.outputs()}
+    outputs: dict[str, list[Any]] = {
+        name: [output_named(name, run) for run in runs] for name in results.outputs()
+    }
     outputs[objective] = [run.value for run in runs]
     designs = [run.design for run in runs]
-    replications = results.pairing or [next(places[design]) for design in designs]
+    replications = results.pairing or [earlier + 1 for earlier in occurrences(designs)]
     runs.clear()  # frees most of a large file's memory
     backend = study._connection._backend
     local.load(backend, study.name, designs=designs, replications=replications, outputs=outputs)
@@ -51,10 +52,6 @@ def result_of(study: "simselect.Study", results: Results) -> "simselect.Result":
     result = study.result()
     result.warnings[:0] = results.warnings
     return result
-
-
-def _column(runs: Sequence[FileRun], name: str) -> list[float | None]:
-    return [run.columns[name][run.index] if name in run.columns else None for run in runs]
 
 
 def _design_named(baseline: object, designs: dict[str, Params]) -> str:

@@ -71,9 +71,7 @@ def keep_complete(results: Results, outputs: Sequence[str]) -> None:
             for run in results.runs:
                 if found in run.columns:
                     run.columns[name] = run.columns.pop(found)
-        flags = [
-            name in run.columns and run.columns[name][run.index] is not None for run in results.runs
-        ]
+        flags = [output_named(name, run) is not None for run in results.runs]
         if not any(flags):
             raise FileError(f"No run has both {objective!r} and {name!r}. Check the table.")
         if lacking := [run.design for run, has in zip(results.runs, flags, strict=True) if not has]:
@@ -82,11 +80,11 @@ def keep_complete(results: Results, outputs: Sequence[str]) -> None:
                 f"{names(dict.fromkeys(lacking), 4)} went badly, the design is worse than it looks."
             )
             _keep(results, flags)
-        results.warnings += sentinel_warnings(results.runs, name, partial(_output_named, name))
+        results.warnings += sentinel_warnings(results.runs, name, partial(output_named, name))
 
 
-def _output_named(name: str, run: FileRun) -> float | None:
-    return run.columns[name][run.index]
+def output_named(name: str, run: FileRun) -> float | None:
+    return run.columns[name][run.index] if name in run.columns else None
 
 
 def _ruled_out(designs: dict[str, Params], settings: Settings) -> set[str]:

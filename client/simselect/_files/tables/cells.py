@@ -134,12 +134,15 @@ def value_of(cell: str, mark: str) -> Any:
             return float(number)
     if cell.casefold() in TRUTH:
         return TRUTH[cell.casefold()]
-    if cell == "null" or cell.startswith(("[", "{", '"')):
-        try:
-            return json.loads(cell)
-        except (ValueError, RecursionError):
-            pass
-    return text_of(cell)
+    is_json = cell == "null" or cell.startswith(("[", "{", '"'))
+    return from_json(cell, otherwise=cell) if is_json else text_of(cell)
+
+
+def from_json(text: str, otherwise: Any = None, **options: Any) -> Any:
+    try:
+        return json.loads(text, **options)
+    except (ValueError, RecursionError):
+        return otherwise
 
 
 def cell_of(value: Any) -> str:

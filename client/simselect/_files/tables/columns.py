@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 from simselect._files.tables import cells as read
@@ -24,7 +24,7 @@ def is_numeric(table: Table, column: int) -> bool:
     if table.rows and all(_ORDINARY.fullmatch(row.cell(column)) for row in table.rows[:100]):
         return True
     filled = (cell for row in table.rows if not is_missing(cell := row.cell(column)))
-    sample = [cell for cell, _ in zip(filled, range(100), strict=False)]
+    sample = list(islice(filled, 100))
     return sum(map(read.is_quantity, sample)) > len(sample) / 2
 
 
@@ -131,10 +131,7 @@ def _as_whole(table: Table, column: int, values: dict[str, Any]) -> dict[str, An
 
 
 def _path(table: Table, row: Row, cell: str) -> tuple[float, ...]:
-    try:
-        path = json.loads(cell, parse_int=float)
-    except (ValueError, RecursionError):
-        path = None
+    path = read.from_json(cell, parse_int=float)
     if not isinstance(path, list) or not path or any(type(each) is not float for each in path):
         what = f"{quoted(cell)} is not a list of numbers"
         raise table.source.error(f"{what}. Write it as [1.5, 2, 0.5].", row.line)
@@ -148,24 +145,20 @@ def decimal_mark(table: Table, column: int, cells: Sequence[str], may_be_text: b
         source.manner.append(_MARK_NAMES[source.format.decimal])
         return source.format.decimal
     proofs, doubtful = _evidence(cells)
-
-    def line_of(cell: str) -> int:
-        return table.rows[cells.index(cell)].line
-
     if len(proofs) == 2:
         raise source.error(
             f"{_title(table, column)} has both {quoted(proofs[POINT])} and "
             f"{quoted(proofs[COMMA])}. Use one decimal mark, or give --decimal.",
-            max(map(line_of, proofs.values())),
+            table.rows[max(map(cells.index, proofs.values()))].line,
         )
     if may_be_text and COMMA in proofs and table.separator == ",":
         # Here "1,2" is as likely to be a list of two as a number.
-        raise _doubt(table, proofs[COMMA], line_of(proofs[COMMA]))
+        raise _doubt(table, cells, proofs[COMMA])
     if not proofs and doubtful:
         proofs, _ = _evidence(cell for row in table.rows[:HEAD_ROWS] for cell in row.cells)
         if len(proofs) != 1:
             if not _points_are_decimal(table, cells):
-                raise _doubt(table, doubtful, line_of(doubtful))
+                raise _doubt(table, cells, doubtful)
             proofs = {POINT: doubtful}
     source.manner.extend(_MARK_NAMES[mark] for mark in proofs)
     return next(iter(proofs), POINT)
@@ -193,14 +186,14 @@ def _points_are_decimal(table: Table, cells: Sequence[str]) -> bool:
     return table.separator == "," or not any(len(cell) == 3 and cell.isdigit() for cell in cells)
 
 
-def _doubt(table: Table, cell: str, line: int) -> FileError:
+def _doubt(table: Table, cells: Sequence[str], cell: str) -> FileError:
     point, comma = (
         json.dumps(read.value_of(cell, mark), ensure_ascii=False) for mark in (POINT, COMMA)
     )
     return table.source.error(
         f"{quoted(cell)} can be read in two ways. "
         f"Give --decimal point for {point}, or --decimal comma for {comma}.",
-        line,
+        table.rows[cells.index(cell)].line,
     )
 
 

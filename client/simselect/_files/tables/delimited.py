@@ -45,10 +45,8 @@ def delimited_sheet(source: Source, text: str) -> Sheet:
     separator = source.format.separator or (declared[1] if declared else _detect_separator(text))
     lines = text.count("\n") + (not text.endswith("\n"))
     if separator == " ":
-        source.check_cells(lines + text.count(" ") + text.count("\t"))
         text = text.replace("\t", " ")
-    else:
-        source.check_cells(lines + text.count(separator))
+    source.check_cells(lines + text.count(separator))
     if separator in text:
         source.manner.append(f"{_NAMES.get(separator, repr(separator))}-separated")
     # Bytes, because a StringIO would take four for each character.
@@ -88,32 +86,25 @@ def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> "_csv
 
 def _rows(source: Source, content: bytes, separator: str) -> Iterator[Row]:
     reader = _reader(_lines(content), separator)
-    # The lines are read a second time only to check a row that spans several.
+    # A row that spans several lines is read again strictly: a stray quote would swallow rows.
     again, lines_read_again, last = _lines(content), 0, 0
     # Cells that recur share one text, which saves a third of a large table's memory.
     trimmed = lru_cache(maxsize=2**15)(str.strip)
     for raw in reader:
         line, last = last + 1, reader.line_num
         if last > line:
-            record = list(islice(again, line - 1 - lines_read_again, last - lines_read_again))
+            record = islice(again, line - 1 - lines_read_again, last - lines_read_again)
             lines_read_again = last
-            if not _is_well_quoted(record, separator):
+            try:
+                list(_reader(record, separator, strict=True))
+            except csv.Error as error:
                 what = 'a quote (") opens and is never closed. Close or remove it.'
-                raise source.error(what, line)
+                raise source.error(what, line) from error
         cells = [*map(trimmed, raw)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield Row(line, cells.copy(), len(raw))  # a copy has no spare room
-
-
-def _is_well_quoted(lines: list[str], separator: str) -> bool:
-    """Whether a cell of several lines is meant. A stray quote would swallow the rows after it."""
-    try:
-        list(_reader(lines, separator, strict=True))
-    except csv.Error:
-        return False
-    return True
 
 
 def _detect_separator(text: str) -> str:

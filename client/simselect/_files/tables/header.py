@@ -99,14 +99,12 @@ def find_header(source: Source, head: Sequence[Row], shape: Shape) -> tuple[Row 
     told = source.format.header_row
     if told is None:
         header = _heading_over_numbers(source, head, shape) or _first_row(source, head, shape)
-    elif told:
-        header = next((row for row in head if row.line == told), None)
-        if header is None:
-            raise source.error("there is no header here. Correct --header-row.", told)
     else:
-        header = None
+        header = next((row for row in head if row.line == told), None)
     if header is not None:
         return header, header.line + 1
+    if told:
+        raise source.error("there is no header here. Correct --header-row.", told)
     is_first = shape.is_data if shape.numeric else shape.covers
     return None, next(filter(is_first, head), head[0]).line
 
@@ -128,7 +126,7 @@ def _heading_over_numbers(source: Source, head: Sequence[Row], shape: Shape) -> 
     firsts: dict[tuple[str, ...], Row] = {}
     data: Counter[tuple[str, ...]] = Counter()
     block: list[Row] = []
-    heading: tuple[str, ...] | None = None
+    heading: tuple[str, ...] = ()
     for row in head:
         if shape.is_heading(row):
             block.append(row)
@@ -137,7 +135,7 @@ def _heading_over_numbers(source: Source, head: Sequence[Row], shape: Shape) -> 
                 best = max(block, key=merit)
                 heading, block = tuple(best.cells), []
                 firsts.setdefault(heading, best)
-            data[heading or ()] += 1
+            data[heading] += 1
     if not firsts:
         return None
     chosen = max(firsts, key=lambda each: (bool(hints & set(map(key, each))), data[each]))

@@ -1,10 +1,9 @@
 """JSON Lines: an object on each line, whose keys become the columns of a table."""
 
-import json
 import re
 from typing import Any
 
-from simselect._files.tables.cells import as_text, cell_of
+from simselect._files.tables.cells import as_text, cell_of, from_json
 from simselect._files.tables.counting import filled_lines
 from simselect._files.tables.source import Row, Sheet, Source
 from simselect._files.tables.words import OUTPUT_PREFIX, PARAM_PREFIX
@@ -36,7 +35,9 @@ def json_lines_sheet(source: Source, text: str, is_design_list: bool) -> Sheet:
         if line.lstrip().startswith(("#", "//")):
             comments.append(number)
         elif line.strip():
-            named = _cells(_object(source, line, number))
+            if not isinstance(entry := from_json(line), dict):
+                raise source.error("this is not a whole JSON object. Put one on each line.", number)
+            named = _cells(entry)
             for name in named:
                 columns.setdefault(name, len(columns))
             source.check_cells(len(columns) * (len(rows) + 1))
@@ -45,16 +46,6 @@ def json_lines_sheet(source: Source, text: str, is_design_list: bool) -> Sheet:
     source.manner.append("JSON Lines")
     rows.insert(0, Row(0, list(columns)))
     return Sheet(lambda: iter(rows), len(rows), lambda: len(rows), starts_with_header=True)
-
-
-def _object(source: Source, line: str, number: int) -> dict[str, Any]:
-    try:
-        parsed = json.loads(line)
-    except (ValueError, RecursionError):
-        parsed = None
-    if not isinstance(parsed, dict):
-        raise source.error("this is not a whole JSON object. Put one on each line.", number)
-    return parsed
 
 
 def _cells(entry: dict[str, Any]) -> dict[str, str]:

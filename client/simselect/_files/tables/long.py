@@ -14,7 +14,7 @@ from simselect._files.tables.runs import Choices, FileRun, Params, Results, mark
 from simselect._files.tables.source import FileError, Row, names, quoted
 from simselect._files.tables.spellings import with_slips_mended
 from simselect._files.tables.summaries import SUMMARY_ROW
-from simselect._files.tables.table import Table
+from simselect._files.tables.table import Table, occurrences
 from simselect._files.tables.unfinished import last_steps, without_unfinished
 from simselect._files.tables.words import key
 from simselect_protos import limits
@@ -115,7 +115,7 @@ def _designs(
     """Each row's design, and each design's parameters."""
     groups = table.groups(design)
     is_named = not design or list(design) == [roles.name]
-    varied = _described_by(table, roles, objective, groups) if is_named else design
+    varied = _described_by(table, roles, design, objective) if is_named else design
     values = {column: columns.parameters(table, column) for column in varied}
     name_of: dict[object, str] = {}
     by_value: dict[tuple[object, ...], str] = {}
@@ -135,15 +135,13 @@ def _designs(
     return [name_of[group] for group in groups], designs
 
 
-def _described_by(
-    table: Table, roles: Roles, objective: int, groups: Sequence[object]
-) -> Sequence[int]:
+def _described_by(table: Table, roles: Roles, name: Sequence[int], objective: int) -> Sequence[int]:
     """The parameters of named designs: columns on the names' side that never change in one."""
-    if roles.params or roles.run_id is not None or len(groups) < 2 * len(set(groups)):
+    if roles.params or roles.run_id is not None or len(table.rows) < 2 * table.count(name):
         return roles.params
     is_left = roles.name is None or roles.name < objective
     beside = [at for at in roles.free(table, objective) if (at < objective) == is_left]
-    return [at for at in beside if table.has_header and judge.constant_within(table, at, groups)]
+    return table.fixed_by(name, beside) if table.has_header else []
 
 
 def param_name(table: Table, column: int) -> str:
@@ -185,11 +183,10 @@ def _runs(
         repeat(None) if column is None else map(cache(replication_number), table.cells(column))
         for column in (roles.replication, roles.seed, roles.run_id)
     ]
-    places, runs, missing = {design: count() for design in set(designs)}, [], []
-    for at, row, design, value, number, seed, own_id in zip(
-        count(), table.rows, designs, values, *numbers
+    runs, missing = [], []
+    for at, row, design, place, value, number, seed, own_id in zip(
+        count(), table.rows, designs, occurrences(designs), values, *numbers
     ):
-        place = next(places[design])
         if value is None:
             missing.append((row.line, design))
         else:

@@ -14,7 +14,7 @@ from simselect._files.tables.runs import Choices, Layout
 from simselect._files.tables.source import Row, names
 from simselect._files.tables.spellings import with_slips_mended
 from simselect._files.tables.summaries import summary_names, without_labelled, without_unlabelled
-from simselect._files.tables.table import Table, no_such
+from simselect._files.tables.table import Table, no_such, occurrences
 from simselect._files.tables.words import key
 from simselect_protos.figures import plural
 
@@ -82,7 +82,7 @@ def widened(table: Table, choices: Choices) -> tuple[Table, Choices]:
     likely = [at for at in table.named() if key(table.columns[at]).endswith("value")]
     likely += [last] * (last > 1 and is_numeric(table, last) and not is_numeric(table, last - 1))
     if value is None and likely:
-        named = choices.objective or choices.study_objective()
+        named = choices.wanted()
         value = None if named and table.find(named) is not None else likely[0]
     texts = [at for at in table.named() if value is not None and not is_numeric(table, at)]
     statistic = _statistic_column(table, texts, choices)
@@ -110,22 +110,20 @@ def widened(table: Table, choices: Choices) -> tuple[Table, Choices]:
 
 
 def _run_labels(table: Table, columns: Sequence[int]) -> Iterator[object]:
-    seen: Counter[object] = Counter()
-    for row in table.rows:
-        seen[label := tuple(map(row.cell, columns))] += 1
-        yield label, seen[label]
+    labels = [tuple(map(row.cell, columns)) for row in table.rows]
+    return zip(labels, occurrences(labels), strict=True)
 
 
 def _statistic_column(table: Table, labels: Sequence[int], choices: Choices) -> int | None:
-    wanted = labels and (choices.objective or choices.study_objective())
+    wanted = choices.wanted()
     for column in labels:
-        if wanted and key(str(wanted)) in map(key, set(table.cells(column))):
+        if wanted and key(wanted) in map(key, set(table.cells(column))):
             return column
     return table.with_role(words.STATISTIC)
 
 
 def _wanted_output(table: Table, outputs: Sequence[str], choices: Choices) -> str:
-    wanted = choices.objective or choices.study_objective()
+    wanted = choices.wanted()
     if len(outputs) == 1 and choices.objective is None:
         return outputs[0]
     if wanted is None:

@@ -4,7 +4,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from itertools import count
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from simselect._files.tables.reshaping import lengthened, replication_columns, w
 from simselect._files.tables.runs import Choices, FileRun, Layout, Results, repeats
 from simselect._files.tables.source import FileError, Format, Source, names, quoted
 from simselect._files.tables.spellings import loosely
-from simselect._files.tables.table import read_table
+from simselect._files.tables.table import occurrences, read_table
 from simselect._files.tables.text import tidy
 from simselect._files.tables.wide import has_column_per_design, read_columns
 from simselect_protos import limits
@@ -180,19 +179,15 @@ def _places(runs: Sequence[FileRun]) -> list[int]:
     """Each run's place in its design. Where runs are numbered through, that sets their order."""
     if any(run.replication is None for run in runs):
         return [run.position for run in runs]
-    counts = {run.design: count() for run in runs}
-    places = {run: next(counts[run.design]) for run in sorted(runs, key=attrgetter("replication"))}
+    in_order = sorted(runs, key=attrgetter("replication"))
+    places = dict(zip(in_order, occurrences(run.design for run in in_order), strict=True))
     return [places[run] for run in runs]
 
 
 def _numbered(runs: Sequence[FileRun], labels: Sequence[Any]) -> list[int]:
     """Number the labels from 1, starting with those that most designs share."""
-    seen: defaultdict[str, dict[Hashable, int]] = defaultdict(dict)
-    distinct = []
-    for run, label in zip(runs, labels, strict=True):
-        counts = seen[run.design]
-        counts[label] = counts.get(label, 0) + 1
-        distinct.append((counts[label], label))
+    earlier = list(occurrences(zip((run.design for run in runs), labels, strict=True)))
+    distinct = list(zip(earlier, labels, strict=True))
     uses = Counter(distinct)
     in_order = sorted(uses, key=lambda label: (-uses[label], label))
     numbers = {label: number for number, label in enumerate(in_order, 1)}

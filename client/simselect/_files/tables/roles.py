@@ -75,7 +75,7 @@ def objective_column(table: Table, roles: Roles, choices: Choices) -> int:
         return 0
     if choices.objective is not None:
         return table.column(choices.objective, "--objective")
-    if (named := choices.study_objective()) and (found := table.find(named)) is not None:
+    if (named := choices.wanted()) and (found := table.find(named)) is not None:
         return found
     if "path" in table.columns and "length" in table.columns:
         return table.columns.index("path")
@@ -115,12 +115,6 @@ def design_columns(table: Table, roles: Roles, objective: int, choices: Choices)
     if design == [roles.name] and not choices.design and not roles.params:
         _check_no_second_factor(table, roles, design[0], objective)
     return design or _inferred(table, roles, objective, choices.several_files)
-
-
-def constant_within(table: Table, column: int, groups: Sequence[object]) -> bool:
-    seen: dict[object, str] = {}
-    pairs = zip(groups, table.cells(column), strict=True)
-    return all(seen.setdefault(group, cell) == cell for group, cell in pairs)
 
 
 def is_factor(table: Table, column: int) -> bool:
@@ -187,19 +181,17 @@ def _identifying(table: Table, columns: list[int], numbers: list[int], objective
     for column in sorted(needed[:50], key=lambda at: (_is_ordered(table, at), at < objective, -at)):
         rest = [each for each in needed if each != column]
         needed = rest if table.count([*rest, *numbers]) == len(table.rows) else needed
-    groups = table.groups(needed)
-    is_replicated = 2 * len(set(groups)) <= len(groups)
-    return [each for each in columns if is_replicated and constant_within(table, each, groups)]
+    return table.fixed_by(needed, columns) if 2 * table.count(needed) <= len(table.rows) else []
 
 
 def _check_no_second_factor(table: Table, roles: Roles, name: int, objective: int) -> None:
     """Refuse to pool rows that a second column divides evenly within every design."""
     if roles.replication is not None and table.count([roles.replication]) < len(table.rows):
         return
-    alone, designs = design_flags(table, [name]), table.cells(name)
+    alone, first = design_flags(table, [name]), table.cells(name)[0]
     for column in roles.factors(table, objective):
         sizes = set(Counter(table.groups([name, column])).values())
-        if len(sizes) > 1 or constant_within(table, column, designs):
+        if len(sizes) > 1 or table.fixed_by([name], [column]):
             continue
         if sizes != {1}:
             raise table.source.error(
@@ -207,9 +199,9 @@ def _check_no_second_factor(table: Table, roles: Roles, name: int, objective: in
                 f"{design_flags(table, [name, column])} to keep them apart, or {alone} alone to "
                 "pool them."
             )
-        if not roles.numbering and designs[0][-1:].isdigit() and not _only_counts(table, column):
+        if not roles.numbering and first[-1:].isdigit() and not _only_counts(table, column):
             raise table.source.error(
-                f"{quoted(designs[0])} may be a run of each {table.names([column])}. If so, give "
+                f"{quoted(first)} may be a run of each {table.names([column])}. If so, give "
                 f"{design_flags(table, [column])}. If it is a design, give {alone}."
             )
 

@@ -32,8 +32,9 @@ class Choices:
     needs_every_output: bool = False
     several_files: bool = False
 
-    def study_objective(self) -> str | None:
-        return next(iter(self.study_outputs()), None) or None
+    def wanted(self) -> str | None:
+        """The objective that the user names, or else the study."""
+        return self.objective or next(iter(self.study_outputs()), None) or None
 
 
 @dataclass(slots=True, eq=False)

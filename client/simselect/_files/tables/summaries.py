@@ -32,8 +32,6 @@ def without_unnumbered(table: Table, column: int, design: Sequence[int], measure
     """Drop the rows that lack a replication number, unless they are all the runs of a design."""
     cells = table.cells(column)
     unnumbered = {cell for cell in set(cells) if replication_number(cell) is None}
-    if not unnumbered:
-        return table
     runs: defaultdict[object, list[Row]] = defaultdict(list)
     others: defaultdict[object, list[Row]] = defaultdict(list)
     for row, group, cell in zip(table.rows, table.groups(design), cells, strict=True):

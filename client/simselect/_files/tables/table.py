@@ -1,7 +1,7 @@
 """A file's table: named columns, without the titles and notes around them."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, compress, islice
 
@@ -41,7 +41,7 @@ class Table:
             self._cells[column] = [each[column] if column < len(each) else "" for each in rows]
         return self._cells[column]
 
-    def groups(self, columns: Sequence[int]) -> Sequence[object]:
+    def groups(self, columns: Sequence[int]) -> Sequence[Hashable]:
         """Return a key for each row, which rows share if they agree in these columns."""
         if len(columns) < 2:
             return self.cells(columns[0]) if columns else [""] * len(self.rows)
@@ -53,6 +53,11 @@ class Table:
         """How many different combinations of cells these columns have."""
         rows = zip(*map(self.cells, columns), strict=True) if columns[1:] else self.groups(columns)
         return len(set(rows))
+
+    def fixed_by(self, design: Sequence[int], columns: Iterable[int]) -> list[int]:
+        """Those of the columns that never change among rows that agree in `design`."""
+        designs = self.count(design)
+        return [at for at in columns if at in design or self.count([*design, at]) == designs]
 
     def names(self, columns: Iterable[int], most: int = 12) -> str:
         return names((self.columns[at] or f"column {at + 1}" for at in columns), most)
@@ -96,6 +101,14 @@ class Table:
             raise self.source.error(f"every row is a {kind}{why}. Export single, finished runs.")
         self.source.note_skipped([row.line for row in compress(self.rows, flags)], kind, why, risk)
         return replace(self, rows=list(compress(self.rows, (not flag for flag in flags))))
+
+
+def occurrences(labels: Iterable[Hashable]) -> Iterator[int]:
+    """Yield for each label how many equal ones came before it."""
+    seen: dict[Hashable, int] = {}
+    for label in labels:
+        seen[label] = seen.get(label, -1) + 1
+        yield seen[label]
 
 
 def no_such(kind: str, name: str, known: Iterable[str], flag: str) -> str:

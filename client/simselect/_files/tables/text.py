@@ -30,13 +30,13 @@ _FENCED = re.compile(r"\A\s*```\w*[ \t]*$|^```\s*\Z", re.MULTILINE)
 
 def read_text(source: Source, content: bytes, legacy: bool = True) -> str:
     """The text, with `\\n` for line ends. With `legacy`, a Windows code page is looked for too."""
-    encoding = source.format.encoding or _marked_encoding(content) or "utf-8"
+    known = source.format.encoding or _marked_encoding(content)
+    encoding = known or "utf-8"
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        known = source.format.encoding or _marked_encoding(content)
         if known or not legacy or _is_partly_utf8(content):
-            mend = "Save the file as UTF-8" + ", or give --encoding." * legacy + "." * (not legacy)
+            mend = "Save the file as UTF-8" + (", or give --encoding." if legacy else ".")
             line = content.count(b"\n", 0, error.start) + 1
             raise source.error(f"the encoding is not {encoding.upper()}. {mend}", line) from error
         encoding = _code_page(source, content)
@@ -66,8 +66,6 @@ def tidy(text: str) -> str:
     """Remove invisible characters, so that names that look the same are the same."""
     if "\x1b" in text:
         text = _COLOUR_CODE.sub("", text)
-    if text.isascii():
-        return text.replace("\0", "").replace("\x1a", "")
     for character, replacement in _UNSEEN.items():
         text = text.replace(character, replacement)
     return unicodedata.normalize("NFC", text)

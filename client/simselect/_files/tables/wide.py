@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, permutations, product
-from operator import sub
+from operator import add, sub
 from statistics import fmean, median
 
 from simselect._files.tables import summaries, words
@@ -16,7 +16,7 @@ from simselect._files.tables.unfinished import without_unfinished
 from simselect._files.tables.words import key
 
 _COMPARISONS: tuple[Callable[[float, float], float], ...] = (
-    *(lambda a, b: a - b, lambda a, b: a + b, lambda a, b: a / (b or 1)),
+    *(sub, add, lambda a, b: a / (b or 1)),
     *(lambda a, b: (a - b) / (b or 1), lambda a, b: 100 * (a - b) / (b or 1)),
 )
 _ROW_SUMMARIES: tuple[Callable[[Sequence[float]], float], ...] = (min, max, sum, fmean, median)
@@ -27,7 +27,7 @@ def has_column_per_design(table: Table, choices: Choices) -> bool:
     roles = Roles.of(table, choices)
     if choices.design or roles.name is not None or roles.params:
         return False
-    named = choices.objective or choices.study_objective()
+    named = choices.wanted()
     if table.has_header and (choices.objective or (named and table.find(named) is not None)):
         return False
     index = _index_column(table, roles)
@@ -40,12 +40,7 @@ def has_column_per_design(table: Table, choices: Choices) -> bool:
     has_labels = index is None and not table.columns[0] and is_words(table.rows[0].cell(0))
     measures = (words.MEASURE.search(key(table.columns[at])) for at in columns[:100])
     has_outputs = len({each[0] for each in measures if each}) > 1
-    if (
-        restarts
-        or has_labels
-        or has_outputs
-        or any(_looks_set(table, column) for column in columns[:10])
-    ):
+    if restarts or has_labels or has_outputs or any(_looks_set(table, at) for at in columns[:10]):
         raise _unclear(table, "the layout is not clear")
     return True
 
