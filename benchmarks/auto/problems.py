@@ -64,6 +64,16 @@ def independent(means, noise: Callable[[Random, Floats], Floats]) -> Problem:
     return lambda rng, shared: Instance(means, lambda designs, _: noise(rng, means[designs]))
 
 
+def drawn_from(table: Floats, rng: Random, shared: bool) -> Simulator:
+    """A simulator that draws from a table with a row for each design and a column for each seed."""
+
+    def draw(size: int) -> Ints:
+        return rng.integers(table.shape[1], size=size)
+
+    column = by_replication(draw) if shared else lambda replications: draw(replications.size)
+    return lambda designs, replications: table[designs, column(replications)]
+
+
 def resampled(load: Callable[[], Floats]) -> Problem:
     """Runs drawn from a table with a column for each seed. Its row means are the truth."""
 
@@ -74,12 +84,7 @@ def resampled(load: Callable[[], Floats]) -> Problem:
 
     def problem(rng: Random, shared: bool) -> Instance:
         table, means = loaded()
-
-        def draw(size: int) -> Ints:
-            return rng.integers(table.shape[1], size=size)
-
-        column = by_replication(draw) if shared else lambda replications: draw(replications.size)
-        return Instance(means, lambda designs, replications: table[designs, column(replications)])
+        return Instance(means, drawn_from(table, rng, shared))
 
     return problem
 

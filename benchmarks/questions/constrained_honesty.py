@@ -111,17 +111,19 @@ def confidence(lab: Lab, page: Page) -> None:
         found = [results[name] for name, case, _ in cases if case.procedure == procedure]
         results[f"All under `{procedure}`"] = np.vstack(found)
     rows = [
-        [name, f"{len(found):,}", *_bands(page, name, found)] for name, found in results.items()
+        [name, f"{len(found):,}", *bands(page, name, found, FEWEST_IN_A_BAND)]
+        for name, found in results.items()
     ]
     heads = [f"{low:g} to {min(high, 1):g}" for low, high in pairwise(BANDS)]
     page.table("confidence", ["Population", "Studies", *heads], rows)
 
 
-def _bands(page: Page, name: str, found: np.ndarray) -> list[str]:
+def bands(page: Page, name: str, found: np.ndarray, fewest: int) -> list[str]:
+    """A cell for each band of confidence: its mean, and the share of studies that were right."""
     cells = []
     for band in range(1, len(BANDS)):
-        reported, right, _ = found[np.digitize(found[:, 0], BANDS) == band].T
-        if right.size < FEWEST_IN_A_BAND:
+        reported, right, *_ = found[np.digitize(found[:, 0], BANDS) == band].T
+        if right.size < fewest:
             cells.append("-")
             continue
         holds = -MOST_BELOW <= right.mean() - reported.mean() <= MOST_ABOVE

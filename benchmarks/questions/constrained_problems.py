@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from benchmarks.auto.problems import Random, by_replication
+from benchmarks.auto.problems import Random, by_replication, drawn_from
 from benchmarks.buffer_table import CACHE
 from benchmarks.driver import Simulator
 from simselect_server.procedures.base import Goal
@@ -104,12 +104,7 @@ def resampled(load: Callable[[], Floats], columns: Callable[[Floats], list[Float
 
     def problem(rng: Random, shared: bool) -> Instance:
         table, means = loaded()
-
-        def draw(size: int) -> Ints:
-            return rng.integers(table.shape[1], size=size)
-
-        seed = by_replication(draw) if shared else lambda replications: draw(replications.size)
-        return Instance(means, lambda designs, replications: table[designs, seed(replications)])
+        return Instance(means, drawn_from(table, rng, shared))
 
     return problem
 

@@ -10,13 +10,11 @@ from benchmarks.auto.problems import Random
 from benchmarks.driver import Trial
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, mean_runs, share
+from benchmarks.questions.constrained_honesty import bands
 from benchmarks.questions.constrained_problems import Problem, normal
 from benchmarks.questions.front_problems import CASES, events, front_goal, is_right, waits
 from simselect_server.procedures import build
 
-BANDS = (0.0, 0.5, 0.7, 0.9, 0.99, 1.01)
-# How far the share that is right may lie below and above the confidence.
-MOST_BELOW, MOST_ABOVE = 0.03, 0.15
 FEWEST_IN_A_BAND = 20
 _HEADS = ("Below 0.5", "0.5 to 0.7", "0.7 to 0.9", "0.9 to 0.99", "0.99 or more")
 
@@ -108,14 +106,18 @@ def populations(lab: Lab, page: Page) -> None:
         found = {name: lab.repeat(Reported(name, procedure), 400) for name in POPULATIONS}
         found["All"] = np.vstack(list(found.values()))
         rows += [
-            [name, f"`{procedure}`", *_bands(page, name, each)] for name, each in found.items()
+            [name, f"`{procedure}`", *bands(page, name, each, FEWEST_IN_A_BAND)]
+            for name, each in found.items()
         ]
     page.table("populations", ["Population", "Rule", *_HEADS], rows)
 
 
 def fixed_problems(lab: Lab, page: Page) -> None:
     rows = [
-        [case, *_bands(page, case, lab.repeat(Reported(case, budgets=budgets), 160))]
+        [
+            case,
+            *bands(page, case, lab.repeat(Reported(case, budgets=budgets), 160), FEWEST_IN_A_BAND),
+        ]
         for case, budgets in (
             ("25 designs", (200, 400, 800, 1600)),
             ("Inventory, to 0.5 and 0.01", (400, 700, 1200, 2000)),
@@ -123,18 +125,6 @@ def fixed_problems(lab: Lab, page: Page) -> None:
         )
     ]
     page.table("fixed-problems", ["Problem", *_HEADS], rows)
-
-
-def _bands(page: Page, name: str, found: np.ndarray) -> list[str]:
-    cells = []
-    for band in range(1, len(BANDS)):
-        reported, right, *_ = found[np.digitize(found[:, 0], BANDS) == band].T
-        if right.size < FEWEST_IN_A_BAND:
-            cells.append("-")
-            continue
-        holds = -MOST_BELOW <= right.mean() - reported.mean() <= MOST_ABOVE
-        cells.append(page.held(holds, name, f"{reported.mean():.3f} / {share(right)}"))
-    return cells
 
 
 def stopping(lab: Lab, page: Page) -> None:
