@@ -284,7 +284,7 @@ class Excess:
         """Return the usual size of an event that moves a run away from `bound`."""
         floor, ceiling = self._extremes
         if not self._near.size:
-            return ceiling - floor or _UNSEEN_JUMP * abs(level - bound)
+            return ceiling - floor or _UNSEEN_JUMP * np.abs(level - bound)
         variance = self.column.variance[self._near]
         distance = np.abs(self.column.mean[self._near] - bound)
         # No event is larger than the range, whatever rounding does to a tiny distance.
