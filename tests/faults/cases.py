@@ -23,9 +23,14 @@ _SPECIAL = {
     "ordinal": {"budget": 60, "options": _SEARCH},
     "sdba": {"budget": 240, "options": {"point": 3, "features": "linear"}},
 }
-
-
+_LIMITED = {"objective": "cost", "constraints": ("service >= 1.3",), "baseline": "D"}
+# These need more than a `Goal` holds, so they are not tried here.
 _QUESTIONS = {
+    "search": {"budget": 40, "options": {}},
+    "auto-constrained": _BUDGET | _LIMITED,
+    "auto-constrained-guarantee": _GUARANTEE
+    | _LIMITED
+    | {"indifference": {"cost": 0.8, "service": 0.8}},
     "auto-front": _BUDGET | {"objectives": {"cost": "minimize", "service": "maximize"}},
     "auto-precision": _BUDGET | {"precision": 0.1},
 }
@@ -75,8 +80,8 @@ def simulate(run):
 
 
 def simulator(case):
-    """`simulate`, with a second output if the case has objectives."""
-    if "objectives" not in case:
+    """`simulate`, with a second output if the case asks about one."""
+    if not case.keys() & {"objectives", "constraints"}:
         return simulate
     return lambda run: {"cost": simulate(run), "service": simulate(run) + run.seed % 3}
 

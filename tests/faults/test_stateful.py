@@ -95,6 +95,12 @@ def difference(*replies):
     return "\n".join(difflib.unified_diff(*(str(each).splitlines() for each in replies)))
 
 
+def altered(output):
+    if isinstance(output, dict):
+        return dict.fromkeys(output, 9.0)
+    return [9.0, *output[1:]] if isinstance(output, list) else 9.0
+
+
 def coarsened(output):
     if isinstance(output, dict):
         return {key: coarsened(each) for key, each in output.items()}
@@ -181,10 +187,7 @@ class History(RuleBasedStateMachine):
     def tell_again_or_too_late(self, picks, differs, mishap):
         outputs = self.outputs(some(self.latest.keys() - self.model.open, picks))
         if differs:
-            outputs = {
-                run_id: [9.0, *output[1:]] if isinstance(output, list) else 9.0
-                for run_id, output in outputs.items()
-            }
+            outputs = {run_id: altered(output) for run_id, output in outputs.items()}
         self.exchange(outputs, mishap=mishap)
 
     @rule(picks=picks)
