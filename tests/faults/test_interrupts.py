@@ -13,6 +13,8 @@ import pytest
 from tests.faults.cases import create, simulate
 
 INTERRUPTS = 120
+# About how many calls `optimize` makes to check the model, before its first run.
+START_UP_EVENTS = 4000
 
 
 def by_optimize(study):
@@ -52,6 +54,7 @@ def interrupted_study(work, storage, database, most_events):
     sys.unraisablehook = lambda _: interrupt_after(50)
     rng, options = random.Random(0), {"initial": 2, "increment": 3}
     study = create(storage, 10_000, options=options)
+    most_events += START_UP_EVENTS * (work is by_optimize)
     interrupts = []  # kept with their frames, as a notebook keeps its last error
     for _ in range(INTERRUPTS):
         try:
