@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.driver import Trial
+from benchmarks.questions.constrained_honesty import MOST_ABOVE, MOST_BELOW
 from benchmarks.questions.constrained_problems import normal
 from benchmarks.questions.front_budgets import Extended
-from benchmarks.questions.front_honesty import MOST_ABOVE, MOST_BELOW, Reported
+from benchmarks.questions.front_honesty import Reported
 from benchmarks.questions.front_problems import TWENTY_FIVE, front_goal, is_right
 from simselect_server.procedures import build
 from simselect_server.procedures.base import Finished

@@ -76,7 +76,6 @@ class AutoBudget(Procedure):
         left = self.budget - evidence.committed
         if left <= 0:
             return Finished("budget")
-        memory["planned"] = True
         slots = active = evidence.active.nonzero()[0]
         runs = min(max(self._stage_size(evidence, slots.size), wanted), left)
         if evidence.count[slots].min() < self.initial:
@@ -110,7 +109,8 @@ class AutoBudget(Procedure):
                 )
             )
         # Results that were all made elsewhere say nothing of how a budget should be spent.
-        if stop_reason == "budget" and memory.get("planned") and self._search_would_help(answer):
+        has_planned = evidence.spent > evidence.imported
+        if stop_reason == "budget" and has_planned and self._search_would_help(answer):
             answer.notes.append(Note(_SUGGEST_SEARCH))
         return answer
 

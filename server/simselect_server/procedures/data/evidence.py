@@ -63,6 +63,8 @@ class Evidence:
         self.paths: dict[int, dict[int, Floats]] = {}
         # Why no theorem covers this study, each a clause such as "a failed run was replaced".
         self.caveats: list[str] = []
+        # How many of the results were simulated outside the study.
+        self.imported = 0
 
     @property
     def size(self) -> int:

@@ -99,6 +99,7 @@ class EvidenceBuilder:
             "results were imported": progress.imported,
             "designs were added later": self._goal.added,
         }
+        evidence.imported = progress.imported
         evidence.caveats = [caveat for caveat, applies in caveats.items() if applies]
         return evidence
 
