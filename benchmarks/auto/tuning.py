@@ -18,8 +18,8 @@ VARIANTS = {
     "As chosen": ("FAR", posterior.FAR),
     "Least spread 0.001": ("LEAST_SPREAD", 0.001),
     "Least spread 0.2": ("LEAST_SPREAD", 0.2),
-    "Skew allowance 0": ("_SKEW_ALLOWANCE", 0.0),
-    "Skew allowance 3": ("_SKEW_ALLOWANCE", 3.0),
+    "Skew allowance 0": ("SKEW_ALLOWANCE", 0.0),
+    "Skew allowance 3": ("SKEW_ALLOWANCE", 3.0),
     "Far from 4 errors": ("FAR", 4.0),
     "No design is far": ("FAR", math.inf),
 }

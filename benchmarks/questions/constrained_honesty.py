@@ -103,9 +103,9 @@ class Reported:
 
 
 def confidence(lab: Lab, page: Page) -> None:
-    cases = [(name, Reported(name), 400) for name in POPULATIONS]
-    cases += [(f"{name}, `equal`", Reported(name, "equal"), 1000) for name in POPULATIONS]
-    cases += [("Normal, a trade-off, `top=3`", Reported("Normal, a trade-off", top=3), 300)]
+    cases = [(name, Reported(name), 1500) for name in POPULATIONS]
+    cases += [(f"{name}, `equal`", Reported(name, "equal"), 3000) for name in POPULATIONS]
+    cases += [("Normal, a trade-off, `top=3`", Reported("Normal, a trade-off", top=3), 1000)]
     results = {name: lab.repeat(case, studies) for name, case, studies in cases}
     for procedure in ("auto", "equal"):
         found = [results[name] for name, case, _ in cases if case.procedure == procedure]

@@ -103,7 +103,7 @@ class Reported:
 def populations(lab: Lab, page: Page) -> None:
     rows = []
     for procedure in ("auto", "equal"):
-        found = {name: lab.repeat(Reported(name, procedure), 400) for name in POPULATIONS}
+        found = {name: lab.repeat(Reported(name, procedure), 1500) for name in POPULATIONS}
         found["All"] = np.vstack(list(found.values()))
         rows += [
             [name, f"`{procedure}`", *bands(page, name, each, FEWEST_IN_A_BAND)]

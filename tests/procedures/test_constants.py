@@ -132,7 +132,7 @@ def ordinal_checks_its_winner():
 
 CONSTANTS = [
     (posterior, "LEAST_SPREAD", 1e-6, a_fair_lead_is_believed),
-    (posterior, "_SKEW_ALLOWANCE", 0, a_lead_on_few_runs_is_discounted_for_skew),
+    (posterior, "SKEW_ALLOWANCE", 0, a_lead_on_few_runs_is_discounted_for_skew),
     (posterior, "FAR", math.inf, a_hopeless_design_changes_nothing),
     (variances, "_LEAST_BORROWED", 0, equal_runs_are_no_constant_even_among_unlike_variances),
     (variances, "_MOST_BORROWED", 1e9, a_noisy_design_among_many_alike_keeps_much_of_its_variance),

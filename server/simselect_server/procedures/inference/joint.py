@@ -95,10 +95,11 @@ class Joint:
             variance += np.maximum(squares - 2 * first @ second.T, 0)
         return variance
 
-    def gap_covariance(self, designs: Ints) -> Floats:
-        """Return the covariance of the errors of `designs`, less a part that all have in common."""
-        shared = self.shared[designs] - self.shared[0]
-        covariance: Floats = shared @ shared.T + np.diag(self.own[designs])
+    def gap_covariance(self, designs: Ints, factors: Floats | float = 1.0) -> Floats:
+        """Return the covariance of their errors times `factors`, less a part common to all."""
+        shared = (self.shared[designs].T * factors).T
+        shared = shared - shared[0]
+        covariance: Floats = shared @ shared.T + np.diag(self.own[designs] * factors**2)
         return covariance
 
 

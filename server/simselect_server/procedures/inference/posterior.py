@@ -23,7 +23,7 @@ LEAST_SPREAD = 0.1
 FAR = 8.0
 # A skewed output leads when its few runs miss its tail, which also hides its variance. So a gap's
 # variance is raised by this number over the anchor's runs.
-_SKEW_ALLOWANCE = 1.5
+SKEW_ALLOWANCE = 1.5
 
 # The sizes of the numerical integration, which only set its accuracy.
 _DRAWS = 512
@@ -142,7 +142,7 @@ class Contest:
 
     @cached_property
     def _error(self) -> Floats:
-        return np.sqrt(self.gaps.variance * (1 + _SKEW_ALLOWANCE / self.gaps.anchor_runs))  # (2)
+        return np.sqrt(self.gaps.variance * (1 + SKEW_ALLOWANCE / self.gaps.anchor_runs))  # (2)
 
     @cached_property
     def _t(self) -> Floats:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from simselect_server.procedures.base import Estimates
-from simselect_server.procedures.data.arrays import Bools, Floats, Ints
+from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.gaps import TINY, compare, ratio
 from simselect_server.procedures.inference.intervals import t_quantile
-from simselect_server.procedures.inference.posterior import FAR, LEAST_SPREAD
 from simselect_server.procedures.inference.student import z_of, z_squared_of
 from simselect_server.procedures.inference.variances import moderate
 
@@ -32,11 +32,6 @@ _LEAST_TILT = 0.5
 _MOST_SKEWNESS = 3.0
 # The variance of the designs near the limit counts as this many of a design's own runs.
 _BORROWED_RUNS = 10
-# The sizes of the integration over the spread, which only set its accuracy.
-_SPREADS = 24
-_SPREAD_DESIGNS = 500
-# The z-score at the end of a 95% interval, and the bisections that find where it is reached.
-_INTERVAL_Z, _BISECTIONS = 1.96, 16
 
 
 def is_fixed(column: Evidence) -> bool:
@@ -113,51 +108,22 @@ class Excess:
         """Return the chance that a design's runs are all equal, if its true mean is `level`."""
         if self.fixed:
             return np.zeros(self.runs.size)
-        return np.exp(-self.runs * ratio(np.abs(level - self.mean), self._jump_toward(level)))
+        return np.exp(-self._events_expected(level))
 
-    def calibrated(self, z: Floats, level: float | Floats) -> Floats:
-        """Turn `z_below(level)` into the z-score of the chance that a mean is below `level`."""
-        if self.fixed or not self._near.size:
-            return z
-        # Of many designs near a limit, some will clear it by luck alone.
-        shrunk = z * self._kept + ratio(level * (1 / self._kept - self._kept), self.error)
-        z = np.clip(shrunk, -np.abs(z), np.abs(z))
+    def cautious(self, z: Floats, level: float | Floats) -> Floats:
+        """Correct `z_below(level)` for what a few runs hide. Some design must have varied."""
+        if (constant := (self.column.variance == 0) & (self.mean != level)).any():
+            # Under Jeffreys' prior, the rate of an unseen event is below e with chance erf(√(n e)).
+            events = self._events_expected(level)
+            unseen = -ndtri_exp(np.log(2) + log_ndtr(-np.sqrt(2 * events + 1e-12)))
+            z = np.where(constant, np.sign(z) * np.minimum(np.abs(z), unseen), z)
         # A sample mean more often falls short of a long tail than beyond it.
         skewness = self._dispersion / np.sqrt(self._near_variance)
-        z -= np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (3 * np.sqrt(self.runs))
+        z = z - np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (6 * np.sqrt(self.runs))
         # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
         return np.where(z > 0, np.sqrt(z_squared_of(z, self.runs)), z)
 
-    def estimates(self, *, is_measured: bool = False) -> Estimates:
-        """Return intervals that exclude the limit just when the chance of meeting it is decisive.
-
-        Student's interval knows nothing of skew, nor of the many designs near a limit. So while a
-        verdict is in doubt, the end that faces the limit reaches every level that is in doubt too,
-        up to as far past the limit as the mean is short of it.
-        An output that `is_measured` to a precision keeps Student's interval unless it disagrees.
-        """
-        mean, low, high = self._student_estimates()
-        side = np.where(self.mean <= 0, 1, -1)
-        distance, reach = np.abs(self.mean), high - mean
-
-        def rules_out(step: Floats) -> Bools:
-            level = self.mean + side * step
-            return side * self.calibrated(self.z_below(level), level) >= _INTERVAL_Z
-
-        is_sure = rules_out(distance)
-        moves = np.where(is_sure, reach > distance, reach < distance if is_measured else reach > 0)
-        if self.fixed or not moves.any():
-            return Estimates(mean, low, high)
-        near, far = np.where(is_sure, 0, distance), np.where(is_sure, 1, 2) * distance
-        for _ in range(_BISECTIONS):
-            middle = (near + far) / 2
-            near, far = np.where(rules_out(middle), [near, middle], [middle, far])
-        end = mean + side * np.where(is_sure, near, np.maximum(far, reach))
-        return Estimates(
-            mean, np.where(moves & (side < 0), end, low), np.where(moves & (side > 0), end, high)
-        )
-
-    def _student_estimates(self) -> Estimates:
+    def student_estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
         column = self.column
         is_plain = self.mean == column.mean
@@ -216,37 +182,6 @@ class Excess:
         return error
 
     @cached_property
-    def _kept(self) -> Floats:
-        """The share of each z-score that is kept, if true excesses are normal around zero.
-
-        Their spread is unknown, with a prior that is even in its logarithm.
-        """
-        error = self._error_toward(0.0)
-        near = self.column.by_number((self.column.count > 0) & (np.abs(self.mean) < FAR * error))
-        if not near.size:
-            return np.ones(error.size)
-        near = near[:: -(-near.size // _SPREAD_DESIGNS)]
-        unit = np.median(error[near] * np.sqrt(self.runs[near]))
-        mean, variance = self.mean[near] / unit, (error / unit) ** 2
-        shared = self.loading[near] * np.sqrt(variance[near])
-        widest = 100 * (mean**2 + variance[near]).mean()
-        spreads = np.geomspace(LEAST_SPREAD**2, max(widest, 1), _SPREADS)
-        # The errors share one factor, so the Sherman-Morrison formula gives the likelihood.
-        own = np.maximum(variance[near] - shared**2, 0) + spreads[:, None]
-        common = 1 + (shared**2 / own).sum(axis=1)
-        deviance = (mean**2 / own + np.log(own)).sum(axis=1) + np.log(common)
-        deviance -= (shared * mean / own).sum(axis=1) ** 2 / common
-        weights = np.exp((deviance.min() - deviance) / 2)
-        shares = (
-            w * np.sqrt(each / (each + variance)) for w, each in zip(weights, spreads, strict=True)
-        )
-        # A design that lies further out than luck could put any is not one of the crowd.
-        luck = 2 + 2 * np.log(near.size)
-        least = np.sqrt(1 - luck / np.maximum(ratio(self.mean, error) ** 2, luck))
-        kept: Floats = np.maximum(sum(shares) / weights.sum(), least)
-        return kept
-
-    @cached_property
     def _near(self) -> Ints:
         """The designs nearest to the limit, of those that have varied."""
         varied = self.column.by_number(self.column.variance > 0)
@@ -274,6 +209,10 @@ class Excess:
     @cached_property
     def _extremes(self) -> tuple[float, float]:
         return self.column.extremes()
+
+    def _events_expected(self, level: float | Floats) -> Floats:
+        """Return how many events a design's runs should have met, if its true mean is `level`."""
+        return self.runs * ratio(np.abs(level - self.mean), self._jump_toward(level))
 
     def _jump_toward(self, level: float | Floats) -> Floats:
         """Return for each design the usual size of an event that moves a run toward `level`."""

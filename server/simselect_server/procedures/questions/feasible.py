@@ -1,15 +1,17 @@
 """Which designs meet the constraints: a verdict, a chance and a doubt for each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr
 
 from simselect_server.procedures.base import MOST_RUNS, Assessment, Goal, Note
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.data.question import Constraint
+from simselect_server.procedures.questions.chances import DRAWS, Chances
 from simselect_server.procedures.questions.excess import CERTAIN_Z, Excess
 
 # A mean is too close to call if it is within the first z-score of its limit after this many runs,
@@ -21,10 +23,8 @@ _CLOSE_SHARE = 0.6
 _CLOSE_RUNS_WITHOUT_BUDGET = 20_000
 # Constraints are often broken together, so each but the worst adds only this share of its evidence.
 _FURTHER_BREACH = 0.5
-# The sizes of the integration over the luck that designs share, which only set its accuracy.
-_DRAWS = 128
+# The verdicts most in doubt are judged together, up to this many. The rest count as independent.
 _JOINT_DESIGNS = 200
-_MOST_LOADING = 0.99
 
 
 def is_constrained(goal: Goal) -> bool:
@@ -67,7 +67,7 @@ class Feasibility:
     @cached_property
     def chance(self) -> Floats:
         """The probability that a design meets every limit."""
-        return _chance(self._calibrated(self._z_to_limits, 0))
+        return _chance(self._calibrated(0))
 
     @cached_property
     def acceptable(self) -> Floats:
@@ -121,28 +121,30 @@ class Feasibility:
     def probability_only(self, selected: Ints, others: Ints) -> float:
         """Return the chance that all of `selected` are acceptable, and no `others` desirable.
 
-        Under common seeds the verdicts err together, so this averages over their shared luck.
+        The verdicts err together, so this averages over the trend and the luck that they share.
         """
         doubts = np.append(1 - self.acceptable[selected], self.desirable[others])
-        if all(excess.reference is None for excess in self.excesses) or not doubts.size:
-            return float((1 - doubts).prod())
+        if not doubts.size:
+            return 1.0
         joint, apart = np.split((-doubts).argsort(kind="stable"), [_JOINT_DESIGNS])
         slots, is_selected = np.append(selected, others)[joint], joint < selected.size
         z = np.where(
             is_selected, self._calibrated_acceptable[:, slots], self._calibrated_desirable[:, slots]
         )
-        loading = np.zeros_like(z)
-        loading[:-1] = [np.minimum(each.loading[slots], _MOST_LOADING) for each in self.excesses]
-        luck = _normal_draws(len(z))[:, :, None] * loading[:, None]
-        chance = _chance((z[:, None] - luck) / np.sqrt(1 - loading**2)[:, None], z[:, None] >= 0)
+        # The last row is for the constraints on parameters, which know no luck.
+        luck = np.array(
+            [*(each.luck(slots) for each in self._chances), np.zeros((DRAWS, slots.size))]
+        )
+        left = np.sqrt(np.maximum(1 - luck.var(axis=1, keepdims=True), 1e-12))
+        chance = _chance((z[:, None] - luck) / left, z[:, None] >= 0)
         together = np.where(is_selected, chance, 1 - chance).prod(axis=1).mean()
         return float(min(together * (1 - doubts[apart]).prod(), 1 - doubts.max()))
 
     def add_to(self, answer: Assessment) -> None:
         """Fill in each design's standing and, if the selection is empty, the nearest miss."""
         count, is_measured = self.evidence.count, bool(self.goal.question.precisions)
-        for constraint, excess in self._by_constraint():
-            answer.columns[constraint.column] = excess.estimates(is_measured=is_measured)
+        for constraint, chances in zip(self.goal.question.constraints, self._chances, strict=True):
+            answer.columns[constraint.column] = chances.estimates(is_measured=is_measured)
         answer.feasible = self.meets
         answer.feasibility = np.where((count > 0) & (count > 1).any(), self.chance, np.nan)
         candidates = answer.order[self.allowed[answer.order]]
@@ -187,49 +189,42 @@ class Feasibility:
 
     @cached_property
     def _z_to_limits(self) -> Floats:
-        return self._z_below(0)
+        return self._z_below(0, self.excesses)
 
     @cached_property
     def _z_acceptable(self) -> Floats:
-        return self._z_below(1) if self._has_tolerance else self._z_to_limits
+        return self._z_below(1, self.excesses) if self._has_tolerance else self._z_to_limits
 
     @cached_property
     def _z_desirable(self) -> Floats:
-        return self._z_below(-1) if self._has_tolerance else self._z_to_limits
+        return self._z_below(-1, self.excesses) if self._has_tolerance else self._z_to_limits
 
     @cached_property
     def _calibrated_acceptable(self) -> Floats:
-        return self._calibrated(self._z_acceptable, 1)
+        return self._calibrated(1)
 
     @cached_property
     def _calibrated_desirable(self) -> Floats:
-        return self._calibrated(self._z_desirable, -1)
+        return self._calibrated(-1)
 
-    def _calibrated(self, z: Floats, tolerances: int) -> Floats:
-        rows = [
-            excess.calibrated(row, tolerances * (constraint.tolerance or 0.0))
-            for (constraint, excess), row in zip(self._by_constraint(), z, strict=False)
-        ]
-        return np.array([*rows, z[-1]])
+    @cached_property
+    def _chances(self) -> list[Chances]:
+        return [Chances(each, self.evidence.mean, row) for row, each in enumerate(self.excesses)]
+
+    def _calibrated(self, tolerances: int) -> Floats:
+        return self._z_below(tolerances, self._chances)
 
     @property
     def _has_tolerance(self) -> bool:
         return any(each.tolerance for each in self.goal.question.constraints)
 
-    def _z_below(self, tolerances: int) -> Floats:
+    def _z_below(self, tolerances: int, judges: Sequence[Excess | Chances]) -> Floats:
         """Return a row of z-scores for each constraint, and a last one for those on parameters."""
         rows = [
-            excess.z_below(tolerances * (constraint.tolerance or 0.0))
-            for constraint, excess in self._by_constraint()
+            judge.z_below(tolerances * (constraint.tolerance or 0.0))
+            for constraint, judge in zip(self.goal.question.constraints, judges, strict=True)
         ]
         return np.array([*rows, np.where(self.allowed, CERTAIN_Z, -CERTAIN_Z)])
-
-
-@cache
-def _normal_draws(rows: int) -> Floats:
-    """A fixed Latin hypercube, so that the same results always give the same confidence."""
-    quantiles = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-    return np.random.default_rng(0).permuted(np.tile(quantiles, (rows, 1)), axis=1)
 
 
 def _chance(z: Floats, met: Bools | None = None) -> Floats:

@@ -15,6 +15,7 @@ from simselect_server.procedures.inference.intervals import t_quantile
 from simselect_server.procedures.inference.joint import Joint, distance_to_controls
 from simselect_server.procedures.inference.joint_posterior import DRAWS, draw_means
 from simselect_server.procedures.inference.stopping import LEAST_RUNS_TO_STOP, risk_allowed
+from simselect_server.procedures.inference.trend import standard_scores
 from simselect_server.procedures.questions.constrained import has_fixed_objective
 from simselect_server.procedures.questions.dominance import CERTAIN, Calls, calls_on, dominators
 from simselect_server.procedures.questions.feasible import Feasibility, is_constrained
@@ -199,10 +200,13 @@ class Front:
         """For each draw and each of `designs`, say whether it is unmatched or beats a member."""
         # A fixed seed, so that the same results always give the same confidence.
         rng = np.random.default_rng(0)
+        scores = np.array([standard_scores(each) for each in self._points[designs].T])
+        others = map(standard_scores, scores.sum(axis=0) - scores)
+        terms = zip(self.objectives, others, self._indifferences, strict=True)
         draws = np.array(
             [
-                draw_means(joint, designs, rng, ties=not indifference)
-                for joint, indifference in zip(self.objectives, self._indifferences, strict=True)
+                draw_means(joint, designs, other, rng, ties=not margin)
+                for joint, other, margin in terms
             ]
         )
         handicapped = draws + self._indifferences[:, None, None]
