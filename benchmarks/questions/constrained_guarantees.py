@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -9,7 +10,7 @@ from scipy.special import log_ndtr
 from benchmarks.driver import Trial
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, mean_runs, share
-from benchmarks.questions.constrained_problems import scored
+from benchmarks.questions.constrained_problems import events, scored
 from simselect_server.procedures import build
 
 CONFIDENCE = 0.95
@@ -56,6 +57,25 @@ class Hardest:
         return [answer.selected.tolist() == [right], answer.guaranteed, trial.evidence.spent]
 
 
+@dataclass(frozen=True)
+class RareEvent:
+    """The same with fixed costs and a limit of 10% on an event, to within 5%.
+
+    The dearest design has the event in 5% of its runs, and each of the others in 15%.
+    """
+
+    designs: int
+    constraints: ClassVar[int] = 1
+
+    def __call__(self, rng: np.random.Generator) -> list[float]:
+        costs = rng.permutation(self.designs).astype(float)
+        right = int(costs.argmax())
+        truth = events(costs, np.where(costs == costs[right], 0.05, 0.15), 0.1, 0.0)(rng, True)
+        trial = Trial(build("auto", truth.goal(0.05, confidence=CONFIDENCE)), truth.simulate).run()
+        answer = trial.assess()
+        return [answer.selected.tolist() == [right], answer.guaranteed, trial.evidence.spent]
+
+
 CASES = [
     *(
         ("Half are worse, half infeasible", Hardest(designs, constraints), 2000)
@@ -66,6 +86,7 @@ CASES = [
     ("All are infeasible", Hardest(5, 1, infeasible=1), 500),
     ("All are infeasible, fixed costs", Hardest(25, 1, infeasible=1, fixed_cost=True), 500),
     ("The same, exponential outputs", Hardest(25, 1, 1, fixed_cost=True, skewed=True), 500),
+    ("The same, 0/1 outputs", RareEvent(25), 500),
     ("Half and half, correlation 0.8", Hardest(25, 3, correlation=0.8), 500),
     ("All are level with the baseline", Hardest(21, 0, infeasible=0, baseline="kept"), 500),
     ("The baseline is one of the worse", Hardest(5, 1, baseline="beaten"), 500),

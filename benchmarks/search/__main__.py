@@ -25,40 +25,46 @@ OTHERS = (
     *(name + INDEPENDENT for name in MAIN),
     SHUFFLED,
 )
-STUDIES, FEWER_STUDIES, RSPLINE_STUDIES = 100, 20, 30
+STUDIES = 100
+# How far the share that is right may lie below and above the confidence.
+MOST_BELOW, MOST_ABOVE, LEAST_COVERAGE = 0.05, 0.15, 0.9
 HEADS = ["Problem", "Runs", "`search`", "Optuna TPE", "R-SPLINE", "`ordinal`"]
 
 
 def main_problems(lab: Lab, page: Page) -> None:
-    rows = [
-        _row(lab, name, budget, STUDIES if budget > BUDGETS[0] else 2 * FEWER_STUDIES)
-        for name in MAIN
-        for budget in BUDGETS
-    ]
+    rows = [_row(lab, name, budget) for name in MAIN for budget in BUDGETS]
     page.table("gaps", HEADS, rows)
 
 
 def other_problems(lab: Lab, page: Page) -> None:
-    page.table("others", HEADS, [_row(lab, name, BUDGETS[-1], FEWER_STUDIES) for name in OTHERS])
+    page.table("others", HEADS, [_row(lab, name, BUDGETS[-1]) for name in OTHERS])
 
 
 def honesty(lab: Lab, page: Page) -> None:
-    cells = [(name, budget, STUDIES) for name in MAIN for budget in BUDGETS[1:]]
-    cells += [
-        (name, BUDGETS[-1], FEWER_STUDIES) for name in OTHERS if problem(name).best is not None
+    cells = [(name, budget) for name in MAIN for budget in BUDGETS[1:]]
+    cells += [(name, BUDGETS[-1]) for name in OTHERS if problem(name).best is not None]
+    found = [lab.repeat(Search(*cell), STUDIES)[:, 1:4] for cell in cells]
+    labels = [*([name, f"{budget:,}"] for name, budget in cells), ["All", ""]]
+    rows = [
+        [*label, *_honesty(page, " ".join(label), each)]
+        for label, each in zip(labels, [*found, np.vstack(found)], strict=True)
     ]
-    rows = []
-    for name, budget, studies in cells:
-        _, covers, confidence, is_right, _ = lab.repeat(Search(name, budget), studies).T
-        rows.append(
-            [name, f"{budget:,}", share(covers), f"{confidence.mean():.3f}", share(is_right)]
-        )
     heads = ["Problem", "Runs", "Interval covers", "Mean confidence", "Best of those tried"]
     page.table("honesty", heads, rows)
 
 
+def _honesty(page: Page, name: str, studies: np.ndarray) -> list[str]:
+    covers, confidence, is_right = studies.T
+    is_calibrated = -MOST_BELOW <= is_right.mean() - confidence.mean() <= MOST_ABOVE
+    return [
+        page.held(covers.mean() >= LEAST_COVERAGE, name, share(covers)),
+        f"{confidence.mean():.3f}",
+        page.held(is_calibrated, name, share(is_right)),
+    ]
+
+
 def constrained(lab: Lab, page: Page) -> None:
-    waits, wages = lab.repeat(CheapestStaff(4000), FEWER_STUDIES).T
+    waits, wages = lab.repeat(CheapestStaff(4000), STUDIES).T
     is_feasible, is_cheap = waits <= WAIT_LIMIT + WAIT_TOLERANCE, wages <= 1.03
     row = [
         "4,000",
@@ -74,29 +80,29 @@ def workers(lab: Lab, page: Page) -> None:
         [
             name,
             _mean(lab.repeat(Search(name, BUDGETS[-1]), STUDIES)[:, 0]),
-            _mean(lab.repeat(Search(name, BUDGETS[-1], 64), FEWER_STUDIES)[:, 0]),
+            _mean(lab.repeat(Search(name, BUDGETS[-1], 64), STUDIES)[:, 0]),
         ]
         for name in MAIN
     ]
     page.table("workers", ["Problem", "1 worker", "64 workers"], rows)
 
 
-def _row(lab: Lab, name: str, budget: int, studies: int) -> list[str]:
+def _row(lab: Lab, name: str, budget: int) -> list[str]:
     def best(runs: list[np.ndarray]) -> str:
         return _mean(min(runs, key=np.mean))
 
-    def scores(peer: Optuna | RSpline, studies: int) -> np.ndarray:
-        picks = lab.repeat(peer, studies)[:, BUDGETS.index(budget)]
+    def scores(peer: Optuna | RSpline) -> np.ndarray:
+        picks = lab.repeat(peer, STUDIES)[:, BUDGETS.index(budget)]
         return np.array([problem(name).score(int(number)) for number in picks])
 
     peers = ["", ""]
     if name != SHUFFLED:
         peers = [
-            best([scores(Optuna(name, seeds), FEWER_STUDIES) for seeds in (3, 10)]),
-            best([scores(RSpline(name, seeds), RSPLINE_STUDIES) for seeds in (2, 8)]),
+            best([scores(Optuna(name, seeds)) for seeds in (3, 10)]),
+            best([scores(RSpline(name, seeds)) for seeds in (2, 8)]),
         ]
-    ordinal = [lab.repeat(Ordinal(name, budget, each), FEWER_STUDIES)[:, 0] for each in (2, 5)]
-    own = _mean(lab.repeat(Search(name, budget), studies)[:, 0])
+    ordinal = [lab.repeat(Ordinal(name, budget, each), STUDIES)[:, 0] for each in (2, 5)]
+    own = _mean(lab.repeat(Search(name, budget), STUDIES)[:, 0])
     return [name, f"{budget:,}", own, *peers, best(ordinal)]
 
 
@@ -112,7 +118,7 @@ PARTS = {
     "honesty": (PAGE, [honesty]),
     "constrained": (PAGE, [constrained]),
     "workers": (PAGE, [workers]),
-    "costs": (PAGE, [costs.planning]),
+    "costs": (PAGE, [costs.planning, costs.served]),
 }
 
 if __name__ == "__main__":

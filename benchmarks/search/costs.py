@@ -1,21 +1,28 @@
 """What planning costs, on a bowl whose simulator takes next to no time."""
 
+import random
+import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
+import simselect
 from benchmarks.driver import Trial
 from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page
+from benchmarks.scale.common import new_study, separate_calls
 from simselect_server.procedures import build
 from simselect_server.procedures.base import Goal
 from simselect_server.procedures.data.space import Space
+from tests.support.server import Server
 
 # Parameters, levels of each, and runs.
 _CASES = ((5, 8, 1000), (12, 10, 1000), (20, 3, 1000), (12, 10, 100_000))
+_RUNS_AN_ASK, _PAUSE_SECONDS = 64, 0.02
 
 
 def planning(lab: Lab, page: Page) -> None:
@@ -46,7 +53,55 @@ def _measure(axes: int, levels: int, budget: int) -> list[str]:
     return [*sizes, f"{cost:.1f}", f"{longest:.2f}", f"{_peak_megabytes():.0f}"]
 
 
-def _peak_megabytes() -> float:
+def served(lab: Lab, page: Page) -> None:
+    """Time the calls of a small study, alone and while the same server plans a large search."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(Path(folder, "served.db")) as server,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        step = separate_calls(new_study(server.storage, "auto"), 1)
+        alone = [_seconds(step) for _ in range(500)][100:]
+        search, beside = pool.submit(_longest_ask, server.storage), []
+        while not search.done():
+            beside.append(_seconds(step))
+            time.sleep(_PAUSE_SECONDS)
+        longest, memory = search.result(), _peak_megabytes(server.process.pid)
+    waits = (np.median(alone), np.median(beside), max(beside))
+    row = [f"{longest:.2f}", f"{memory:.0f}", *(f"{1000 * each:.1f}" for each in waits)]
+    heads = ["Longest ask of the search, s", "The server's peak memory, MB"]
+    heads += [f"Another study, ms: {each}" for each in ("alone", "meanwhile", "longest")]
+    page.table("served", heads, [row])
+
+
+def _seconds(step: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    step()
+    return time.perf_counter() - began
+
+
+def _longest_ask(storage: str) -> float:
+    axes, levels, budget = _CASES[-1]
+    designs = simselect.grid(**{f"x{axis}": range(levels) for axis in range(axes)})
+    study = simselect.create_study("search", designs, budget=budget, seed=1, storage=storage)
+    longest, noise = 0.0, random.Random(0)
+
+    def simulate(run: simselect.Run) -> float:
+        mean = sum(
+            ((level - axis / 2) / levels) ** 2 for axis, level in enumerate(run.params.values())
+        )
+        return mean + random.Random(run.seed).gauss(0, 0.3) + noise.gauss(0, 0.1)
+
+    while True:
+        began = time.perf_counter()
+        runs = study.ask(_RUNS_AN_ASK)
+        longest = max(longest, time.perf_counter() - began)
+        if not runs:
+            return longest
+        study.tell_many([(run, simulate(run)) for run in runs])
+
+
+def _peak_megabytes(process: int | str = "self") -> float:
     """Linux only."""
-    lines = Path("/proc/self/status").read_text(encoding="ascii").splitlines()
+    lines = Path(f"/proc/{process}/status").read_text(encoding="ascii").splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024

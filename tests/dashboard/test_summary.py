@@ -111,3 +111,14 @@ def test_several_designs_under_a_tolerance_get_an_estimate_and_the_reason(budget
     result = study_of(top=2, budget=budget, **goal).optimize(staffing)
     assert [design.name for design in result.selected] == ["i=2", "i=3"]
     assert "a guarantee covers one design only" in " ".join(result.warnings)
+
+
+def test_a_lapsed_guarantee_with_a_low_estimate_is_not_said_to_need_no_more_runs():
+    def noisier_after_the_first_stage(run):
+        return {"cost": spaced_by(0)(run)["cost"] * (1 if run.replication <= 20 else 9)}
+
+    study = study_of(designs=5, confidence=0.95, indifference=0.5, procedure="rinott")
+    result = study.optimize(noisier_after_the_first_stage)
+    assert (result.stop_reason, result.guaranteed) == ("confidence", False)
+    assert result.confidence < 0.95
+    assert result.summary.endswith("in place of the confidence.")

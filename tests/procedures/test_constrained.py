@@ -7,10 +7,12 @@ import pytest
 
 from benchmarks.driver import Trial
 from benchmarks.questions.constrained_budgets import Extended
-from benchmarks.questions.constrained_honesty import Level, Reported
+from benchmarks.questions.constrained_honesty import MOST_BELOW, Level, Reported
 from benchmarks.questions.constrained_problems import Instance, events, normal
 from simselect_server.procedures import build
+from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.questions.excess import Excess
+from simselect_server.procedures.questions.feasible import Feasibility
 from tests.procedures.trials import at_least, evidence_of, notes
 
 COSTS = np.arange(6.0)
@@ -250,3 +252,41 @@ def test_a_leader_that_is_feasible_only_once_corrected_raises_no_warning():
     for seed in range(10):
         trial = study([0 * COSTS] * 2, 1, seed=seed, correlation=0.9, budget=150, indifference=2.0)
         assert trial.run().evidence.spent == 150
+
+
+def test_the_cheapest_design_that_seems_feasible_is_not_overrated():
+    reported, right, _ = repeat(Reported("Exponential waits", "equal"), 1500).T
+    excess = (right - reported)[(reported > 0.5) & (reported < 0.99)]
+    assert excess.mean() > -MOST_BELOW - 2 * excess.std() / np.sqrt(excess.size)
+
+
+def chances_of(costs, excesses, runs=6):
+    """Every design has the same noise about its mean, and none that it shares."""
+    noise = np.linspace(-1.5, 1.5, runs)
+    evidence = Evidence(len(costs), columns=2)
+    slots, replications = np.indices((len(costs), runs)).reshape(2, -1)
+    values = np.column_stack([costs[slots], excesses[slots] + noise[replications]])
+    evidence.record(slots, replications + 1, values)
+    goal = Instance(np.zeros((len(costs), 2)), None).goal(common_seeds=False)
+    return Feasibility.of(evidence, goal).chance
+
+
+def test_a_design_that_breaks_the_trend_of_the_others_is_doubted():
+    costs, excesses = np.arange(20.0), np.linspace(1.5, -1.5, 20)
+    excesses[[4, 15]] = -0.3
+    chances = chances_of(costs, excesses)
+    assert chances[4] < 0.3 < 0.65 < chances[15]
+
+
+def test_a_trend_never_makes_a_design_surer_than_its_own_runs_do():
+    costs, excesses = np.arange(20.0), np.linspace(1.5, -1.5, 20)
+    excesses[[17, 18]] = -0.1, 0.1
+    chances = chances_of(costs, excesses)
+    assert chances[17] < 0.6
+    assert chances[18] <= 0.5
+
+
+def test_many_runs_overrule_the_trend():
+    costs, excesses = np.arange(20.0), np.linspace(1.5, -1.5, 20)
+    excesses[2] = -0.3
+    assert chances_of(costs, excesses, runs=200)[2] > 0.99

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.driver import Trial
 from benchmarks.questions.constrained_honesty import MOST_ABOVE, MOST_BELOW
-from benchmarks.questions.constrained_problems import normal
+from benchmarks.questions.constrained_problems import Instance, normal
 from benchmarks.questions.front_budgets import Extended
 from benchmarks.questions.front_honesty import Reported
 from benchmarks.questions.front_problems import TWENTY_FIVE, front_goal, is_right
@@ -164,3 +164,17 @@ def test_the_confidence_is_the_share_of_fronts_that_are_right(population):
         excess = (right - reported)[band]
         error = 3 * excess.std() / np.sqrt(excess.size)
         assert -MOST_BELOW - error < excess.mean() < MOST_ABOVE + error
+
+
+def test_waits_that_one_seed_stretches_alike_leave_a_long_front_sure():
+    """Luck multiplies every wait, so on one seed their order is all but certain."""
+    rng, waits = np.random.default_rng(0), 0.6 ** np.arange(12)
+    luck = np.exp(rng.standard_normal(6))
+
+    def simulate(designs, replications):
+        own = np.exp(0.05 * rng.standard_normal(designs.size))
+        return np.column_stack([designs, waits[designs] * luck[replications] * own])
+
+    front = front_of(Instance(np.zeros((12, 2)), simulate), np.full(12, 5))
+    assert front.members.size == 12
+    assert front.probability_right() > 0.7

@@ -12,9 +12,11 @@ from simselect_server.procedures.data.lattice import Lattice, Restriction
 from simselect_server.procedures.data.question import Constraint, Objective, Question
 from simselect_server.procedures.data.space import Space
 from simselect_server.procedures.options import RefusalError
+from simselect_server.procedures.search import answer as beliefs
 from simselect_server.procedures.search.kernels import Metric
 from simselect_server.procedures.search.noise import Noise
 from simselect_server.procedures.search.surface import Surface
+from tests.procedures.trials import at_least, notes
 
 SQUARE = Space.of_grid({"a": range(40), "b": range(40)})
 
@@ -359,3 +361,52 @@ def test_a_search_starts_where_an_equality_leaves_few_designs():
     assert not space.sample(np.random.default_rng([1, 0]), 25).size
     assert study.advance()
     assert space.allows(np.array(study.evidence.numbers)).all()
+
+
+def test_the_best_of_many_equals_is_not_flattered(monkeypatch):
+    """Eight designs at the bottom of a steep bowl are level. Runs are skewed, and share no luck."""
+    space = Space.of_grid({"a": range(10), "b": range(10), "c": range(10)})
+    means = (np.abs(space.coordinates(np.arange(space.size)) - 4.5).max(axis=1) - 0.5) ** 2
+
+    def search(seed):
+        noise, goal = np.random.default_rng(seed), Goal(space.size, 150, seed=seed, space=space)
+        return Trial(
+            build("search", goal), lambda at, _: means[at] + noise.exponential(1, at.size) - 1
+        ).run()
+
+    def judged(study):
+        answer = study.assess()
+        best = answer.selected[0]
+        mean = means[study.evidence.number(best)]
+        return answer.low[best] <= mean <= answer.high[best], answer.confidence
+
+    studies = list(map(search, range(30)))
+    covers, confidence = np.transpose(list(map(judged, studies)))
+    assert at_least(covers, 0.9)
+    monkeypatch.setattr(beliefs, "_SHARE_OF_WINNER_S_LUCK", 0)
+    monkeypatch.setattr(beliefs, "_WIDENING_OF_MOST_RUN", 1)
+    plain_covers, plain_confidence = np.transpose(list(map(judged, studies)))
+    assert covers.sum() > plain_covers.sum()
+    assert (confidence < plain_confidence).all()
+
+
+def test_results_imported_during_the_final_void_its_guarantee():
+    study = trial(SQUARE, bowl, 400, confidence=0.95, indifference=0.1)
+    study.evidence.imported = 3
+    assert study.run().assess().guaranteed
+    study.evidence.imported = 4
+    answer = study.assess()
+    assert not answer.guaranteed
+    assert "imported during the final" in notes(answer)
+
+
+def test_no_estimate_of_the_objective_lies_beyond_every_run():
+    study = trial(SQUARE, bowl, 100)
+    simulate = study.simulate
+    study.simulate = lambda *runs: np.maximum(simulate(*runs) - 2, 0)
+    assert np.nanmin(study.run().assess().estimate) == 0
+
+
+def test_an_option_that_a_search_lacks_is_refused_with_the_reason_for_the_search():
+    with pytest.raises(RefusalError, match="'auto' is a search, which has no option 'initial'"):
+        build("auto", Goal(SQUARE.size, 100, space=SQUARE), {"initial": 2})

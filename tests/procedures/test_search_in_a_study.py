@@ -1,8 +1,10 @@
 """`search` as a user meets it, through the client and a SQLite file."""
 
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import simselect
+from simselect_server.procedures.search.procedure import Search
 
 GRID = {"a": range(30), "b": range(30), "c": range(10)}
 
@@ -146,3 +148,17 @@ def test_a_widened_range_is_searched_and_not_swept(tmp_path):
         result = finish(study)
     assert result.best.params == {"a": 11, "b": 20, "c": 0}
     assert result.details["final_runs"]
+
+
+def test_another_study_is_answered_while_a_search_plans(tmp_path, monkeypatch):
+    other = simselect.create_study("other", ["a", "b"], budget=10, storage=tmp_path / "s.db")
+    plan, answered = Search.plan, []
+
+    def plan_once_the_other_is_answered(*arguments):
+        answered.append(pool.submit(lambda: other.tell(other.ask(1)[0], 1.0)).result(timeout=30))
+        return plan(*arguments)
+
+    with ThreadPoolExecutor(1) as pool, other, create(tmp_path, budget=150) as study:
+        monkeypatch.setattr(Search, "plan", plan_once_the_other_is_answered)
+        assert study.ask(1)
+        assert sum(design.n for design in other.result().designs) == len(answered) > 0

@@ -48,9 +48,14 @@ def resolve(name: str, goal: Goal) -> str:
 
 def build(name: str, goal: Goal, options: Mapping[str, object] | None = None) -> Procedure:
     """The procedure, ready to plan. Raises `RefusalError` if it cannot honour its arguments."""
-    kind = procedure_class(resolve(name, goal))
+    kind = procedure_class(rule := resolve(name, goal))
     if refused := sorted(goal.question.parts - kind.answers):
         asked = " with ".join(sorted(goal.question.parts))
         mend = f"Leave {refused[0]} out" if name == "auto" else "Use 'auto'"
         raise RefusalError(f"Procedure {name!r} cannot honour {asked}. {mend}.")
+    if name == "auto" and rule == "search" and (foreign := set(options or {}) - {"search_budget"}):
+        raise RefusalError(
+            "With too many designs to run twice each, 'auto' is a search, which has no option "
+            f"{min(foreign)!r}. Leave the option out, or give fewer designs or a larger budget."
+        )
     return kind(goal, kind.options_class.read(name, options or {}))

@@ -51,7 +51,7 @@ class Side:
         for twin in gaps.twins:
             z_squared[twin] += SETTLED_Z_SQUARED
         settled_ties = gaps.tied & members
-        if settled_ties.any():
+        if np.count_nonzero(settled_ties):
             fewest, most = _TIE_RUNS
             enough = min(max((goal.budget or MOST_RUNS) / 4 / gaps.tied.sum(), fewest), most)
             z_squared += _TIE_STEP * gaps.runs * settled_ties
@@ -110,7 +110,7 @@ class Standings:
 
     def only_ties_remain(self) -> bool:
         """Say whether some designs tie across the edge, and nothing else is in doubt."""
-        return bool(self._sides[0].settled_ties.any()) and all(
+        return np.count_nonzero(self._sides[0].settled_ties) > 0 and all(
             np.where(side.gaps.tied, side.settled_ties, side.z_squared >= SETTLED_Z_SQUARED)[
                 side.members
             ].all()

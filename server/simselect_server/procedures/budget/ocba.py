@@ -51,4 +51,6 @@ def weight_against_constants(against: Floats, variance: Floats) -> float:
 
     A rival without noise adds nothing to the paper's sum, yet only the leader's runs can settle it.
     """
-    return 0.0 if variance.all() else float(against[variance == 0].max())
+    if np.count_nonzero(variance) == variance.size:
+        return 0.0
+    return float(against[variance == 0].max())

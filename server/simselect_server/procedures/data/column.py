@@ -30,6 +30,6 @@ class Column:
         np.add.at(self._squares, slots, deviations * deviations)
         total = self._sum[slots]
         # Exact for whole numbers and for constants, so that equal means compare equal.
-        self.mean[slots] = np.where(total == 0, origin, (origin * count + total) / count)
+        self.mean[slots] = np.where(total, (origin * count + total) / count, origin)
         spread = np.maximum(self._squares[slots] - total * total / count, 0)
         self.variance[slots] = spread / np.maximum(count - 1, 1)

@@ -202,21 +202,21 @@ class Evidence:
         """Add results, in any order. With several columns, `values` has a row for each run."""
         order = replications.argsort(kind="stable")
         slots, replications = slots[order], replications[order]
-        by_column = values[order].reshape(slots.size, len(self._columns)).T
+        by_column = values[order].T if values.ndim > 1 else [values[order]]
         out_of_order = slots[replications < self.latest[slots]]
         np.maximum.at(self.latest, slots, replications)
-        if (replications > self._room[slots]).any():
+        if np.count_nonzero(replications > self._room[slots]):
             self._make_room(np.unique(slots))
         places = self._start[slots] + replications - 1
-        for index, column in enumerate(self._columns):
-            column.pool[places] = by_column[index]
+        for column, own in zip(self._columns, by_column, strict=True):
+            column.pool[places] = own
         self.spent += slots.size
         self._accumulate(slots, places)
         if out_of_order.size:
             self._resum(np.unique(out_of_order[self.count[out_of_order] <= _RESUM_LIMIT]))
 
     def _accumulate(self, slots: Ints, places: Ints) -> None:
-        if not self.count[slots].all():
+        if np.count_nonzero(self.count[slots]) < slots.size:
             present, first = np.unique(slots, return_index=True)
             new = self.count[present] == 0
             for column in self._columns:

@@ -124,8 +124,10 @@ def _with_twins(gaps: Gaps, evidence: Evidence, slots: Ints) -> Gaps:
 def _twins(evidence: Evidence, slots: Ints, among: Bools) -> dict[int, int]:
     """Find designs whose outputs vary, yet equal another's on every replication that both have."""
     count = evidence.count[slots]
-    long = np.flatnonzero(among & (count >= _TWIN_RUNS))
-    twins = {}
+    long = (among & (count >= _TWIN_RUNS)).nonzero()[0]
+    twins: dict[int, int] = {}
+    if long.size < 2:
+        return twins
     originals: dict[bytes, int] = {}
     for place in long[(-count[long]).argsort(kind="stable")].tolist():
         own = evidence.values(slots[place])
@@ -203,7 +205,7 @@ class _PairMoments:
     def _has_constant_difference(self, varies: Ints) -> bool:
         """0/1 outputs can have one by chance, so it must hold for all pairs or for many runs."""
         runs = self.runs[varies[self.difference_squares[varies] == 0]]
-        return runs.size == varies.size or bool((runs >= _CONSTANT_DIFFERENCE_RUNS).any())
+        return runs.size == varies.size or np.count_nonzero(runs >= _CONSTANT_DIFFERENCE_RUNS) > 0
 
 
 def pooled_correlation(each: Floats, degrees: Floats, tests: int) -> tuple[float, bool]:
@@ -224,7 +226,7 @@ def _shared_moments(evidence: Evidence, slots: Ints, anchor: int) -> _PairMoment
     reference = evidence.values(slots[anchor])
     # Deviations from one of the anchor's own outputs are exactly 0 while it is constant.
     origin = reference[np.isnan(reference).argmin()]
-    partners = np.append(reference, np.nan).take(replications - 1, mode="clip")
+    partners = np.concatenate((reference, [np.nan])).take(replications - 1, mode="clip")
     terms = np.empty((6, values.size))
     np.subtract(partners, origin, out=terms[0])
     np.subtract(values, partners, out=terms[1])
@@ -294,7 +296,7 @@ def _paired(
     if plain_when_level and slots.size == 2:  # a lone pair has no other to borrow from
         residual = np.full(2, unmoderated.max())
     explained = slope * slope * long_variance
-    if not residual.any():
+    if not np.count_nonzero(residual):
         residual = _unseen_variance(gap, shared.runs)
     short_runs = np.maximum(shared.runs, 1)
     gaps = Gaps(
@@ -311,7 +313,7 @@ def _paired(
         slope=slope,
     )
     unpaired = 2 * shared.runs <= np.minimum(count, count[anchor])
-    if unpaired.any():
+    if np.count_nonzero(unpaired):
         gaps.unpaired = np.flatnonzero(unpaired).tolist()
         plain = _independent(evidence, slots, anchor)
         for name in (*_ESTIMATES, "tied"):

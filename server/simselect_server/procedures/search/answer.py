@@ -21,6 +21,11 @@ _RUNS_OF_A_TIE = 10
 _BORROWED_DEGREES = 5
 # The model is never quite right, and the design on which it errs most kindly tends to win.
 _WIDENING = 1.15
+# Designs are run for looking good, so the model errs most in favour of those with most runs. The
+# errors of their gaps are drawn up to this many times as wide.
+_WIDENING_OF_MOST_RUN = 1.7
+# Contenders are not all level, so the best has this share of the luck of the best of many equals.
+_SHARE_OF_WINNER_S_LUCK = 0.7
 # A design outside the final joins the front if no member beats it in this share of the draws.
 _SURELY_UNBEATEN = 0.95
 _LARGEST_FRONT = 100
@@ -67,7 +72,7 @@ class Beliefs:
             _overlay(answer, among_finalists, finalists)
         else:
             barred = model.evidence.designs_of(ran) == barred_design(goal)
-            ran = ran[np.lexsort((answer.estimate[ran], barred))]
+            ran = ran[np.lexsort((self._by_slot(self.mean)[ran, 0], barred))]
             answer.selected = ran[: goal.top]
         if model.objectives > 1 and not is_race:
             joined = self._complete_front(answer, draws, finalists)
@@ -85,6 +90,8 @@ class Beliefs:
         unrefuted = self.slots[: upsets.shape[1]][upsets.mean(axis=0) > _RULED_OUT]
         kept = finalists[among_finalists.contenders] if decides else answer.selected
         answer.contenders = answer.order[np.isin(answer.order, np.r_[kept, joined, unrefuted])]
+        if model.objectives == 1 and not is_race:
+            _allow_for_winner_s_luck(answer)
         answer.notes = [
             replace(note, slots=tuple(finalists[list(note.slots)].tolist()))
             for note in among_finalists.notes
@@ -182,13 +189,13 @@ class Beliefs:
         return answer
 
     def _within_range(self) -> Floats:
-        """Return the means, with each constraint's kept within its runs unless a verdict turns."""
-        mean = self.mean.copy()
-        for column in range(self._model.objectives, mean.shape[1]):
-            own = mean[:, column]
-            kept = np.clip(own, *self._model.evidence.column(column).extremes())
-            mean[:, column] = np.where((kept <= 0) == (own <= 0), kept, own)
-        return mean
+        """Return the means, kept within the range of all runs unless that would turn a verdict."""
+        model = self._model
+        ranges = [model.evidence.column(each).extremes() for each in range(self.mean.shape[1])]
+        kept = np.clip(self.mean, *np.transpose(ranges))
+        turns = (kept <= 0) != (self.mean <= 0)
+        turns[:, : model.objectives] = False
+        return np.where(turns, self.mean, kept)
 
     def _draws(self) -> Floats:
         """Return draws by designs by columns, for the leading part of `slots`."""
@@ -197,6 +204,9 @@ class Beliefs:
         joint = self._joint.draws(model.generator, _DRAWS)
         errors = model.generator.standard_normal((_DRAWS, *self._mean[drawn].shape))
         joint -= (joint - self._joint.mean)[:, model.leaders[:1]] * self._has_luck
+        count = model.evidence.count[model.slots, None]
+        share = np.sqrt(np.minimum(count / count[model.leaders[0]], 1))
+        joint += (joint - self._joint.mean) * (_WIDENING_OF_MOST_RUN - 1) * share
         draws = np.hstack([joint, self._mean[drawn] + self._std[drawn] * errors])
         return model.unwarped(draws, self.slots[: draws.shape[1]])
 
@@ -257,6 +267,19 @@ class Beliefs:
         std = np.full(self.slots.size, np.nan)
         std[: gaps.shape[1]] = gaps.std(axis=0) if self._shows_noise else np.nan
         return errors * self._by_slot(std)
+
+
+def _allow_for_winner_s_luck(answer: Assessment) -> None:
+    """Stretch the worse end of the best design's interval, as it was picked for looking best."""
+    best, rivals = answer.order[0], answer.contenders[answer.contenders != answer.order[0]]
+    widths = (answer.gap_high - answer.gap_low)[rivals]
+    if not (widths := widths[widths > 0]).size:
+        return
+    # Luck that the best shares with its nearest rival, as on common seeds, did not pick it.
+    own_error = min(widths.min() / (2 * 1.96 * np.sqrt(2)), answer.std_error[best])
+    # Blom's (1958) approximation to the expected largest of so many standard normals.
+    largest = ndtri((widths.size + 0.625) / (widths.size + 1.25))
+    answer.high[best] += _SHARE_OF_WINNER_S_LUCK * largest * own_error
 
 
 def _shift(answer: Assessment, estimate: float, slot: int) -> None:

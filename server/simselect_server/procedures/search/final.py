@@ -83,6 +83,8 @@ class Final:
         self.slots = evidence.slots_of(designs)
         self._skipped = np.array(skipped or [0] * len(designs))
         self._view = self._evidence_of_finalists()
+        # Why no theorem covers the final.
+        self.caveats = self._view.caveats
         self._left = (goal.budget or MOST_RUNS) - evidence.committed
         self._procedure = self._auto(goal, has_target=skipped is not None)
 

@@ -233,6 +233,7 @@ class Search(Procedure):
             "working": int(np.count_nonzero(evidence.active[slots])),
             "skipped": used.tolist() if self._has_target else None,
             "began": evidence.committed,
+            "imported": evidence.imported,
             "budget": self.goal.budget,
             "designs_in_all": self.goal.designs,
             "memory": {},
@@ -268,6 +269,8 @@ class Search(Procedure):
         final, race = Final(evidence, self.goal, designs), None
         if kept.get("skipped"):
             fresh = Final(evidence, self.goal, designs, kept["skipped"])
+            if evidence.imported > kept["imported"]:
+                fresh.caveats.append("results were imported during the final")
             race = fresh.assess(kept["memory"], stop_reason)
         if race and stop_reason == "confidence":
             answer = Beliefs(model).answer(race, final.slots, decides=True, is_race=True)

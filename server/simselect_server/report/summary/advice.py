@@ -45,6 +45,10 @@ def next_step(case: Case, once_sure: str = "") -> str:
         if found.confidence >= 0.95:
             asked = percent(settings.confidence)
             return f"extend the study to confirm the {asked} that you asked for"
+    if stop_reason == "confidence" and found.confidence < min(settings.confidence or 0, 0.95):
+        # A race whose guarantee has lapsed. Extending the study would add no runs.
+        budget = f"a budget of over {case.answer.progress.spent:,}"
+        return f"to be surer, ask again with {budget} in place of the confidence"
     if stop_reason == "confidence" or found.confidence >= 0.95:
         return once_sure or _once_sure(case)
     return _to_be_surer(case)
