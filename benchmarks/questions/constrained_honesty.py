@@ -13,6 +13,7 @@ from benchmarks.papers.lab import Lab
 from benchmarks.papers.page import Page, share
 from benchmarks.questions.constrained_problems import (
     PROBLEMS,
+    ROSTERS,
     Instance,
     events,
     normal,
@@ -71,6 +72,11 @@ def _model(problem: str, limits: tuple[float, float]) -> Callable[[Random, int, 
     return population
 
 
+def _every_roster(rng: Random, size: int, correlation: float) -> Instance:
+    """A whole grid, most of which is far from the limit."""
+    return _model("Clinic", (-6, 12))(rng, len(ROSTERS), correlation)
+
+
 POPULATIONS = {
     "Normal, unrelated": _unrelated,
     "Normal, a trade-off": _trade_off,
@@ -78,6 +84,7 @@ POPULATIONS = {
     "Rare events": _events,
     "Staffing": _model("Staffing, wait of 5", (-2, 3)),
     "Inventory": _model("Inventory", (-0.04, 0.1)),
+    "Clinic": _every_roster,
 }
 
 
@@ -93,7 +100,7 @@ class Reported:
     def __call__(self, rng: np.random.Generator) -> list[float]:
         size = int(rng.choice([each for each in (2, 5, 10, 30) if each > self.top]))
         truth = POPULATIONS[self.population](rng, size, rng.choice((0.0, 0.5, 0.9)))
-        budget = size * (200 if self.stop_at else int(rng.choice((5, 10, 30, 100))))
+        budget = len(truth.means) * (200 if self.stop_at else int(rng.choice((5, 10, 30, 100))))
         goal = truth.goal(budget=budget, top=self.top, confidence=self.stop_at)
         options = {"initial": 2, "increment": budget} if self.procedure == "equal" else {}
         trial = Trial(build(self.procedure, goal, options), truth.simulate).run()

@@ -11,6 +11,7 @@ from scipy.special import log_ndtr, ndtri
 from benchmarks.auto.problems import Random, by_replication, drawn_from
 from benchmarks.buffer_table import CACHE
 from benchmarks.driver import Simulator
+from examples.clinic import clinic_day
 from simselect_server.procedures.base import Goal
 from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.question import Constraint, Objective, Question
@@ -166,6 +167,20 @@ def _total_waits() -> Floats:
     return np.array([(departures.__wrapped__(team) - without_waits).mean(axis=1) for team in TEAMS])
 
 
+ROSTERS, CLINIC_SEEDS = list(product(range(2, 7), range(3, 8))), 2000
+
+
+@cache
+def clinic_table() -> Floats:
+    """A day's cost and mean wait under each roster of the tutorial."""
+    path = CACHE / f"clinic-{len(ROSTERS)}-{CLINIC_SEEDS}.npy"
+    if not path.exists():
+        CACHE.mkdir(exist_ok=True)
+        days = [[clinic_day(*roster, seed) for seed in range(CLINIC_SEEDS)] for roster in ROSTERS]
+        np.save(path, [[[day[name] for day in each] for each in days] for name in ("cost", "wait")])
+    return np.load(path)
+
+
 def inventory(limit: float) -> Problem:
     return resampled(inventory_table, lambda table: [table[0], table[1] - limit])
 
@@ -184,5 +199,6 @@ PROBLEMS: dict[str, Problem] = {
     "Staffing, wait of 5": staffing(5),
     "Staffing, wait of 7": staffing(7),
     "Staffing, wages of 49": resampled(staffing_table, lambda table: [table[1], table[0] - 49]),
+    "Clinic": resampled(clinic_table, lambda table: [table[0], table[1] - 8]),
     "Rare event": events(TWELVE, 0.4 * 0.6**TWELVE, 0.04, 0.5),
 }

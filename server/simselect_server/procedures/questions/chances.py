@@ -24,6 +24,8 @@ _LEAST_SPREAD = 0.14
 _OFF_CENTRE = 0.5
 # The degrees of freedom of the prior, whose tails let a design break the trend.
 _PRIOR_DEGREES, _EM_STEPS = 4, 3
+# With this many runs, a design keeps at least half of its z-score over a limit, whatever the prior.
+_TRUSTED_RUNS = 10
 _MOST_LOADING = 0.99
 # The prior is fitted to an even sample of this many designs, and applied to this many at once.
 _FITTED_DESIGNS, _BLOCK = 500, 2000
@@ -49,7 +51,9 @@ class Chances:
             self._errors * self.excess.cautious(plain, level) + self._means - mean
         ) / deviation
         # The other designs may cast doubt on a design, but only its own runs can show it feasible.
-        return np.clip(pooled, -CERTAIN_Z, np.maximum(plain, 0))
+        # And a few runs that are far over the limit are better evidence than their z-score says.
+        least_breach = plain * _TRUSTED_RUNS / (_TRUSTED_RUNS + self.excess.runs)
+        return np.clip(pooled, -CERTAIN_Z, np.maximum(plain, least_breach))
 
     def luck(self, slots: Ints) -> Floats:
         """Return draws of the part of each z-score's error that the designs have in common."""
@@ -108,6 +112,12 @@ class Chances:
         return -self._errors * self.excess.cautious(self.excess.z_below(0.0), 0.0)
 
     @cached_property
+    def _fitted_means(self) -> Floats:
+        """What the prior is fitted to. `_means` puts every design with few runs near the limit."""
+        excess = self.excess
+        return np.where(excess.column.variance > 0, excess.in_deviations(), self._means)
+
+    @cached_property
     def _scores(self) -> Floats:
         scores = np.zeros(self.objective.size)
         scores[self._slots] = standard_scores(self.objective[self._slots])
@@ -123,7 +133,7 @@ class Chances:
     def _draws(self) -> tuple[Trends, Floats, Floats]:
         """Draws of all that the designs share: the trend, its height, and the seeds' luck."""
         slots = self._slots[:: -(-self._slots.size // _FITTED_DESIGNS)]
-        seen = float(np.mean(self._means[slots] ** 2 + self._errors[slots] ** 2))
+        seen = float(np.mean(self._fitted_means[slots] ** 2 + self._errors[slots] ** 2))
         trends = Trends.grid(_LEAST_SPREAD**2, seen)
         trends = trends.draw(self._regress(trends, slots)[2], DRAWS)
         mean, precision, _ = self._regress(trends, slots)
@@ -136,7 +146,7 @@ class Chances:
         shared, own = (each[slots] for each in self._error_parts)
         terms = np.array([np.ones(slots.size), shared])
         weights = 1 / (trends.variance + own)
-        residuals = self._means[slots] - trends.slope * self._scores[slots]
+        residuals = self._fitted_means[slots] - trends.slope * self._scores[slots]
         height_variance = _OFF_CENTRE**2 * (trends.variance + trends.slope**2)[:, 0]
         precision = (weights[:, None] * terms) @ terms.T
         precision[:, 0, 0] += 1 / height_variance

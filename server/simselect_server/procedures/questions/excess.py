@@ -121,7 +121,12 @@ class Excess:
         skewness = self._dispersion / np.sqrt(self._near_variance)
         z = z - np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (6 * np.sqrt(self.runs))
         # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
-        return np.where(z > 0, np.sqrt(z_squared_of(z, self.runs)), z)
+        return np.where(z > 0, np.sqrt(z_squared_of(z, self.runs)) / (1 + self.runs**-0.5), z)
+
+    def in_deviations(self) -> Floats:
+        """Return the means over the geometric mean of a run's deviation there and at the limit."""
+        deviation = self.column.variance**0.25 * self._variance_at(0.0) ** 0.25
+        return np.clip(ratio(self.mean, deviation), -CERTAIN_Z, CERTAIN_Z)
 
     def student_estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
@@ -169,17 +174,20 @@ class Excess:
         looks steady, and one that has met no event looks constant. Taking a third of the deviation
         at the sample mean and two thirds of that at the level corrects a t statistic for skew.
         """
-        margin = level - self.mean
-        variance = self.own + self.shared
-        at_level = np.maximum(variance + self._dispersion * margin, _LEAST_TILT * variance)
-        # A few lucky runs hide the skew too, but the designs near the limit show its variance.
-        borrowed = _BORROWED_RUNS / (_BORROWED_RUNS + self.runs) * (self._dispersion * margin > 0)
-        at_level += borrowed * np.maximum(self._near_variance - at_level, 0)
-        error: Floats = self.error * (1 + 2 * np.sqrt(ratio(at_level, variance))) / 3
+        margin, tilt = level - self.mean, ratio(self._variance_at(level), self.own + self.shared)
+        error: Floats = self.error * (1 + 2 * np.sqrt(tilt)) / 3
         if (constant := self.column.variance == 0).any():
             unseen = 2 / 3 * np.sqrt(self._jump_toward(level) / self.runs) * np.sqrt(np.abs(margin))
             error = np.where(constant, np.maximum(self.error, unseen), error)
         return error
+
+    def _variance_at(self, level: float | Floats) -> Floats:
+        """Return the variance that a design's runs would have if its true mean were `level`."""
+        variance, growth = self.own + self.shared, self._dispersion * (level - self.mean)
+        at_level = np.maximum(variance + growth, _LEAST_TILT * variance)
+        # A few lucky runs hide the skew too, but the designs near the limit show its variance.
+        borrowed = _BORROWED_RUNS / (_BORROWED_RUNS + self.runs) * (growth > 0)
+        return at_level + borrowed * np.maximum(self._near_variance - at_level, 0)
 
     @cached_property
     def _near(self) -> Ints:
