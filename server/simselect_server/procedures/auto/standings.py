@@ -110,7 +110,7 @@ class Standings:
 
     def only_ties_remain(self) -> bool:
         """Say whether some designs tie across the edge, and nothing else is in doubt."""
-        return np.count_nonzero(self._sides[0].settled_ties) > 0 and all(
+        return bool(np.count_nonzero(self._sides[0].settled_ties)) and all(
             np.where(side.gaps.tied, side.settled_ties, side.z_squared >= SETTLED_Z_SQUARED)[
                 side.members
             ].all()

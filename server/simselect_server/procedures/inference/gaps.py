@@ -205,7 +205,7 @@ class _PairMoments:
     def _has_constant_difference(self, varies: Ints) -> bool:
         """0/1 outputs can have one by chance, so it must hold for all pairs or for many runs."""
         runs = self.runs[varies[self.difference_squares[varies] == 0]]
-        return runs.size == varies.size or np.count_nonzero(runs >= _CONSTANT_DIFFERENCE_RUNS) > 0
+        return runs.size == varies.size or bool(np.count_nonzero(runs >= _CONSTANT_DIFFERENCE_RUNS))
 
 
 def pooled_correlation(each: Floats, degrees: Floats, tests: int) -> tuple[float, bool]:

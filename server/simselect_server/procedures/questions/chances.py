@@ -152,10 +152,9 @@ class Chances:
         precision[:, 0, 0] += 1 / height_variance
         precision[:, 1, 1] += 1
         pull = (weights * residuals) @ terms.T
-        mean = np.linalg.solve(precision, pull[..., None])[..., 0]
-        deviance = (weights * residuals**2 - np.log(weights)).sum(axis=1) - (mean * pull).sum(
-            axis=1
-        )
+        mean = np.linalg.solve(precision, pull[..., None])[..., 0].astype(np.float64)
+        deviance = (weights * residuals**2 - np.log(weights)).sum(axis=1)
+        deviance -= (mean * pull).sum(axis=1)
         return mean, precision, deviance + np.log(np.linalg.det(precision) * height_variance)
 
     def _given_each_draw(self, slots: Ints) -> tuple[Floats, Floats]:
