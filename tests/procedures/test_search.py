@@ -383,7 +383,7 @@ def test_the_best_of_many_equals_is_not_flattered(monkeypatch):
     studies = list(map(search, range(30)))
     covers, confidence = np.transpose(list(map(judged, studies)))
     assert at_least(covers, 0.9)
-    monkeypatch.setattr(beliefs, "_SHARE_OF_WINNER_S_LUCK", 0)
+    monkeypatch.setattr(beliefs, "_SHARE_OF_WINNERS_LUCK", 0)
     monkeypatch.setattr(beliefs, "_WIDENING_OF_MOST_RUN", 1)
     plain_covers, plain_confidence = np.transpose(list(map(judged, studies)))
     assert covers.sum() > plain_covers.sum()
@@ -397,7 +397,7 @@ def test_results_imported_during_the_final_void_its_guarantee():
     study.evidence.imported = 4
     answer = study.assess()
     assert not answer.guaranteed
-    assert "imported during the final" in notes(answer)
+    assert "imported after the final began" in notes(answer)
 
 
 def test_no_estimate_of_the_objective_lies_beyond_every_run():

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from importlib import import_module
 
+from simselect_protos.kinds import kinds_of
 from simselect_protos.names import unknown
 from simselect_server.procedures.base import Goal, Procedure
 from simselect_server.procedures.options import RefusalError
@@ -53,9 +54,11 @@ def build(name: str, goal: Goal, options: Mapping[str, object] | None = None) ->
         asked = " with ".join(sorted(goal.question.parts))
         mend = f"Leave {refused[0]} out" if name == "auto" else "Use 'auto'"
         raise RefusalError(f"Procedure {name!r} cannot honour {asked}. {mend}.")
-    if name == "auto" and rule == "search" and (foreign := set(options or {}) - {"search_budget"}):
-        raise RefusalError(
-            "With too many designs to run twice each, 'auto' is a search, which has no option "
-            f"{min(foreign)!r}. Leave the option out, or give fewer designs or a larger budget."
-        )
+    if name == "auto" and rule == "search":
+        usual = kinds_of(procedure_class("auto-budget").options_class)
+        for option in usual.keys() & (options or {}):
+            raise RefusalError(
+                "With too many designs to list or to run twice each, 'auto' is a search, which has "
+                f"no option {option!r}. Leave the option out, or give fewer designs."
+            )
     return kind(goal, kind.options_class.read(name, options or {}))

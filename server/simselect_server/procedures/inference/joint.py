@@ -95,7 +95,7 @@ class Joint:
             variance += np.maximum(squares - 2 * first @ second.T, 0)
         return variance
 
-    def gap_covariance(self, designs: Ints, factors: Floats | float = 1.0) -> Floats:
+    def gap_covariance(self, designs: Ints, factors: Floats) -> Floats:
         """Return the covariance of their errors times `factors`, less a part common to all."""
         shared = (self.shared[designs].T * factors).T
         shared = shared - shared[0]

@@ -32,12 +32,11 @@ def draw_means(
     always been equal may have exactly the same true mean.
     """
     mean = joint.mean[designs]
-    if designs.size < 2 or not joint.gap_covariance(designs).any():
-        return np.tile(mean, (DRAWS, 1))
     scale = _Scale.of(mean, np.sqrt(joint.noise[designs]), joint.runs[designs] - 1)
-    factors = scale.slopes(mean) * np.sqrt(1 + SKEW_ALLOWANCE / joint.runs[designs])
-    values, covariance = scale.of_means(mean), joint.gap_covariance(designs, factors)
-    unit = float(np.sqrt(covariance.diagonal().max()))
+    values, skew = scale.of_means(mean), np.sqrt(1 + SKEW_ALLOWANCE / joint.runs[designs])
+    covariance = joint.gap_covariance(designs, scale.derivative(mean)) * np.outer(skew, skew)
+    if designs.size < 2 or not (unit := float(np.sqrt(covariance.diagonal().max()))):
+        return np.tile(mean, (DRAWS, 1))
     contrasts = _contrasts(designs.size)
     variances, vectors = np.linalg.eigh(contrasts @ (covariance / unit / unit) @ contrasts.T)
     variances, axes = np.maximum(variances, 1e-30), vectors.T @ contrasts
@@ -81,7 +80,7 @@ class _Scale:
         slope /= max((-slope * steps).max() / (1 - _LEAST_DEVIATION), 1)
         return cls(centre, float(slope) / typical)
 
-    def slopes(self, means: Floats) -> Floats:
+    def derivative(self, means: Floats) -> Floats:
         return 1 / (1 + self.growth * (means - self.centre))
 
     def of_means(self, means: Floats) -> Floats:
@@ -119,7 +118,5 @@ def _with_ties(draws: Floats, joint: Joint, designs: Ints, rng: np.random.Genera
     _, first, places = np.unique(joint.tied_to[designs], return_index=True, return_inverse=True)
     if first.size == designs.size:
         return draws
-    # A difference too rare to show in the next run still breaks a tie. Under Jeffreys' prior on its
-    # rate, that risk falls only with the root of the runs.
-    holds = rng.random(draws.shape) >= np.sqrt(joint.tie_risk[designs])
+    holds = rng.random(draws.shape) >= joint.tie_risk[designs]
     return np.where(holds, draws[:, first[places]], draws)

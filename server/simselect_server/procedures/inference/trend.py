@@ -19,18 +19,18 @@ _SPREADS, _CORRELATIONS = 24, 9
 
 
 class Trends(NamedTuple):
-    """Columns with a row for each prior: a true mean is normal around `slope` times its score."""
+    """Several priors, a row each. A true mean is normal around `slope` times its standard score."""
 
     slope: Floats
     variance: Floats
 
     @classmethod
-    def grid(cls, least: float, seen: float) -> "Trends":
-        """Return equally likely priors, whose whole variance is from `least` to past `seen`."""
+    def grid(cls, least: float, observed: float) -> "Trends":
+        """Return equally likely priors, with whole variances from `least` to past `observed`."""
         # The grid is even in the logarithm, as the prior is, and ends where the likelihood fades.
-        whole = np.geomspace(least, max(100 * seen, least), _SPREADS)[:, None]
-        scores = ndtri((np.arange(_CORRELATIONS) + 0.5) / _CORRELATIONS)
-        correlation = np.tanh(_USUAL_CORRELATION + _CORRELATION_DOUBT * scores)
+        whole = np.geomspace(least, max(100 * observed, least), _SPREADS)[:, None]
+        quantiles = ndtri((np.arange(_CORRELATIONS) + 0.5) / _CORRELATIONS)
+        correlation = np.tanh(_USUAL_CORRELATION + _CORRELATION_DOUBT * quantiles)
         slope, variance = np.sqrt(whole) * correlation, whole * (1 - correlation**2)
         return cls(slope.reshape(-1, 1), variance.reshape(-1, 1))
 

@@ -24,8 +24,9 @@ _LEAST_SPREAD = 0.14
 _OFF_CENTRE = 0.5
 # The degrees of freedom of the prior, whose tails let a design break the trend.
 _PRIOR_DEGREES, _EM_STEPS = 4, 3
-# With this many runs, a design keeps at least half of its z-score over a limit, whatever the prior.
-_TRUSTED_RUNS = 10
+# Up to this many runs, the prior can at most halve the z-score by which a design misses the limit.
+_FEW_RUNS = 10
+# Every design keeps a little error of its own, so that none fixes the seeds' luck exactly.
 _MOST_LOADING = 0.99
 # The prior is fitted to an even sample of this many designs, and applied to this many at once.
 _FITTED_DESIGNS, _BLOCK = 500, 2000
@@ -50,18 +51,18 @@ class Chances:
         pooled = (
             self._errors * self.excess.cautious(plain, level) + self._means - mean
         ) / deviation
-        # The other designs may cast doubt on a design, but only its own runs can show it feasible.
-        # And a few runs that are far over the limit are better evidence than their z-score says.
-        least_breach = plain * _TRUSTED_RUNS / (_TRUSTED_RUNS + self.excess.runs)
-        return np.clip(pooled, -CERTAIN_Z, np.maximum(plain, least_breach))
+        # The other designs may cast doubt, but only its own runs can show a design feasible.
+        # A few runs far over the limit are better evidence than their z-score says, so part stays.
+        highest = np.where(plain > 0, plain, plain * _FEW_RUNS / (_FEW_RUNS + self.excess.runs))
+        return np.clip(pooled, -CERTAIN_Z, highest)
 
-    def luck(self, slots: Ints) -> Floats:
+    def shared_error(self, slots: Ints) -> Floats:
         """Return draws of the part of each z-score's error that the designs have in common."""
         if not self._is_modelled:
             return np.zeros((DRAWS, slots.size))
         mean, deviation = self._posterior
-        luck: Floats = (self._given_each_draw(slots)[0] - mean[slots]) / deviation[slots]
-        return luck
+        error: Floats = (self._given_each_draw(slots)[0] - mean[slots]) / deviation[slots]
+        return error
 
     def estimates(self, *, is_measured: bool = False) -> Estimates:
         """Return intervals that exclude the limit just when the chance of meeting it is decisive.
@@ -102,6 +103,7 @@ class Chances:
 
     @cached_property
     def _errors(self) -> Floats:
+        """Each mean's standard error, in deviations of one run."""
         excess = self.excess
         deviation = np.sqrt(excess.own + excess.shared)
         errors = np.where(deviation > 0, ratio(excess.error, deviation), excess.runs**-0.5)
@@ -109,10 +111,11 @@ class Chances:
 
     @cached_property
     def _means(self) -> Floats:
+        """Each mean as its z-score implies it, in deviations of one run."""
         return -self._errors * self.excess.cautious(self.excess.z_below(0.0), 0.0)
 
     @cached_property
-    def _fitted_means(self) -> Floats:
+    def _means_to_fit(self) -> Floats:
         """What the prior is fitted to. `_means` puts every design with few runs near the limit."""
         excess = self.excess
         return np.where(excess.column.variance > 0, excess.in_deviations(), self._means)
@@ -133,8 +136,8 @@ class Chances:
     def _draws(self) -> tuple[Trends, Floats, Floats]:
         """Draws of all that the designs share: the trend, its height, and the seeds' luck."""
         slots = self._slots[:: -(-self._slots.size // _FITTED_DESIGNS)]
-        seen = float(np.mean(self._fitted_means[slots] ** 2 + self._errors[slots] ** 2))
-        trends = Trends.grid(_LEAST_SPREAD**2, seen)
+        observed = float(np.mean(self._means_to_fit[slots] ** 2 + self._errors[slots] ** 2))
+        trends = Trends.grid(_LEAST_SPREAD**2, observed)
         trends = trends.draw(self._regress(trends, slots)[2], DRAWS)
         mean, precision, _ = self._regress(trends, slots)
         factor = np.linalg.cholesky(np.linalg.inv(precision))
@@ -146,7 +149,7 @@ class Chances:
         shared, own = (each[slots] for each in self._error_parts)
         terms = np.array([np.ones(slots.size), shared])
         weights = 1 / (trends.variance + own)
-        residuals = self._fitted_means[slots] - trends.slope * self._scores[slots]
+        residuals = self._means_to_fit[slots] - trends.slope * self._scores[slots]
         height_variance = _OFF_CENTRE**2 * (trends.variance + trends.slope**2)[:, 0]
         precision = (weights[:, None] * terms) @ terms.T
         precision[:, 0, 0] += 1 / height_variance

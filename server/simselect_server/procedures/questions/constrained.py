@@ -196,7 +196,7 @@ class Selection:
         return order[contends]
 
     def _runs_to_95(self, adaptive: bool) -> int | None:
-        z_squared, count = self.feasibility.z_squared, self.evidence.count
+        z_squared, count = self.feasibility.stated_z_squared, self.evidence.count
         doubted = np.concatenate([self.selected, self.threats])
         evidence_so_far, cost = z_squared[doubted], np.ones(doubted.size)
         if self.ranks_by_noise:

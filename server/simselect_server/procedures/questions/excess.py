@@ -16,7 +16,7 @@ from simselect_server.procedures.data.arrays import Floats, Ints
 from simselect_server.procedures.data.evidence import Evidence
 from simselect_server.procedures.inference.gaps import TINY, compare, ratio
 from simselect_server.procedures.inference.intervals import t_quantile
-from simselect_server.procedures.inference.student import z_of, z_squared_of
+from simselect_server.procedures.inference.student import z_of
 from simselect_server.procedures.inference.variances import moderate
 
 # The z-score of a fact. Its normal tail is exactly zero.
@@ -30,6 +30,8 @@ _NEAR_DESIGNS = 5
 # Skew may lower a variance to no less than this share.
 _LEAST_TILT = 0.5
 _MOST_SKEWNESS = 3.0
+# For a tail that has not shown, a mean's error is widened by this over the root of the runs.
+_UNSEEN_TAIL = 1.5
 # The variance of the designs near the limit counts as this many of a design's own runs.
 _BORROWED_RUNS = 10
 
@@ -121,7 +123,7 @@ class Excess:
         skewness = self._dispersion / np.sqrt(self._near_variance)
         z = z - np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (6 * np.sqrt(self.runs))
         # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
-        return np.where(z > 0, np.sqrt(z_squared_of(z, self.runs)) / (1 + self.runs**-0.5), z)
+        return np.where(z > 0, z / (1 + _UNSEEN_TAIL / np.sqrt(self.runs)), z)
 
     def in_deviations(self) -> Floats:
         """Return the means over the geometric mean of a run's deviation there and at the limit."""

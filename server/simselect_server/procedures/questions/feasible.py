@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri
 
 from simselect_server.procedures.base import MOST_RUNS, Assessment, Goal, Note
 from simselect_server.procedures.data.arrays import Bools, Floats, Ints
@@ -67,7 +67,7 @@ class Feasibility:
     @cached_property
     def chance(self) -> Floats:
         """The probability that a design meets every limit."""
-        return _chance(self._calibrated(0))
+        return _chance(self._calibrated_to_limits)
 
     @cached_property
     def acceptable(self) -> Floats:
@@ -89,6 +89,13 @@ class Feasibility:
         closest = np.maximum(self._z_acceptable.min(axis=0), 0)
         breaches = np.minimum(self._z_desirable, 0) ** 2
         return np.where(self.meets, closest**2, _joined(breaches))
+
+    @cached_property
+    def stated_z_squared(self) -> Floats:
+        """The same for the chances that are stated, which also draw on the other designs."""
+        right = np.where(self.meets, self.acceptable, 1 - self.desirable)
+        z: Floats = np.clip(ndtri(right), 0, CERTAIN_Z)
+        return z**2
 
     @cached_property
     def too_close(self) -> Bools:
@@ -133,7 +140,7 @@ class Feasibility:
         )
         # The last row is for the constraints on parameters, which know no luck.
         luck = np.array(
-            [*(each.luck(slots) for each in self._chances), np.zeros((DRAWS, slots.size))]
+            [*(each.shared_error(slots) for each in self._chances), np.zeros((DRAWS, slots.size))]
         )
         left = np.sqrt(np.maximum(1 - luck.var(axis=1, keepdims=True), 1e-12))
         chance = _chance((z[:, None] - luck) / left, z[:, None] >= 0)
@@ -201,11 +208,16 @@ class Feasibility:
 
     @cached_property
     def _calibrated_acceptable(self) -> Floats:
-        return self._calibrated(1)
+        # A tolerance can only make a verdict easier.
+        return np.maximum(self._calibrated(1), self._calibrated_to_limits)
 
     @cached_property
     def _calibrated_desirable(self) -> Floats:
-        return self._calibrated(-1)
+        return np.minimum(self._calibrated(-1), self._calibrated_to_limits)
+
+    @cached_property
+    def _calibrated_to_limits(self) -> Floats:
+        return self._calibrated(0)
 
     @cached_property
     def _chances(self) -> list[Chances]:

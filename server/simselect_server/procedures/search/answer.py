@@ -25,7 +25,7 @@ _WIDENING = 1.15
 # errors of their gaps are drawn up to this many times as wide.
 _WIDENING_OF_MOST_RUN = 1.7
 # Contenders are not all level, so the best has this share of the luck of the best of many equals.
-_SHARE_OF_WINNER_S_LUCK = 0.7
+_SHARE_OF_WINNERS_LUCK = 0.7
 # A design outside the final joins the front if no member beats it in this share of the draws.
 _SURELY_UNBEATEN = 0.95
 _LARGEST_FRONT = 100
@@ -90,8 +90,8 @@ class Beliefs:
         unrefuted = self.slots[: upsets.shape[1]][upsets.mean(axis=0) > _RULED_OUT]
         kept = finalists[among_finalists.contenders] if decides else answer.selected
         answer.contenders = answer.order[np.isin(answer.order, np.r_[kept, joined, unrefuted])]
-        if model.objectives == 1 and not is_race:
-            _allow_for_winner_s_luck(answer)
+        if model.objectives == 1 and answer.selected.size and not is_race:
+            _allow_for_winners_luck(answer)
         answer.notes = [
             replace(note, slots=tuple(finalists[list(note.slots)].tolist()))
             for note in among_finalists.notes
@@ -269,7 +269,7 @@ class Beliefs:
         return errors * self._by_slot(std)
 
 
-def _allow_for_winner_s_luck(answer: Assessment) -> None:
+def _allow_for_winners_luck(answer: Assessment) -> None:
     """Stretch the worse end of the best design's interval, as it was picked for looking best."""
     best, rivals = answer.order[0], answer.contenders[answer.contenders != answer.order[0]]
     widths = (answer.gap_high - answer.gap_low)[rivals]
@@ -279,7 +279,7 @@ def _allow_for_winner_s_luck(answer: Assessment) -> None:
     own_error = min(widths.min() / (2 * 1.96 * np.sqrt(2)), answer.std_error[best])
     # Blom's (1958) approximation to the expected largest of so many standard normals.
     largest = ndtri((widths.size + 0.625) / (widths.size + 1.25))
-    answer.high[best] += _SHARE_OF_WINNER_S_LUCK * largest * own_error
+    answer.high[best] += _SHARE_OF_WINNERS_LUCK * largest * own_error
 
 
 def _shift(answer: Assessment, estimate: float, slot: int) -> None:

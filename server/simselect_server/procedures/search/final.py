@@ -83,7 +83,7 @@ class Final:
         self.slots = evidence.slots_of(designs)
         self._skipped = np.array(skipped or [0] * len(designs))
         self._view = self._evidence_of_finalists()
-        # Why no theorem covers the final.
+        # Reasons that void the guarantee, if any. A caller may add to them before `assess`.
         self.caveats = self._view.caveats
         self._left = (goal.budget or MOST_RUNS) - evidence.committed
         self._procedure = self._auto(goal, has_target=skipped is not None)

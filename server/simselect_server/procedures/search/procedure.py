@@ -269,8 +269,8 @@ class Search(Procedure):
         final, race = Final(evidence, self.goal, designs), None
         if kept.get("skipped"):
             fresh = Final(evidence, self.goal, designs, kept["skipped"])
-            if evidence.imported > kept["imported"]:
-                fresh.caveats.append("results were imported during the final")
+            if evidence.imported > kept.get("imported", evidence.imported):
+                fresh.caveats.append("results were imported after the final began")
             race = fresh.assess(kept["memory"], stop_reason)
         if race and stop_reason == "confidence":
             answer = Beliefs(model).answer(race, final.slots, decides=True, is_race=True)

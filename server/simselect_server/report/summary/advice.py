@@ -23,7 +23,8 @@ def confidence(case: Case) -> str:
         return "the runs are too few to give a confidence"
     scope = " that none is feasible" * bool(terms.limits and not found.selected.size)
     if case.is_partial and not scope:
-        scope = " among the finalists" if found.guaranteed else " among those tried"
+        is_raced = case.stop_reason == "confidence" and bool(terms.indifferences)
+        scope = " among the finalists" if found.guaranteed or is_raced else " among those tried"
     if terms.has_baseline and found.selected.size == 1 and not terms.is_front:
         scope = f" that it is the best{scope}"  # or it would seem to be about the improvement
     if leeway := terms.leeway(of_objectives=bool(found.selected.size)):
@@ -46,7 +47,7 @@ def next_step(case: Case, once_sure: str = "") -> str:
             asked = percent(settings.confidence)
             return f"extend the study to confirm the {asked} that you asked for"
     if stop_reason == "confidence" and found.confidence < min(settings.confidence or 0, 0.95):
-        # A race whose guarantee has lapsed. Extending the study would add no runs.
+        # The study stopped on a confidence that no longer holds. Extending it would add no runs.
         budget = f"a budget of over {case.answer.progress.spent:,}"
         return f"to be surer, ask again with {budget} in place of the confidence"
     if stop_reason == "confidence" or found.confidence >= 0.95:
