@@ -181,7 +181,7 @@ def half_width(precision: float | str) -> tuple[float, bool]:
     width = float(percentage[1]) / 100 if percentage else precision
     if isinstance(width, str) or not 0 < width < math.inf:
         raise InvalidArgumentError(
-            f"A precision of {precision!r:.80} cannot be met. Give a percentage of the mean, such "
+            f"A precision of {precision!r:.80} cannot be used. Give a percentage of the mean, such "
             "as '5%', or a positive number in the output's units, such as 0.5."
         )
     return width, percentage is not None

@@ -67,7 +67,7 @@ def test_a_constraint_is_read_as_a_linear_comparison(text, weights, constant, re
         ({"objectives": {"x": "minimize", "y": "minimize"}, "indifference": 1}, "by output"),
         ({"objective": "cost", "indifference": {"cots": 1}}, "Did you mean 'cost'"),
         ({"precision": "5"}, "such as '5%'"),
-        ({"precision": {"wait": 0}}, "cannot be met"),
+        ({"precision": {"wait": 0}}, "cannot be used"),
         ({"constraints": ["wait < 3"], "procedure": "dapi"}, "cannot honour constraints.*'auto'"),
     ],
 )

@@ -122,3 +122,20 @@ def test_a_lapsed_guarantee_with_a_low_estimate_is_not_said_to_need_no_more_runs
     assert (result.stop_reason, result.guaranteed) == ("confidence", False)
     assert result.confidence < 0.95
     assert result.summary.endswith("in place of the confidence.")
+
+
+@pytest.mark.parametrize("precision", [{"wait": 0.2}, {"wait": 0.2, "cost": 10}])
+def test_a_design_that_needed_fewer_runs_does_not_win_by_its_lucky_seeds(precision):
+    def dearer_after_the_first_seeds(run):
+        noise = random.Random(run.seed).gauss(0, 1)
+        cost = 10 * (run.replication > 40) + noise - run.params["i"]
+        return {"cost": cost, "wait": noise * (0.1, 1.5)[run.params["i"]]}
+
+    result = study_of(designs=2, precision=precision).optimize(dearer_after_the_first_seeds)
+    best, other = result.designs
+    assert (best.name, result.confidence > 0.99) == ("i=1", True)
+    assert best.sample_mean > other.sample_mean
+    if "cost" in precision:
+        assert "luckier seeds" in " ".join(result.warnings)
+    else:
+        assert other.gap == pytest.approx(1)

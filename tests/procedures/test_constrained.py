@@ -11,6 +11,7 @@ from benchmarks.questions.constrained_honesty import MOST_BELOW, Level, Reported
 from benchmarks.questions.constrained_problems import Instance, events, normal
 from simselect_server.procedures import build
 from simselect_server.procedures.data.evidence import Evidence
+from simselect_server.procedures.questions.answer import assess
 from simselect_server.procedures.questions.excess import Excess
 from simselect_server.procedures.questions.feasible import Feasibility
 from tests.procedures.trials import at_least, evidence_of, notes
@@ -260,15 +261,18 @@ def test_the_cheapest_design_that_seems_feasible_is_not_overrated():
     assert excess.mean() > -MOST_BELOW - 2 * excess.std() / np.sqrt(excess.size)
 
 
-def chances_of(costs, excesses, runs=6):
+def runs_around(costs, excesses, runs=6):
     """Every design has the same noise about its mean, and none that it shares."""
     noise = np.linspace(-1.5, 1.5, runs)
     evidence = Evidence(len(costs), columns=2)
     slots, replications = np.indices((len(costs), runs)).reshape(2, -1)
     values = np.column_stack([costs[slots], excesses[slots] + noise[replications]])
     evidence.record(slots, replications + 1, values)
-    goal = Instance(np.zeros((len(costs), 2)), None).goal(common_seeds=False)
-    return Feasibility.of(evidence, goal).chance
+    return evidence, Instance(np.zeros((len(costs), 2)), None).goal(common_seeds=False)
+
+
+def chances_of(costs, excesses, runs=6):
+    return Feasibility.of(*runs_around(costs, excesses, runs)).chance
 
 
 def test_a_design_that_breaks_the_trend_of_the_others_is_doubted():
@@ -290,3 +294,49 @@ def test_many_runs_overrule_the_trend():
     costs, excesses = np.arange(20.0), np.linspace(1.5, -1.5, 20)
     excesses[2] = -0.3
     assert chances_of(costs, excesses, runs=200)[2] > 0.99
+
+
+def test_a_design_that_probably_misses_the_limit_is_passed_over():
+    costs, excesses = np.arange(20.0), np.linspace(1.5, -1.5, 20)
+    excesses[2] = -0.05
+    answer = assess(*runs_around(costs, excesses))
+    assert answer.feasibility[2] < 1 / 3 < answer.feasibility[answer.selected[0]]
+    assert not answer.feasible[2]
+
+
+def test_a_long_shot_is_selected_if_no_design_is_likelier():
+    costs, excesses = np.arange(20.0), np.linspace(2, 0.5, 20)
+    excesses[2] = -0.05
+    answer = assess(*runs_around(costs, excesses))
+    assert answer.feasibility[2] < 1 / 3
+    assert answer.selected.tolist() == [2]
+
+
+def test_designs_far_from_the_limit_on_few_runs_do_not_drag_a_well_run_one_over_it():
+    """The first three seeds are mild, and multiply the waits of a whole grid alike."""
+    luck = np.random.default_rng(0).exponential(1, 60)
+    luck[:3] = 0.2, 1.4, 0.6
+    luck /= luck.mean()
+    nurses, doctors = np.indices((5, 5)).reshape(2, -1)
+    waits = np.array([30, 3.4, 0.6, 0.2, 0.1])[nurses] + np.array([25, 6.4, 1, 0.3, 0.1])[doctors]
+    counts = np.where(np.abs(waits - 8) < 2, 60, 3)
+    slots, replications = np.arange(25).repeat(counts), np.concatenate([*map(np.arange, counts)])
+    own = np.random.default_rng(1).uniform(0.9, 1.1, slots.size)
+    costs, excesses = (3 * nurses + 8 * doctors)[slots], waits[slots] * luck[replications] * own - 8
+    evidence = Evidence(25, columns=2)
+    evidence.record(slots, replications + 1, np.column_stack([costs, excesses]))
+    answer = assess(evidence, Instance(np.zeros((25, 2)), None).goal())
+    assert answer.feasibility[waits == 7] > 0.55
+
+
+def test_a_limit_that_is_met_by_a_thousand_deviations_is_sure_after_three_runs():
+    assert chances_of(np.arange(3.0), np.full(3, -1000), runs=3).min() > 0.99
+
+
+def test_a_tolerance_never_lowers_the_confidence():
+    evidence = Evidence(4, columns=2)
+    slots, replications = np.indices((4, 100)).reshape(2, -1)
+    lost = replications < np.array([40, 20, 0, 0])[slots]
+    evidence.record(slots, replications + 1, np.column_stack([1.0 * slots, lost]))
+    goal = Instance(np.zeros((4, 2)), None).goal
+    assert assess(evidence, goal(0.005)).confidence >= assess(evidence, goal()).confidence > 0.9

@@ -178,3 +178,15 @@ def test_waits_that_one_seed_stretches_alike_leave_a_long_front_sure():
     front = front_of(Instance(np.zeros((12, 2)), simulate), np.full(12, 5))
     assert front.members.size == 12
     assert front.probability_right() > 0.7
+
+
+def test_luck_that_all_designs_share_cancels_whatever_their_runs():
+    rng = np.random.default_rng(0)
+    luck = 1000 * rng.standard_normal(41)
+
+    def simulate(designs, replications):
+        own = 0.01 * rng.standard_normal(designs.size)
+        return np.column_stack([designs, luck[replications] - designs + own])
+
+    front = front_of(Instance(np.zeros((6, 2)), simulate), np.array([40, 5, 20, 10, 5, 30]))
+    assert front.probability_right() > 0.99

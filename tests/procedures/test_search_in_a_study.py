@@ -42,7 +42,7 @@ def test_an_edge_is_named_and_the_advice_to_try_more_designs_works(tmp_path):
         result = finish(study)
     assert result.details["on_edge"] == ["c"]
     assert any("edge of the range of 'c'" in text for text in result.warnings)
-    assert any("To try more, double the budget." in text for text in result.warnings)
+    assert any("Doubling the budget lets it try more." in text for text in result.warnings)
     designs = simselect.grid(**GRID | {"c": range(1, 10)})
     with create(tmp_path, designs, budget=300, load_if_exists=True) as study:
         assert finish(study).details["designs_tried"] > result.details["designs_tried"]

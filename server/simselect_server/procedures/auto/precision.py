@@ -6,6 +6,7 @@ import numpy as np
 
 from simselect_server.procedures.allocation import apportion, stage_of, top_up
 from simselect_server.procedures.auto.budget import AutoOptions
+from simselect_server.procedures.auto.standings import ranking_means
 from simselect_server.procedures.base import (
     MOST_RUNS,
     WAIT,
@@ -93,7 +94,7 @@ class AutoPrecision(Procedure):
         return stage_of(slots, apportion(weights, have, min(runs, max(left // 2, wanted))))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
-        answer = assess(evidence, self.goal, stop_reason)
+        answer = self._compare(evidence, stop_reason)
         widths = self._widths(evidence)
         for each in widths:
             if each.precision.column == 0:
@@ -119,6 +120,26 @@ class AutoPrecision(Procedure):
             int(np.ceil(lacking).sum()) if lacking.sum() < MOST_RUNS else None
         )
         return replace(answer, runs_to_95=None)
+
+    def _compare(self, evidence: Evidence, stop_reason: str | None) -> Assessment:
+        """Designs have met different numbers of seeds, so the choice allows for their luck."""
+        question = self.goal.question
+        answer = assess(evidence, self.goal, stop_reason, ranking_means(evidence, self.goal))
+        is_measured = any(each.column == 0 for each in question.precisions)
+        if not is_measured or "objectives" in question.parts:
+            return answer
+        # A measured objective shows the plain means, which are what the precision holds for.
+        winner = int(answer.selected[0]) if answer.selected.size else None
+        answer = assess(evidence, self.goal, stop_reason, winner=winner)
+        if winner is not None:
+            rivals = answer.order if answer.feasible is None else np.flatnonzero(answer.feasible)
+            if (luckier := rivals[evidence.mean[rivals] < evidence.mean[winner]]).size:
+                text = (
+                    "The mean of {designs} looks better than the selected design's, but comes from "
+                    "luckier seeds. On the same seeds, the selected design does better."
+                )
+                answer.notes.append(Note(text, tuple(luckier.tolist())))
+        return answer
 
     def _widths(self, evidence: Evidence) -> list[Widths]:
         question = self.goal.question

@@ -31,8 +31,10 @@ def assess(
     if "objectives" in goal.question.parts:
         answer = assess_front(feasibility or Feasibility.of(evidence, goal), adaptive=adaptive)
     elif is_constrained(goal):
-        feasibility = feasibility or Feasibility.of(evidence, goal)
-        answer = Selection.of(feasibility, estimates, winner).assess(adaptive=adaptive)
+        selection = Selection.of(feasibility or Feasibility.of(evidence, goal), estimates, winner)
+        if feasibility is None:
+            selection = selection.without_long_shots()
+        answer = selection.assess(adaptive=adaptive)
     else:
         answer = estimate.estimate(
             evidence, goal, stop_reason, estimates, winner, adaptive=adaptive

@@ -1,6 +1,6 @@
 """The best design, or the top few, among those that meet the constraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ _NEGLIGIBLE = 1e-7
 _SURELY_AHEAD_T = 3.0
 # A design with a smaller chance of being feasible is ruled out: it is the tail of a 95% interval.
 _NEGLIGIBLE_CHANCE = 0.025
+# A design that is twice as likely to miss a limit as to meet it is not selected.
+_LEAST_CHANCE_TO_SELECT = 1 / 3
 
 
 def has_fixed_objective(evidence: Evidence) -> bool:
@@ -69,6 +71,17 @@ class Selection:
         )
         size = min(goal.top, int(np.count_nonzero(meets)))
         return cls(evidence, goal, feasibility, means, slots[np.lexsort(keys)], size)
+
+    def without_long_shots(self) -> "Selection":
+        """Pass over designs that seem feasible but probably are not, if others can be selected."""
+        feasibility = self.feasibility
+        seeming = self.order[feasibility.meets[self.order]]
+        is_likely = feasibility.chance[seeming] >= _LEAST_CHANCE_TO_SELECT
+        if is_likely[: self.size].all() or np.count_nonzero(is_likely) < self.size:
+            return self
+        meets = feasibility.meets.copy()
+        meets[seeming[~is_likely & (is_likely.cumsum() < self.size)]] = False
+        return Selection.of(replace(feasibility, meets=meets), self.means)
 
     @property
     def selected(self) -> Ints:
@@ -166,7 +179,6 @@ class Selection:
         else:
             common = self.goal.common_seeds
             gaps = self._gaps if self.size < 2 else gaps_to(evidence, order, 0, common)
-            answer.notes += estimate.notes_on_seeds(evidence, self.goal, order, gaps)
             if repeated.any():
                 estimate.add_gap_intervals(answer, gaps)
             tied = gaps.tied
@@ -212,10 +224,9 @@ class Selection:
         return runs_to_settle(np.sqrt(evidence_so_far), count[doubted], cost, others)
 
     def _notes(self) -> list[Note]:
-        feasibility, notes = self.feasibility, []
-        if self.fixed:  # common seeds can then help only with the limits
-            columns = [each.column for each in self.goal.question.constraints]
-            notes += estimate.notes_on_seeds_in(columns, self.evidence, self.goal, self.order)
+        feasibility = self.feasibility
+        columns = [*(each.column for each in self.goal.question.constraints), 0]
+        notes = estimate.notes_on_seeds_in(columns, self.evidence, self.goal, self.order)
         if 0 < self.size < self.goal.top:
             text = f"top={self.goal.top} asks for more designs than seem feasible: {{designs}}."
             notes.append(Note(text, tuple(self.selected.tolist())))

@@ -308,7 +308,7 @@ class Search(Procedure):
             notes.append(f"{tried}. The {claim} covers only its {details['finalists']} finalists.")
         elif 0 < details["designs_tried"] < self.goal.designs:
             widens = stop_reason == "budget" and not (self._has_target or self._search_budget)
-            advice = " To try more, double the budget." * widens
+            advice = " Doubling the budget lets it try more." * widens
             notes.append(f"{tried}, and the confidence is among those tried.{advice}")
         if self._has_target and stop_reason == "budget":
             cause = (

@@ -103,16 +103,16 @@ def _to_be_surer(case: Case) -> str:
     step = f"{keep}make {plural(_STEP_GROWTH * spent, f'more {case.unit}')} and look again"
     if keep or way_out:
         return f"{step} (95% may take {more:,}){way_out}"
-    return f"{step}: the cost of 95% cannot yet be told, and may be as high as {runs}"
+    return f"{step}: it is too early to tell what 95% will take, perhaps as many as {runs}"
 
 
 def _way_out(case: Case) -> str:
-    """Offer to settle for less: for a front an indifference, or else the most that is at stake."""
+    """Offer to settle for less: with an indifference, or by naming the most that is at stake."""
     found, terms = case.found, case.terms
-    if terms.is_front:
+    if terms.is_front or terms.limits:
         lacking = _lacking(case, terms.indifferences)
         return f", or give an indifference for {lacking}" * bool(lacking)
-    if case.top > 1 or terms.limits:
+    if case.top > 1:
         return ""
     # Designs with few runs have vast intervals, and a loss of that size tells nothing.
     best, loss = case.at(0), -float(np.min(found.gap_low[found.order]))

@@ -26,9 +26,13 @@ def measurement(case: Case) -> list[str]:
     if precise == count:
         share = "both" if count == 2 else f"all {count:,}"
     extreme = "highest" if terms.better(terms.objective) == "higher" else "lowest"
+    is_in_doubt = case.top == 1 and (case.found.confidence or 0) < 0.95
     return [
         f"{_known(terms, '')} for {share} designs",
-        f"the {extreme} {mean} is {value}, for {first.name!r}",
+        clauses(
+            f"the {extreme} {mean} is {value}, for {first.name!r}",
+            f"{confidence(case)} that no other is better" * is_in_doubt,
+        ),
         _next_step(case),
     ]
 

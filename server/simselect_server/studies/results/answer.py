@@ -127,6 +127,8 @@ def _failure_warnings(answer: Answer, replaced: int, last_failure: str) -> Itera
 
 def _why_it_failed(answer: Answer, last_failure: str) -> str:
     missing = [x for x in named_outputs(answer.row) if f"has no output {x!r}" in last_failure]
+    if "does not say which to optimize" in last_failure:
+        return f"The study stopped because it has no objective. {last_failure}"
     if not missing:
         return (
             "The study stopped because the simulator fails on every design. Mend it and run "
