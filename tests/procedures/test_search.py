@@ -410,3 +410,10 @@ def test_no_estimate_of_the_objective_lies_beyond_every_run():
 def test_an_option_that_a_search_lacks_is_refused_with_the_reason_for_the_search():
     with pytest.raises(RefusalError, match="'auto' is a search, which has no option 'initial'"):
         build("auto", Goal(SQUARE.size, 100, space=SQUARE), {"initial": 2})
+
+
+def test_a_design_that_overtakes_the_finalists_is_selected():
+    study = trial(SQUARE, bowl, 200).run()
+    best = study.assess().selected[0]
+    study.memory["final"]["designs"].remove(study.evidence.number(best))
+    assert study.assess().selected.tolist() == [best]

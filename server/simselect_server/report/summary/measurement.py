@@ -33,7 +33,7 @@ def measurement(case: Case) -> list[str]:
             f"the {extreme} {mean} is {value}, for {first.name!r}",
             f"{confidence(case)} that no other is better" * is_in_doubt,
         ),
-        _next_step(case),
+        _next_step(case, " for the precision" * is_in_doubt),
     ]
 
 
@@ -47,10 +47,10 @@ def _known(terms: Terms, negation: str) -> str:
     return listed([f"{first[0]} is {negation}known to within {first[1]}", *rest])
 
 
-def _next_step(case: Case) -> str:
+def _next_step(case: Case, purpose: str = "") -> str:
     more = case.found.details.get("runs_to_precision")
     if case.stop_reason == "precision" or more == 0:
-        return "no more runs are needed"
+        return f"no more runs are needed{purpose}"
     if more is None:
         return "ask for less precision, as this much is out of reach"
     runs = plural(round(float(f"{more:.2g}")), "more run")
