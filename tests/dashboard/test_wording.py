@@ -62,7 +62,7 @@ def test_a_forecast_far_beyond_the_runs_made_is_not_the_advice():
     assert guesses
     for result in guesses:
         assert "Make 48 more runs and look again" in result.summary
-        assert f"may be as high as {result.runs_to_95:,} more runs" in result.summary
+        assert f"perhaps as many as {result.runs_to_95:,} more runs" in result.summary
         assert "a loss of" not in result.summary  # three runs each bound it too loosely
 
 

@@ -128,7 +128,8 @@ class Excess:
     def in_deviations(self) -> Floats:
         """Return the means over the geometric mean of a run's deviation there and at the limit."""
         deviation = self.column.variance**0.25 * self._variance_at(0.0) ** 0.25
-        return np.clip(ratio(self.mean, deviation), -CERTAIN_Z, CERTAIN_Z)
+        scaled: Floats = np.clip(ratio(self.mean, deviation), -CERTAIN_Z, CERTAIN_Z)
+        return scaled
 
     def student_estimates(self) -> Estimates:
         """Return Student's intervals, widened where a design's runs have all been equal."""
