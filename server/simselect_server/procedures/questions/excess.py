@@ -123,7 +123,8 @@ class Excess:
         skewness = self._dispersion / np.sqrt(self._near_variance)
         z = z - np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / (6 * np.sqrt(self.runs))
         # Bad runs are usually the rare and large ones, and a few runs may show no sign of them.
-        return np.where(z > 0, z / (1 + _UNSEEN_TAIL / np.sqrt(self.runs)), z)
+        wary: Floats = np.where(z > 0, z / (1 + _UNSEEN_TAIL / np.sqrt(self.runs)), z)
+        return wary
 
     def in_deviations(self) -> Floats:
         """Return the means over the geometric mean of a run's deviation there and at the limit."""
