@@ -183,3 +183,8 @@ def test_outputs_of_different_names_are_not_ranked_together(storage):
     with pytest.raises(simselect.InvalidArgumentError, match="earlier runs gave 'cost'"):
         simselect.load_study("s", storage).tell(second, {"wait": 3})
     assert study.info().spent == 1
+
+
+def test_a_bare_pair_is_not_imported():
+    with pytest.raises(simselect.InvalidArgumentError, match=r"Give simselect\.ImportedResult"):
+        create(":memory:", budget=30).import_results([("i=0", 1.0)])

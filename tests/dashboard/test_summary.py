@@ -135,7 +135,6 @@ def test_a_design_that_needed_fewer_runs_does_not_win_by_its_lucky_seeds(precisi
     best, other = result.designs
     assert (best.name, result.confidence > 0.99) == ("i=1", True)
     assert best.sample_mean > other.sample_mean
-    if "cost" in precision:
-        assert "luckier seeds" in " ".join(result.warnings)
-    else:
-        assert other.gap == pytest.approx(1)
+    assert other.gap == pytest.approx(1)
+    assert ("Luckier seeds flatter 'i=0'" in " ".join(result.warnings)) == ("cost" in precision)
+    assert ("The best design is 'i=1'" in result.summary) == ("cost" in precision)

@@ -302,9 +302,18 @@ def test_a_design_that_probably_misses_the_limit_is_passed_over():
     answer = assess(*runs_around(costs, excesses))
     assert answer.feasibility[2] < 1 / 3 < answer.feasibility[answer.selected[0]]
     assert not answer.feasible[2]
+    assert "Passed over" in notes(answer)
 
 
-def test_a_long_shot_is_selected_if_no_design_is_likelier():
+def test_a_design_within_the_tolerance_is_not_passed_over():
+    costs, excesses = np.arange(20.0), np.linspace(1.5, -1.5, 20)
+    excesses[2] = -0.05
+    evidence, _ = runs_around(costs, excesses)
+    goal = Instance(np.zeros((20, 2)), None).goal(2.0, common_seeds=False)
+    assert assess(evidence, goal).selected.tolist() == [2]
+
+
+def test_an_unlikely_design_is_selected_if_no_design_is_likelier():
     costs, excesses = np.arange(20.0), np.linspace(2, 0.5, 20)
     excesses[2] = -0.05
     answer = assess(*runs_around(costs, excesses))

@@ -162,3 +162,12 @@ def test_another_study_is_answered_while_a_search_plans(tmp_path, monkeypatch):
         monkeypatch.setattr(Search, "plan", plan_once_the_other_is_answered)
         assert study.ask(1)
         assert sum(design.n for design in other.result().designs) == len(answered) > 0
+
+
+def test_the_report_and_the_summary_agree_that_a_race_covers_only_the_finalists(tmp_path):
+    with create(tmp_path, budget=2000, confidence=0.9, indifference=0.5, top=2) as study:
+        result = finish(study)
+        study.report(tmp_path / "report.html")
+    assert (result.stop_reason, result.guaranteed) == ("confidence", False)
+    assert "among the finalists" in result.summary
+    assert "0.5, among the finalists" in (tmp_path / "report.html").read_text("utf-8")

@@ -271,6 +271,10 @@ def _reopened(storage: str, name: str, uid: str = "") -> Study:
 
 
 def _imported(result: ImportedResult, link: Link) -> pb.ImportedResult:
+    if not hasattr(result, "replication"):
+        raise InvalidArgumentError(
+            f"{result!r:.80} cannot be imported. Give simselect.ImportedResult(design, value, key)."
+        )
     replication, seed = result.replication, result.seed
     label = f"An imported run of {result.design!r}"
     output = output_of(result.value, label, is_path=link.takes_paths)

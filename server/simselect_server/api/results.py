@@ -118,23 +118,23 @@ def _design_results(answer: Answer, outputs: _Summaries, first: int) -> Iterator
     """Yield each design's message from rank `first` on, counting from 0."""
     assessment, sign = answer.assessment, answer.sign
     ranked, tied = assessment.order.size, set(assessment.tied)
-    best = assessment.estimate[assessment.order[0]] if ranked else math.nan
+    compared = assessment.estimate if assessment.compared is None else assessment.compared
+    best = compared[assessment.order[0]] if ranked else math.nan
     is_contender = np.zeros(answer.count.size, dtype=bool)
     is_contender[assessment.contenders] = True
     asks_more = bool(answer.question.parts)
     for rank in range(first, answer.listing.size):
         slot = int(answer.listing[rank])
         source, n = answer.catalogue[answer.numbers[slot]], int(answer.count[slot])
-        estimate = assessment.estimate[slot]
         message = pb.DesignResult(
             name=source.name,
             n=n,
-            mean=_known(sign * estimate),
+            mean=_known(sign * assessment.estimate[slot]),
             sample_mean=_known(sign * answer.sample_mean[slot]) if n else None,
             std=_known(math.sqrt(answer.variance[slot])) if n > 1 else None,
             std_error=_known(assessment.std_error[slot]),
             interval=_interval(sign * assessment.low[slot], sign * assessment.high[slot]),
-            gap=_known(estimate - best) if rank < ranked else None,
+            gap=_known(compared[slot] - best) if rank < ranked else None,
             gap_interval=_interval(assessment.gap_low[slot], assessment.gap_high[slot]),
             failures=answer.failures.get(slot, 0),
             selected=rank < assessment.selected.size,

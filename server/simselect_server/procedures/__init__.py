@@ -56,9 +56,9 @@ def build(name: str, goal: Goal, options: Mapping[str, object] | None = None) ->
         raise RefusalError(f"Procedure {name!r} cannot honour {asked}. {mend}.")
     if name == "auto" and rule == "search":
         usual = kinds_of(procedure_class("auto-budget").options_class)
-        for option in usual.keys() & (options or {}):
+        if foreign := usual.keys() & (options or {}):
             raise RefusalError(
                 "With too many designs to list or to run twice each, 'auto' is a search, which has "
-                f"no option {option!r}. Leave the option out, or give fewer designs."
+                f"no option {min(foreign)!r}. Leave the option out, or give fewer designs."
             )
     return kind(goal, kind.options_class.read(name, options or {}))

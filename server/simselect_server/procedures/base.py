@@ -128,6 +128,8 @@ class Assessment:
     closest: int | None = None
     # With a baseline: its objective less each design's, so that positive is better.
     improvement: Estimates | None = None
+    # The means between which the gaps are taken, if they are not `estimate`.
+    compared: Floats | None = None
 
 
 class Procedure(ABC):

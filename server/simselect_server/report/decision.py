@@ -148,9 +148,12 @@ def _label(findings: Findings, chosen: list[pb.DesignResult]) -> str:
         return f"Best {plural(len(chosen), f'{feasible}design')}{seems}{so_far}"
     if len(chosen) > 1:
         return "Tied for best so far"
-    if terms.only_measures:
-        extreme = "Highest" if terms.better(terms.objective) == "higher" else "Lowest"
-        return f"{extreme} {terms.mean_of(terms.objective)}{so_far}"
+    extreme, word = (
+        (max, "Highest") if terms.better(terms.objective) == "higher" else (min, "Lowest")
+    )
+    means = (each.mean for each in findings.designs if each.HasField("gap"))
+    if terms.only_measures and best.mean == extreme(means, default=best.mean):
+        return f"{word} {terms.mean_of(terms.objective)}{so_far}"
     label = f"Best {feasible}design{so_far}{seems}"
     if best.baseline:
         return f"{label}: the baseline"
@@ -172,7 +175,9 @@ def _claim(findings: Findings) -> str:
         claim += f" {leeway}"
     if words.samples_designs(study) and findings.result.designs_run < study.design_count:
         tried = f"{plural(findings.result.designs_run, 'design')} tried"
-        claim += f", among the {'finalists' if findings.result.guaranteed else tried}"
+        is_sure = study.stop_reason == pb.STOP_REASON_CONFIDENCE
+        is_raced = words.is_among_finalists(terms, stopped_on_confidence=is_sure)
+        claim += f", among the {'finalists' if findings.result.guaranteed or is_raced else tried}"
     return claim
 
 

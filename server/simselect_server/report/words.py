@@ -113,3 +113,8 @@ def day(unix_seconds: float) -> str:
 def samples_designs(study: pb.Study) -> bool:
     """Whether the procedure looks for good designs without running them all."""
     return study.rule.startswith(("search", "ordinal"))
+
+
+def is_among_finalists(terms: Terms, *, stopped_on_confidence: bool) -> bool:
+    """Say whether a study that samples its designs ended in a race of its finalists alone."""
+    return stopped_on_confidence and bool(terms.indifferences)

@@ -94,11 +94,15 @@ class AutoPrecision(Procedure):
         return stage_of(slots, apportion(weights, have, min(runs, max(left // 2, wanted))))
 
     def assess(self, evidence: Evidence, memory: Memory, stop_reason: str | None) -> Assessment:
-        answer = self._compare(evidence, stop_reason)
+        # Designs have met different numbers of seeds, so the choice allows for their luck.
+        answer = assess(evidence, self.goal, stop_reason, ranking_means(evidence, self.goal))
         widths = self._widths(evidence)
         for each in widths:
             if each.precision.column == 0:
+                # The precision holds for the plain means, so those are shown.
+                answer.compared = answer.estimate
                 answer.estimate, answer.low, answer.high = each.intervals
+                answer.notes += _notes_on_luck(answer, answer.compared)
             else:
                 answer.columns[each.precision.column] = each.intervals
             answer.notes += self._notes(each, stop_reason)
@@ -120,26 +124,6 @@ class AutoPrecision(Procedure):
             int(np.ceil(lacking).sum()) if lacking.sum() < MOST_RUNS else None
         )
         return replace(answer, runs_to_95=None)
-
-    def _compare(self, evidence: Evidence, stop_reason: str | None) -> Assessment:
-        """Designs have met different numbers of seeds, so the choice allows for their luck."""
-        question = self.goal.question
-        answer = assess(evidence, self.goal, stop_reason, ranking_means(evidence, self.goal))
-        is_measured = any(each.column == 0 for each in question.precisions)
-        if not is_measured or "objectives" in question.parts:
-            return answer
-        # A measured objective shows the plain means, which are what the precision holds for.
-        winner = int(answer.selected[0]) if answer.selected.size else None
-        answer = assess(evidence, self.goal, stop_reason, winner=winner)
-        if winner is not None:
-            rivals = answer.order if answer.feasible is None else np.flatnonzero(answer.feasible)
-            if (luckier := rivals[evidence.mean[rivals] < evidence.mean[winner]]).size:
-                text = (
-                    "The mean of {designs} looks better than the selected design's, but comes from "
-                    "luckier seeds. On the same seeds, the selected design does better."
-                )
-                answer.notes.append(Note(text, tuple(luckier.tolist())))
-        return answer
 
     def _widths(self, evidence: Evidence) -> list[Widths]:
         question = self.goal.question
@@ -202,6 +186,17 @@ class AutoPrecision(Procedure):
             )
             notes.append(_note(text, constant))
         return notes
+
+
+def _notes_on_luck(answer: Assessment, compared: Floats) -> list[Note]:
+    """Name the designs that are behind the first, although their plain means are better."""
+    order, first, plain = answer.order, answer.order[:1], answer.estimate
+    lucky = order[(plain[order] < plain[first]) & (compared[order] > compared[first])]
+    text = (
+        "Luckier seeds flatter {designs}. Means are plain averages, but the ranking and the gaps "
+        "compare designs on the same seeds."
+    )
+    return [Note(text, tuple(lucky.tolist()))] if lucky.size else []
 
 
 def _note(text: str, designs: Bools) -> Note:

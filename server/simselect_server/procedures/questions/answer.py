@@ -33,7 +33,7 @@ def assess(
     elif is_constrained(goal):
         selection = Selection.of(feasibility or Feasibility.of(evidence, goal), estimates, winner)
         if feasibility is None:
-            selection = selection.without_long_shots()
+            selection = selection.passing_over_unlikely()
         answer = selection.assess(adaptive=adaptive)
     else:
         answer = estimate.estimate(

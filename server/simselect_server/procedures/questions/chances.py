@@ -24,7 +24,7 @@ _LEAST_SPREAD = 0.14
 _OFF_CENTRE = 0.5
 # The degrees of freedom of the prior, whose tails let a design break the trend.
 _PRIOR_DEGREES, _EM_STEPS = 4, 3
-# Up to this many runs, the prior can at most halve the z-score by which a design misses the limit.
+# The prior may shrink a miss's z-score by at most half at this many runs, and by more with more.
 _FEW_RUNS = 10
 # Every design keeps a little error of its own, so that none fixes the seeds' luck exactly.
 _MOST_LOADING = 0.99

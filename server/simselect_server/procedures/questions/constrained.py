@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-7
 _SURELY_AHEAD_T = 3.0
 # A design with a smaller chance of being feasible is ruled out: it is the tail of a 95% interval.
 _NEGLIGIBLE_CHANCE = 0.025
-# A design that is twice as likely to miss a limit as to meet it is not selected.
+# A design with a smaller chance of being feasible is passed over, if enough others have more.
 _LEAST_CHANCE_TO_SELECT = 1 / 3
 
 
@@ -47,6 +47,7 @@ class Selection:
     order: Ints
     # How many are selected: `top`, unless fewer seem feasible.
     size: int
+    passed_over: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -72,16 +73,19 @@ class Selection:
         size = min(goal.top, int(np.count_nonzero(meets)))
         return cls(evidence, goal, feasibility, means, slots[np.lexsort(keys)], size)
 
-    def without_long_shots(self) -> "Selection":
+    def passing_over_unlikely(self) -> "Selection":
         """Pass over designs that seem feasible but probably are not, if others can be selected."""
         feasibility = self.feasibility
         seeming = self.order[feasibility.meets[self.order]]
-        is_likely = feasibility.chance[seeming] >= _LEAST_CHANCE_TO_SELECT
+        is_likely = feasibility.acceptable[seeming] >= _LEAST_CHANCE_TO_SELECT
         if is_likely[: self.size].all() or np.count_nonzero(is_likely) < self.size:
             return self
+        # Designs behind the last one to be selected keep their verdicts.
+        passed_over = seeming[~is_likely & (is_likely.cumsum() < self.size)]
         meets = feasibility.meets.copy()
-        meets[seeming[~is_likely & (is_likely.cumsum() < self.size)]] = False
-        return Selection.of(replace(feasibility, meets=meets), self.means)
+        meets[passed_over] = False
+        selection = Selection.of(replace(feasibility, meets=meets), self.means)
+        return replace(selection, passed_over=tuple(passed_over.tolist()))
 
     @property
     def selected(self) -> Ints:
@@ -227,6 +231,12 @@ class Selection:
         feasibility = self.feasibility
         columns = [*(each.column for each in self.goal.question.constraints), 0]
         notes = estimate.notes_on_seeds_in(columns, self.evidence, self.goal, self.order)
+        if self.passed_over:
+            text = (
+                "Passed over: {designs}. A mean inside the limit is probably luck there, because "
+                "designs that do about as well on the objective miss it."
+            )
+            notes.append(Note(text, self.passed_over))
         if 0 < self.size < self.goal.top:
             text = f"top={self.goal.top} asks for more designs than seem feasible: {{designs}}."
             notes.append(Note(text, tuple(self.selected.tolist())))

@@ -48,6 +48,7 @@ class Feasibility:
     # False for a baseline that breaks a constraint on parameters.
     allowed: Bools
     # The verdict: the design has a result, and each of its estimated means meets its limit.
+    # A selection may still pass it over, and then clears this.
     meets: Bools
 
     @classmethod
@@ -92,7 +93,7 @@ class Feasibility:
 
     @cached_property
     def stated_z_squared(self) -> Floats:
-        """The same for the chances that are stated, which also draw on the other designs."""
+        """As `z_squared`, but from the stated chances, which also draw on the other designs."""
         right = np.where(self.meets, self.acceptable, 1 - self.desirable)
         z: Floats = np.clip(ndtri(right), 0, CERTAIN_Z)
         return z**2

@@ -71,9 +71,9 @@ class Beliefs:
                 _shift(answer, among_finalists.estimate[among_finalists.order[0]], ran[0])
             _overlay(answer, among_finalists, finalists)
         else:
-            # The last runs also tell on the finalists' neighbours, of which one may now lead.
-            leader = model.slots[model.eligible[self.mean[model.eligible, 0].argmin()]]
-            ran = ran if leader in ran else np.append(ran, leader)
+            # The final also moves the estimates of the finalists' neighbours, which may now lead.
+            ranked = model.eligible[self.mean[model.eligible, 0].argsort(kind="stable")]
+            ran = np.append(ran, np.setdiff1d(model.slots[ranked[: goal.top]], ran))
             barred = model.evidence.designs_of(ran) == barred_design(goal)
             ran = ran[np.lexsort((self._by_slot(self.mean)[ran, 0], barred))]
             answer.selected = ran[: goal.top]

@@ -249,7 +249,7 @@ class Search(Procedure):
                 and (self._assess_tried(evidence, memory, None).confidence or 0) >= confidence
             ):
                 return Finished("confidence")
-            # The finalists' runs also tell on their neighbours, of which one may now lead.
+            # The finalists' runs also move their neighbours' estimates, so one may now lead.
             model = self._model(evidence, memory)
             if model.objectives == 1:
                 leader = int(model.designs[model.leaders[0]])

@@ -8,6 +8,7 @@ from simselect_protos.display.standing import gain_is_in_doubt
 from simselect_protos.display.terms import listed
 from simselect_protos.figures import percent, plural
 from simselect_server.report.summary.case import Case
+from simselect_server.report.words import is_among_finalists
 
 # A forecast of more than this many times the runs so far is a guess, and often far too high.
 _GUESSED_GROWTH = 10
@@ -23,7 +24,7 @@ def confidence(case: Case) -> str:
         return "the runs are too few to give a confidence"
     scope = " that none is feasible" * bool(terms.limits and not found.selected.size)
     if case.is_partial and not scope:
-        is_raced = case.stop_reason == "confidence" and bool(terms.indifferences)
+        is_raced = is_among_finalists(terms, stopped_on_confidence=case.stop_reason == "confidence")
         scope = " among the finalists" if found.guaranteed or is_raced else " among those tried"
     if terms.has_baseline and found.selected.size == 1 and not terms.is_front:
         scope = f" that it is the best{scope}"  # or it would seem to be about the improvement

@@ -26,11 +26,14 @@ def measurement(case: Case) -> list[str]:
     if precise == count:
         share = "both" if count == 2 else f"all {count:,}"
     extreme = "highest" if terms.better(terms.objective) == "higher" else "lowest"
+    best = f"the {extreme} {mean} is {value}, for {first.name!r}"
+    if case.found.estimate[case.found.order].argmin():
+        best = f"the best design is {first.name!r}, with {mean} {value}"
     is_in_doubt = case.top == 1 and (case.found.confidence or 0) < 0.95
     return [
         f"{_known(terms, '')} for {share} designs",
         clauses(
-            f"the {extreme} {mean} is {value}, for {first.name!r}",
+            best,
             f"{confidence(case)} that no other is better" * is_in_doubt,
         ),
         _next_step(case, " for the precision" * is_in_doubt),
