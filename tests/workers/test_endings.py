@@ -18,11 +18,11 @@ from tests.support.waiting import is_gone, wait_until
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 
 
-@pytest.mark.parametrize("ending", ["finish", "interrupt"])
+@pytest.mark.parametrize("ending", ["finish", "interrupt", "interrupt while handing out"])
 def test_processes_keep_their_prints_files_and_exit_handlers(create, embedded, tmp_path, ending):
     study = create(budget=40)
     source = """
-        import atexit, os, signal, time
+        import atexit, loky, os, signal, time
         traces, ending = {}, sys.argv[2]
         def simulate(run):
             if not traces:
@@ -30,10 +30,18 @@ def test_processes_keep_their_prints_files_and_exit_handlers(create, embedded, t
                 atexit.register(print, "exit")
             print("run")
             print(run.id, file=traces["file"])
-            if run.id == 20 and ending == "interrupt":
+            if run.id == 20 and ending != "finish":
                 os.kill(os.getppid(), signal.SIGINT)
                 time.sleep(600)
             return noisy(run)
+        def submit_until_interrupted(executor, *arguments):
+            task = submit(executor, *arguments)
+            if arguments[1:] and any(run.id == 20 for run in arguments[1]):
+                time.sleep(60)
+            return task
+        if ending == "interrupt while handing out":
+            submit = loky.ProcessPoolExecutor.submit
+            loky.ProcessPoolExecutor.submit = submit_until_interrupted
         simselect.load_study("study", sys.argv[1]).optimize(simulate, workers=2)
     """
     buffered = {name: each for name, each in os.environ.items() if name != "PYTHONUNBUFFERED"}

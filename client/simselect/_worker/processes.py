@@ -39,6 +39,8 @@ class ProcessPool:
 
     def submit(self, runs: Sequence[Run], seconds: float) -> Future[BatchOutcomes]:
         executor = next(filter(self._is_idle, self._tasks), None) or self._start()
+        # Ctrl-C may come after the task has left, and `close` must then know the process is busy.
+        self._tasks[executor] = Future()
         try:
             task: Future[BatchOutcomes] = executor.submit(pool_process.simulate, runs, seconds)
         except BrokenExecutor:
