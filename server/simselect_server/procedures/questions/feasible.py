@@ -210,22 +210,21 @@ class Feasibility:
     @cached_property
     def _calibrated_acceptable(self) -> Floats:
         # A tolerance can only make a verdict easier.
-        return np.maximum(self._calibrated(1), self._calibrated_to_limits)
+        z = self._calibrated_to_limits
+        return np.maximum(self._z_below(1, self._chances), z) if self._has_tolerance else z
 
     @cached_property
     def _calibrated_desirable(self) -> Floats:
-        return np.minimum(self._calibrated(-1), self._calibrated_to_limits)
+        z = self._calibrated_to_limits
+        return np.minimum(self._z_below(-1, self._chances), z) if self._has_tolerance else z
 
     @cached_property
     def _calibrated_to_limits(self) -> Floats:
-        return self._calibrated(0)
+        return self._z_below(0, self._chances)
 
     @cached_property
     def _chances(self) -> list[Chances]:
         return [Chances(each, self.evidence.mean, row) for row, each in enumerate(self.excesses)]
-
-    def _calibrated(self, tolerances: int) -> Floats:
-        return self._z_below(tolerances, self._chances)
 
     @property
     def _has_tolerance(self) -> bool:
